@@ -1,0 +1,1176 @@
+zyon set --json: &id001
+- has .address; text
+- has .version; text
+- has .platform; text
+- has .profile; object
+- has .profile.name; text
+- has .profile.channels; number; whole
+- has .profile.rate_hz; number
+- has .profile.sample_bits; number; whole
+- has .profile.uv_per_count; number
+- has .profile.positions; list
+- has .profile.positions[]; list
+- has .profile.positions[][]; number; whole
+- has .profile.columns; number; whole
+- has .profile.pitch_um; number
+- has .source; object
+- has .source.name; text
+- has .source.seed; number; whole
+- has .source.real_time; true or false
+- has .cpu1_partition; object
+- has .cpu1_partition.address; number; whole
+- has .cpu1_partition.size_bytes; number; whole
+- has .images; number; whole
+- has .stream_mb_per_s; number
+- has .config; object
+- has .config.limits; object
+- has .config.limits.max_width_us; number; whole
+- has .config.limits.min_interval_us; number; whole
+- has .config.limits.max_duty_percent; number
+- has .config.limits.watchdog_ms; number; whole
+- has .config.link; object
+- has .config.link.frame_bits; list
+- has .config.link.frame_bits[]; text
+- has .config.link.valid_bits; list
+- has .config.link.valid_bits[]; text
+- has .config.link.channel_order; list
+- has .config.link.channel_order[]; number; whole
+- has .config.sync; object
+- has .config.sync.period_ms; number
+- has .config.sync.width_ms; number
+- has .config.projector; object
+- has .config.projector.swap_bytes; true or false
+- has .config.denoiser; object
+- has .config.denoiser.shift
+- has .config.version; number; whole
+- has .config.name; text
+- has .config.network; object
+- has .config.network.address; text
+- has .config.network.gateway
+- has .config.stream_mb_per_s; number
+- has .config.keys; object
+- has .config.keys.controllers; list
+- has .config.keys.controllers[]; text
+- has .config.keys.observers; list
+- has .config.keys.observers[]; text
+- has .config.overlay; text
+- has .config.profile; text
+- has .config.channel_map; list
+- has .config.channel_map[]; list
+- has .config.channel_map[][]; number; whole
+- has .config.pitch_um; number
+- has .config.memory; object
+- has .config.memory.linux_mb
+- has .config.memory.cpu1_mb; number; whole
+- has .config.memory.rings_mb; number; whole
+- has .config.memory.exchange_mb; number; whole
+- has .config.filter; object
+- has .config.filter.kind; text
+- has .config.filter.low_hz
+- has .config.filter.high_hz
+- has .config.filter.taps; list
+- has .config.detector; object
+- has .config.detector.kind; text
+- has .config.detector.sign; text
+- has .config.detector.refractory_ms; number
+- has .config.detector.blanking_ms; number
+- has .config.detector.alpha
+- has .config.detector.window_ms
+- has .config.detector.threshold_uv; list
+- has .config.detector.threshold_uv[]; number
+- has .config.detector.masked_channels; list
+- has .config.detector.masked_channels[]; number; whole
+- has .routine; object
+- has .routine.id; text
+- has .routine.name; text
+- has .routine.parameters; list
+- has .routine.parameters[]; object
+- has .routine.parameters[].name; text
+- has .routine.parameters[].type; text
+- has .routine.parameters[].default; number
+- has .routine.parameters[].lowest; number
+- has .routine.parameters[].highest; number
+- has .routine.parameters[].unit; text
+- has .routine.parameters[].help; text
+- has .routine.results; list
+- has .routine.results[]; object
+- has .routine.results[].name; text
+- has .routine.results[].unit; text
+- has .routine.values; object
+- has .routine.values.width_us; number; whole
+- has .routine.values.gain; number
+- has .routine.arrays; list
+- has .routine.arrays[]; object
+- has .routine.arrays[].name; text
+- has .routine.arrays[].type; text
+- has .routine.arrays[].capacity; number; whole
+- has .routine.arrays[].help; text
+- has .routine.lengths; object
+- has .routine.lengths.weights; number; whole
+- has .run; object
+- has .run.id; text
+- has .run.running; true or false
+- has .run.frames; number; whole
+- has .run.spikes; number; whole
+- has .run.stimuli; number; whole
+- has .run.refused_stimuli; number; whole
+- has .run.lost_frames; number; whole
+- has .run.late_frames; number; whole
+- has .run.fault
+- has .run.worst_late_us; number
+- has .run.swapping; true or false
+- has .run.recording; object
+- has .run.recording.name; text
+- has .run.recording.frames; number; whole
+- has .run.recording.ended_early
+- has .run.stopped_by
+- has .run.stimulation_stopped; true or false
+- has .run.deadline_margin_us; number
+- has .run.buffer_fill; number
+- has .health; object
+- has .health.link_locked; number; whole
+- has .health.link_losses; number; whole
+- has .health.transmitter_ready; number; whole
+- has .health.video_underruns; number; whole
+- has .problem
+- has .system
+- has .control; object
+- has .control.name; text
+- has .control.key; text
+- has .control.address; text
+- has .control.held_s; number
+- has .control.silent_s; number
+- has .warnings; list
+- has .ring_frames; number; whole
+zyon status --json: *id001
+zyon take --json: *id001
+zyon stop --stimulation --json: *id001
+zyon resume --json: *id001
+zyon record --json:
+- has .recording; text
+- has .size_bytes; number; whole
+- has .first_frame; number; whole
+- has .frames; number; whole
+- has .spikes; number; whole
+- has .stimuli; number; whole
+- has .results; number; whole
+- has .waveforms; number; whole
+- has .sample_channels; list
+- has .sample_channels[]; number; whole
+- has .sample_frames; number; whole
+- has .snapshot_frames; number; whole
+- has .gaps; list
+- has .fault
+zyon swap --json:
+- has .address; text
+- has .version; text
+- has .platform; text
+- has .profile; object
+- has .profile.name; text
+- has .profile.channels; number; whole
+- has .profile.rate_hz; number
+- has .profile.sample_bits; number; whole
+- has .profile.uv_per_count; number
+- has .profile.positions; list
+- has .profile.positions[]; list
+- has .profile.positions[][]; number; whole
+- has .profile.columns; number; whole
+- has .profile.pitch_um; number
+- has .source; object
+- has .source.name; text
+- has .source.seed; number; whole
+- has .source.real_time; true or false
+- has .cpu1_partition; object
+- has .cpu1_partition.address; number; whole
+- has .cpu1_partition.size_bytes; number; whole
+- has .images; number; whole
+- has .stream_mb_per_s; number
+- has .config; object
+- has .config.limits; object
+- has .config.limits.max_width_us; number; whole
+- has .config.limits.min_interval_us; number; whole
+- has .config.limits.max_duty_percent; number
+- has .config.limits.watchdog_ms; number; whole
+- has .config.link; object
+- has .config.link.frame_bits; list
+- has .config.link.frame_bits[]; text
+- has .config.link.valid_bits; list
+- has .config.link.valid_bits[]; text
+- has .config.link.channel_order; list
+- has .config.link.channel_order[]; number; whole
+- has .config.sync; object
+- has .config.sync.period_ms; number
+- has .config.sync.width_ms; number
+- has .config.projector; object
+- has .config.projector.swap_bytes; true or false
+- has .config.denoiser; object
+- has .config.denoiser.shift
+- has .config.version; number; whole
+- has .config.name; text
+- has .config.network; object
+- has .config.network.address; text
+- has .config.network.gateway
+- has .config.stream_mb_per_s; number
+- has .config.keys; object
+- has .config.keys.controllers; list
+- has .config.keys.controllers[]; text
+- has .config.keys.observers; list
+- has .config.keys.observers[]; text
+- has .config.overlay; text
+- has .config.profile; text
+- has .config.channel_map; list
+- has .config.channel_map[]; list
+- has .config.channel_map[][]; number; whole
+- has .config.pitch_um; number
+- has .config.memory; object
+- has .config.memory.linux_mb
+- has .config.memory.cpu1_mb; number; whole
+- has .config.memory.rings_mb; number; whole
+- has .config.memory.exchange_mb; number; whole
+- has .config.filter; object
+- has .config.filter.kind; text
+- has .config.filter.low_hz
+- has .config.filter.high_hz
+- has .config.filter.taps; list
+- has .config.detector; object
+- has .config.detector.kind; text
+- has .config.detector.sign; text
+- has .config.detector.refractory_ms; number
+- has .config.detector.blanking_ms; number
+- has .config.detector.alpha
+- has .config.detector.window_ms
+- has .config.detector.threshold_uv; list
+- has .config.detector.threshold_uv[]; number
+- has .config.detector.masked_channels; list
+- has .config.detector.masked_channels[]; number; whole
+- has .routine; object
+- has .routine.id; text
+- has .routine.name; text
+- has .routine.parameters; list
+- has .routine.results; list
+- has .routine.results[]; object
+- has .routine.results[].name; text
+- has .routine.results[].unit; text
+- has .routine.values; object
+- has .routine.arrays; list
+- has .routine.lengths; object
+- has .run; object
+- has .run.id; text
+- has .run.running; true or false
+- has .run.frames; number; whole
+- has .run.spikes; number; whole
+- has .run.stimuli; number; whole
+- has .run.refused_stimuli; number; whole
+- has .run.lost_frames; number; whole
+- has .run.late_frames; number; whole
+- has .run.fault
+- has .run.worst_late_us; number
+- has .run.swapping; true or false
+- has .run.recording; object
+- has .run.recording.name; text
+- has .run.recording.frames; number; whole
+- has .run.recording.ended_early
+- has .run.stopped_by
+- has .run.stimulation_stopped; true or false
+- has .run.deadline_margin_us
+- has .run.buffer_fill; number
+- has .health; object
+- has .health.link_locked; number; whole
+- has .health.link_losses; number; whole
+- has .health.transmitter_ready; number; whole
+- has .health.video_underruns; number; whole
+- has .problem
+- has .system
+- has .control; object
+- has .control.name; text
+- has .control.key; text
+- has .control.address; text
+- has .control.held_s; number
+- has .control.silent_s; number
+- has .warnings; list
+- has .ring_frames; number; whole
+zyon stop --json:
+- has .address; text
+- has .version; text
+- has .platform; text
+- has .profile; object
+- has .profile.name; text
+- has .profile.channels; number; whole
+- has .profile.rate_hz; number
+- has .profile.sample_bits; number; whole
+- has .profile.uv_per_count; number
+- has .profile.positions; list
+- has .profile.positions[]; list
+- has .profile.positions[][]; number; whole
+- has .profile.columns; number; whole
+- has .profile.pitch_um; number
+- has .source; object
+- has .source.name; text
+- has .source.seed; number; whole
+- has .source.real_time; true or false
+- has .cpu1_partition; object
+- has .cpu1_partition.address; number; whole
+- has .cpu1_partition.size_bytes; number; whole
+- has .images; number; whole
+- has .stream_mb_per_s; number
+- has .config; object
+- has .config.limits; object
+- has .config.limits.max_width_us; number; whole
+- has .config.limits.min_interval_us; number; whole
+- has .config.limits.max_duty_percent; number
+- has .config.limits.watchdog_ms; number; whole
+- has .config.link; object
+- has .config.link.frame_bits; list
+- has .config.link.frame_bits[]; text
+- has .config.link.valid_bits; list
+- has .config.link.valid_bits[]; text
+- has .config.link.channel_order; list
+- has .config.link.channel_order[]; number; whole
+- has .config.sync; object
+- has .config.sync.period_ms; number
+- has .config.sync.width_ms; number
+- has .config.projector; object
+- has .config.projector.swap_bytes; true or false
+- has .config.denoiser; object
+- has .config.denoiser.shift
+- has .config.version; number; whole
+- has .config.name; text
+- has .config.network; object
+- has .config.network.address; text
+- has .config.network.gateway
+- has .config.stream_mb_per_s; number
+- has .config.keys; object
+- has .config.keys.controllers; list
+- has .config.keys.controllers[]; text
+- has .config.keys.observers; list
+- has .config.keys.observers[]; text
+- has .config.overlay; text
+- has .config.profile; text
+- has .config.channel_map; list
+- has .config.channel_map[]; list
+- has .config.channel_map[][]; number; whole
+- has .config.pitch_um; number
+- has .config.memory; object
+- has .config.memory.linux_mb
+- has .config.memory.cpu1_mb; number; whole
+- has .config.memory.rings_mb; number; whole
+- has .config.memory.exchange_mb; number; whole
+- has .config.filter; object
+- has .config.filter.kind; text
+- has .config.filter.low_hz
+- has .config.filter.high_hz
+- has .config.filter.taps; list
+- has .config.detector; object
+- has .config.detector.kind; text
+- has .config.detector.sign; text
+- has .config.detector.refractory_ms; number
+- has .config.detector.blanking_ms; number
+- has .config.detector.alpha
+- has .config.detector.window_ms
+- has .config.detector.threshold_uv; list
+- has .config.detector.threshold_uv[]; number
+- has .config.detector.masked_channels; list
+- has .config.detector.masked_channels[]; number; whole
+- has .routine; object
+- has .routine.id; text
+- has .routine.name; text
+- has .routine.parameters; list
+- has .routine.results; list
+- has .routine.results[]; object
+- has .routine.results[].name; text
+- has .routine.results[].unit; text
+- has .routine.values; object
+- has .routine.arrays; list
+- has .routine.lengths; object
+- has .run; object
+- has .run.id; text
+- has .run.running; true or false
+- has .run.frames; number; whole
+- has .run.spikes; number; whole
+- has .run.stimuli; number; whole
+- has .run.refused_stimuli; number; whole
+- has .run.lost_frames; number; whole
+- has .run.late_frames; number; whole
+- has .run.fault
+- has .run.worst_late_us; number
+- has .run.swapping; true or false
+- has .run.recording; object
+- has .run.recording.name; text
+- has .run.recording.frames; number; whole
+- has .run.recording.ended_early
+- has .run.stopped_by; text
+- has .run.stimulation_stopped; true or false
+- has .run.deadline_margin_us; number
+- has .run.buffer_fill; number
+- has .health; object
+- has .health.link_locked; number; whole
+- has .health.link_losses; number; whole
+- has .health.transmitter_ready; number; whole
+- has .health.video_underruns; number; whole
+- has .problem
+- has .system
+- has .control; object
+- has .control.name; text
+- has .control.key; text
+- has .control.address; text
+- has .control.held_s; number
+- has .control.silent_s; number
+- has .warnings; list
+- has .ring_frames; number; whole
+zyon run --json:
+- has .routine; text
+- has .parameters; object
+- has .parameters.width_us; number; whole
+- has .parameters.gain; number
+- has .channels; number; whole
+- has .rate_hz; number
+- has .frames; number; whole
+- has .spikes; number; whole
+- has .stimuli; number; whole
+- has .refused_stimuli; number; whole
+- has .lost_frames; number; whole
+- has .late_frames; number; whole
+- has .worst_late_us; number
+- has .gaps; object
+- has .fault
+- has .interrupted; true or false
+- has .stopped_by; text
+- has .elapsed_s; number
+- has .results; object
+- has .results.answers; object
+- has .results.answers.count; number; whole
+- has .results.answers.last; number
+- has .results.answers.unit; text
+- has .results.peak_uv; object
+- has .results.peak_uv.count; number; whole
+- has .results.peak_uv.last; number
+- has .results.peak_uv.unit; text
+- has .results.greeting; object
+- has .results.greeting.count; number; whole
+- has .results.greeting.last; number
+- has .results.greeting.unit; text
+- has .log_lines; number; whole
+- has .log; list
+- has .log[]; object
+- has .log[].frame; number; whole
+- has .log[].text; text
+- has .swaps; list
+- has .swaps[]; object
+- has .swaps[].frame; number; whole
+- has .swaps[].routine; text
+- has .swaps[].unseen_frames; number; whole
+- has .stimulation_stops; list
+- has .stimulation_stops[]; object
+- has .stimulation_stops[].frame; number; whole
+- has .stimulation_stops[].stopped; true or false
+- has .recording_on_board; object
+- has .recording_on_board.name; text
+- has .recording_on_board.frames; number; whole
+- has .recording_on_board.ended_early
+- has .findings
+- has .table
+- has .figure
+- has .recording; text
+- has .picture; text
+zyon keys --json:
+- has .controllers; list
+- has .controllers[]; text
+- has .observers; list
+- has .observers[]; text
+- has .revoked; list
+zyon keys --revoke --json:
+- has .controllers; list
+- has .controllers[]; text
+- has .observers; list
+- has .revoked; list
+- has .revoked[]; text
+zyon keys --restore --json:
+- has .controllers; list
+- has .controllers[]; text
+- has .observers; list
+- has .observers[]; text
+- has .revoked; list
+zyon recordings --json:
+- has .recordings; list
+- has .recordings[]; object
+- has .recordings[].name; text
+- has .recordings[].started; text
+- has .recordings[].size_bytes; number; whole
+- has .recordings[].state; text
+- has .recordings[].files; object
+- has .recordings[].files.changes.bin; number; whole
+- has .recordings[].files.electrodes.bin; number; whole
+- has .recordings[].files.gaps.bin; number; whole
+- has .recordings[].files.late.bin; number; whole
+- has .recordings[].files.log.bin; number; whole
+- has .recordings[].files.progress.bin; number; whole
+- has .recordings[].files.recording.yaml; number; whole
+- has .recordings[].files.refused.bin; number; whole
+- has .recordings[].files.result-0.bin; number; whole
+- has .recordings[].files.result-1.bin; number; whole
+- has .recordings[].files.result-2.bin; number; whole
+- has .recordings[].files.routine-1.c; number; whole
+- has .recordings[].files.routine.c; number; whole
+- has .recordings[].files.sent-values.bin; number; whole
+- has .recordings[].files.sent.bin; number; whole
+- has .recordings[].files.spikes.bin; number; whole
+- has .recordings[].files.stimulation_stops.bin; number; whole
+- has .recordings[].files.stimuli.bin; number; whole
+- has .recordings[].files.swaps.bin; number; whole
+- has .recordings[].files.triggers.bin; number; whole
+- has .free_bytes; number; whole
+zyon recordings --fetch --json:
+- has .recording; text
+zyon recordings --delete --json:
+- has .recordings; list
+- has .free_bytes; number; whole
+zyon selftest --json:
+- has .platform; text
+- has .checks; list
+- has .checks[]; object
+- has .checks[].name; text
+- has .checks[].frames; number; whole
+- has .checks[].spikes; number; whole
+- has .checks[].failure
+zyon audit --json:
+- has .entries; list
+- has .entries[]; object
+- has .entries[].version; number; whole
+- has .entries[].number; number; whole
+- has .entries[].time; text
+- has .entries[].event; text
+- has .entries[].name
+- has .entries[].key
+- has .entries[].address
+- has .entries[].details; object
+- has .entries[].details.release; text
+- has .entries[].details.before
+- has .entries[].details.now; object
+- has .entries[].details.now.max_width_us; number; whole
+- has .entries[].details.now.min_interval_us; number; whole
+- has .entries[].details.now.max_duty_percent; number
+- has .entries[].details.now.watchdog_ms; number; whole
+- has .entries[].details.now.controllers; list
+- has .entries[].details.now.controllers[]; text
+- has .entries[].details.now.observers; list
+- has .entries[].details.now.observers[]; text
+- has .entries[].name; text
+- has .entries[].key; text
+- has .entries[].address; text
+- has .entries[].details.routine; text
+- has .entries[].details.sha256; text
+- has .entries[].details.source_sha256; text
+- has .entries[].details.values; object
+- has .entries[].details.values.width_us; number; whole
+- has .entries[].details.values.gain; number
+- has .entries[].details.run
+- has .entries[].details.run; text
+- has .entries[].details.routine_id; text
+- has .entries[].details.planned_frames; number; whole
+- has .entries[].details.if_lost; text
+- has .entries[].details.recording; text
+- has .entries[].details.limits; object
+- has .entries[].details.limits.max_width_us; number; whole
+- has .entries[].details.limits.min_interval_us; number; whole
+- has .entries[].details.limits.max_duty_percent; number
+- has .entries[].details.limits.watchdog_ms; number; whole
+- has .entries[].details.frame; number; whole
+- has .entries[].details.frames; number; whole
+- has .entries[].details.stimuli; number; whole
+- has .entries[].details.refused_stimuli; number; whole
+- has .entries[].details.fault
+- has .entries[].details.key; text
+- has .entries[].details.name; text
+findings of cluster:
+- has active_electrodes
+- has leaders
+- has fewer_channels_percent
+- has clusters_stable
+- has clustering_s
+- has frames_too_busy_to_use
+- has channel; as column 1
+- has row; as column 2
+- has column; as column 3
+- has electrodes; as column 4
+- has resting_hz; as column 5
+- has members; as column 6
+findings of on-off:
+- has active_electrodes
+- has leaders
+- has fewer_channels_percent
+- has clusters_stable
+- has clustering_s
+- has frames_too_busy_to_use
+- has flash_pairs
+- has classes_stable
+- has unclassified
+- has on
+- has off
+- has on_off
+- has channel; as column 1
+- has row; as column 2
+- has column; as column 3
+- has electrodes; as column 4
+- has resting_hz; as column 5
+- has class; as column 6
+- has on_hz; as column 7
+- has off_hz; as column 8
+findings of receptive-field:
+- has active_electrodes
+- has leaders
+- has fewer_channels_percent
+- has clusters_stable
+- has clustering_s
+- has frames_too_busy_to_use
+- has flash_pairs
+- has classes_stable
+- has unclassified
+- has on
+- has off
+- has on_off
+- has mapped_by
+- has mapping_done
+- has mapping_s
+- has fields
+- has too_noisy_to_trust
+- has median_radius_um
+- has channel; as column 1
+- has row; as column 2
+- has column; as column 3
+- has class; as column 4
+- has field_x_um; as column 5
+- has field_y_um; as column 6
+- has field_radius_um; as column 7
+- has field_snr; as column 8
+- has trusted; as column 9
+- has electrodes; as column 10
+- has resting_hz; as column 11
+- has on_hz; as column 12
+- has off_hz; as column 13
+findings of direction:
+- has active_electrodes
+- has leaders
+- has fewer_channels_percent
+- has clusters_stable
+- has clustering_s
+- has frames_too_busy_to_use
+- has rounds
+- has tuning_done
+- has selective
+- has median_selective_index
+- has channel; as column 1
+- has row; as column 2
+- has column; as column 3
+- has electrodes; as column 4
+- has resting_hz; as column 5
+- has direction_index; as column 6
+- has preferred_deg; as column 7
+- has error_deg; as column 8
+- has selective; as column 9
+findings of ripple:
+- has rule
+- has electrodes
+- has watched_s
+- has detections
+- has detections_per_minute
+- has pulses
+- has frame; as column 1
+- has time_s; as column 2
+- has channel; as column 3
+- has score_sd; as column 4
+findings of ltp:
+- has reached
+- has speedup
+- has electrodes
+- has half_width_us
+- has baseline_uv
+- has potentiation_percent
+- has pulses_due
+- has pulses_on_time
+- has postponed
+- has unmeasured
+- has frame; as column 1
+- has time_s; as column 2
+- has stage; as column 3
+- has width_us; as column 4
+- has response_uv; as column 5
+- has slope_uv_per_ms; as column 6
+- has delay_ms; as column 7
+routine rate-flash:
+- takes threshold_hz; by default 15
+- takes window_ms; by default 50
+- takes flash_ms; by default 1000
+- takes rest_ms; by default 200
+- reports rate_hz
+- reports flash_rate_hz
+routine cluster:
+- takes published_clusters; by default 0
+- takes tolerance_ms; by default 0.17
+- takes lone_uv; by default 55
+- takes min_rate_hz; by default 0.5
+- takes min_similarity; by default 0.4
+- takes k; by default 1
+- takes check_s; by default 1
+- takes stable_percent; by default 0.25
+- takes cluster_limit_s; by default 300
+- takes the array leaders
+- reports ignored_frames
+- reports leader
+- reports joined
+- reports resting_hz
+- reports cluster_change
+- reports clusters_stable
+routine on-off:
+- takes published_clusters; by default 0
+- takes tolerance_ms; by default 0.17
+- takes lone_uv; by default 55
+- takes min_rate_hz; by default 0.5
+- takes min_similarity; by default 0.4
+- takes k; by default 1
+- takes check_s; by default 1
+- takes stable_percent; by default 0.25
+- takes cluster_limit_s; by default 300
+- takes published_classes; by default 0
+- takes flash_ms; by default 1000
+- takes min_z; by default 3.5
+- takes switch_percent; by default 3
+- takes most_pairs; by default 30
+- takes the array leaders
+- reports ignored_frames
+- reports leader
+- reports joined
+- reports resting_hz
+- reports cluster_change
+- reports clusters_stable
+- reports cell_class
+- reports on_hz
+- reports off_hz
+- reports class_change
+- reports classes_stable
+routine receptive-field:
+- takes published_clusters; by default 0
+- takes tolerance_ms; by default 0.17
+- takes lone_uv; by default 55
+- takes min_rate_hz; by default 0.5
+- takes min_similarity; by default 0.4
+- takes k; by default 1
+- takes check_s; by default 1
+- takes stable_percent; by default 0.25
+- takes cluster_limit_s; by default 300
+- takes published_classes; by default 0
+- takes flash_ms; by default 1000
+- takes min_z; by default 3.5
+- takes switch_percent; by default 3
+- takes most_pairs; by default 30
+- takes curtain_ms; by default 300
+- takes stripe_ms; by default 200
+- takes min_snr; by default 8
+- takes converged_percent; by default 80
+- takes stripes_limit_s; by default 600
+- takes published_curtain; by default 0
+- takes the array leaders
+- reports ignored_frames
+- reports leader
+- reports joined
+- reports resting_hz
+- reports cluster_change
+- reports clusters_stable
+- reports cell_class
+- reports on_hz
+- reports off_hz
+- reports class_change
+- reports classes_stable
+- reports field_x_um
+- reports field_y_um
+- reports field_radius_um
+- reports fields_done
+- reports curtain_step
+- reports white_stripe
+- reports field_snr
+- reports fields_converged
+routine direction:
+- takes published_clusters; by default 0
+- takes tolerance_ms; by default 0.17
+- takes lone_uv; by default 55
+- takes min_rate_hz; by default 0.5
+- takes min_similarity; by default 0.4
+- takes k; by default 1
+- takes check_s; by default 1
+- takes stable_percent; by default 0.25
+- takes cluster_limit_s; by default 300
+- takes published_index; by default 0
+- takes min_index; by default 0.15
+- takes bar_um; by default 250
+- takes gap_um; by default 550
+- takes speed_um_per_s; by default 800
+- takes within_deg; by default 10
+- takes most_rounds; by default 10
+- takes the array leaders
+- reports ignored_frames
+- reports leader
+- reports joined
+- reports resting_hz
+- reports cluster_change
+- reports clusters_stable
+- reports bars_deg
+- reports direction_index
+- reports preferred_deg
+- reports error_deg
+- reports selective
+- reports directions_known
+- reports directions_done
+routine ripple:
+- takes threshold_sd; by default 5.5
+- takes in_wave_sd; by default 2.25
+- takes wave_sd; by default 4.25
+- takes low_hz; by default 120
+- takes high_hz; by default 250
+- takes survey_s; by default 30
+- takes electrodes; by default 16
+- takes learn_s; by default 3
+- takes rest_ms; by default 150
+- takes line; by default 0
+- takes width_us; by default 100
+- takes published_minimum; by default 0
+- takes threshold_uv; by default 400
+- takes the array channels
+- reports watched
+- reports detection
+- reports peak_score
+- reports trace_uv
+routine ltp:
+- takes interval_s; by default 33.333
+- takes baseline_min; by default 30
+- takes follow_up_min; by default 30
+- takes trains; by default 2
+- takes train_pulses; by default 100
+- takes train_hz; by default 100
+- takes pause_s; by default 20
+- takes speedup; by default 1
+- takes line; by default 0
+- takes widest_us; by default 800
+- takes repeats; by default 3
+- takes electrodes; by default 8
+- takes least_uv; by default 80
+- takes published_average; by default 0
+- takes the array channels
+- reports watched
+- reports sweep_uv
+- reports response_uv
+- reports slope_uv_per_ms
+- reports delay_ms
+- reports due_frame
+- reports stage
+- reports width_us
+- reports postponed_ms
+- reports half_width_us
+- reports baseline_uv
+- reports potentiation_percent
+zyon sync --json:
+- has .pulses_sent; number; whole
+- has .pulses_found; number; whole
+- has .pulses_missed; number; whole
+- has .anchored_by; text
+- has .offset_s; number
+- has .drift_ppm; number
+- has .wander_ms; number
+- has .spikes; object
+- has .spikes.seconds; number
+- has .spikes.electrodes; number; whole
+- has .spikes.zyon; number; whole
+- has .spikes.vendor; number; whole
+- has .spikes.both; number; whole
+- has .spikes.by_chance; number; whole
+- has .spikes.vendor_in_gaps; number; whole
+- has .spikes.share_of_vendor; number
+- has .spikes.share_of_zyon; number
+zyon sync -o:
+- has frame; as column 1
+- has vendor_time_s; as column 2
+- has vendor_frame; as column 3
+- has kind; as column 4
+- has line; as column 5
+- has width_us; as column 6
+- has rgb; as column 7
+- has image; as column 8
+zyon detect -o:
+- has frame; as column 1
+- has time_s; as column 2
+- has channel; as column 3
+- has amplitude_uv; as column 4
+zyon keygen --json:
+- has .public_key; text
+- has .file; text
+- has .created; true or false
+zyon demo --json:
+- has .routine; text
+- has .parameters; object
+- has .parameters.threshold_hz; number
+- has .parameters.window_ms; number
+- has .parameters.flash_ms; number
+- has .parameters.rest_ms; number
+- has .channels; number; whole
+- has .rate_hz; number
+- has .frames; number; whole
+- has .spikes; number; whole
+- has .stimuli; number; whole
+- has .refused_stimuli; number; whole
+- has .lost_frames; number; whole
+- has .late_frames; number; whole
+- has .worst_late_us; number
+- has .gaps; object
+- has .fault
+- has .interrupted; true or false
+- has .stopped_by
+- has .elapsed_s; number
+- has .results; object
+- has .results.rate_hz; object
+- has .results.rate_hz.count; number; whole
+- has .results.rate_hz.last; number
+- has .results.rate_hz.unit; text
+- has .results.flash_rate_hz; object
+- has .results.flash_rate_hz.count; number; whole
+- has .results.flash_rate_hz.last; number
+- has .results.flash_rate_hz.unit; text
+- has .log_lines; number; whole
+- has .log; list
+- has .swaps; list
+- has .stimulation_stops; list
+- has .recording_on_board
+- has .findings
+- has .table
+- has .figure
+- has .recording; text
+- has .picture; text
+zyon check --json:
+- has .passed; true or false
+- has .failures; list
+- has .warnings; list
+- has .warnings[]; text
+- has .routine; object
+- has .routine.id; text
+- has .routine.name; text
+- has .routine.parameters; list
+- has .routine.parameters[]; object
+- has .routine.parameters[].name; text
+- has .routine.parameters[].type; text
+- has .routine.parameters[].default; number
+- has .routine.parameters[].lowest; number
+- has .routine.parameters[].highest; number
+- has .routine.parameters[].unit; text
+- has .routine.parameters[].help; text
+- has .routine.results; list
+- has .routine.results[]; object
+- has .routine.results[].name; text
+- has .routine.results[].unit; text
+- has .routine.values; object
+- has .routine.values.width_us; number; whole
+- has .routine.values.gain; number
+- has .routine.arrays; list
+- has .routine.arrays[]; object
+- has .routine.arrays[].name; text
+- has .routine.arrays[].type; text
+- has .routine.arrays[].capacity; number; whole
+- has .routine.arrays[].help; text
+- has .routine.lengths; object
+- has .routine.lengths.weights; number; whole
+- has .channels; number; whole
+- has .rate_hz; number
+- has .budget_cycles; number; whole
+- has .cycle_model; text
+- has .limits; object
+- has .limits.max_width_us; number; whole
+- has .limits.min_interval_us; number; whole
+- has .limits.max_duty_percent; number
+- has .limits.watchdog_ms; number; whole
+- has .memory; object
+- has .memory.code_bytes; number; whole
+- has .memory.variable_bytes; number; whole
+- has .memory.stack_bytes; number; whole
+- has .memory.stack_limit_bytes; number; whole
+- has .memory.total_bytes; number; whole
+- has .memory.partition_bytes; number; whole
+- has .scenarios; object
+- has .scenarios.silence; object
+- has .scenarios.silence.frames; number; whole
+- has .scenarios.silence.spikes; number; whole
+- has .scenarios.silence.instructions; object
+- has .scenarios.silence.instructions.median; number; whole
+- has .scenarios.silence.instructions.worst; number; whole
+- has .scenarios.silence.estimated_cycles; object
+- has .scenarios.silence.estimated_cycles.median; number; whole
+- has .scenarios.silence.estimated_cycles.worst; number; whole
+- has .scenarios.silence.late_frames; number; whole
+- has .scenarios.silence.worst_late_us; number
+- has .scenarios.silence.lost_frames; number; whole
+- has .scenarios.silence.stimuli; object
+- has .scenarios.silence.stimuli.pulses; number; whole
+- has .scenarios.silence.stimuli.images; number; whole
+- has .scenarios.silence.stimuli.refused; object
+- has .scenarios.silence.stimuli.refused.no_such_line; number; whole
+- has .scenarios.silence.stimuli.refused.cancelled; number; whole
+- has .scenarios.silence.stimuli.widest_us; number; whole
+- has .scenarios.silence.stimuli.closest_us; number
+- has .scenarios.silence.stimuli.duty_percent; number
+- has .scenarios.silence.fault
+- has .scenarios.ordinary; object
+- has .scenarios.ordinary.frames; number; whole
+- has .scenarios.ordinary.spikes; number; whole
+- has .scenarios.ordinary.instructions; object
+- has .scenarios.ordinary.instructions.median; number; whole
+- has .scenarios.ordinary.instructions.worst; number; whole
+- has .scenarios.ordinary.estimated_cycles; object
+- has .scenarios.ordinary.estimated_cycles.median; number; whole
+- has .scenarios.ordinary.estimated_cycles.worst; number; whole
+- has .scenarios.ordinary.late_frames; number; whole
+- has .scenarios.ordinary.worst_late_us; number
+- has .scenarios.ordinary.lost_frames; number; whole
+- has .scenarios.ordinary.stimuli; object
+- has .scenarios.ordinary.stimuli.pulses; number; whole
+- has .scenarios.ordinary.stimuli.images; number; whole
+- has .scenarios.ordinary.stimuli.refused; object
+- has .scenarios.ordinary.stimuli.refused.no_such_line; number; whole
+- has .scenarios.ordinary.stimuli.refused.cancelled; number; whole
+- has .scenarios.ordinary.stimuli.widest_us; number; whole
+- has .scenarios.ordinary.stimuli.closest_us; number
+- has .scenarios.ordinary.stimuli.duty_percent; number
+- has .scenarios.ordinary.fault
+- has .scenarios.bursts; object
+- has .scenarios.bursts.frames; number; whole
+- has .scenarios.bursts.spikes; number; whole
+- has .scenarios.bursts.instructions; object
+- has .scenarios.bursts.instructions.median; number; whole
+- has .scenarios.bursts.instructions.worst; number; whole
+- has .scenarios.bursts.estimated_cycles; object
+- has .scenarios.bursts.estimated_cycles.median; number; whole
+- has .scenarios.bursts.estimated_cycles.worst; number; whole
+- has .scenarios.bursts.late_frames; number; whole
+- has .scenarios.bursts.worst_late_us; number
+- has .scenarios.bursts.lost_frames; number; whole
+- has .scenarios.bursts.stimuli; object
+- has .scenarios.bursts.stimuli.pulses; number; whole
+- has .scenarios.bursts.stimuli.images; number; whole
+- has .scenarios.bursts.stimuli.refused; object
+- has .scenarios.bursts.stimuli.refused.no_such_line; number; whole
+- has .scenarios.bursts.stimuli.refused.cancelled; number; whole
+- has .scenarios.bursts.stimuli.widest_us; number; whole
+- has .scenarios.bursts.stimuli.closest_us; number
+- has .scenarios.bursts.stimuli.duty_percent; number
+- has .scenarios.bursts.fault
+- has .scenarios.all channels; object
+- has .scenarios.all channels.frames; number; whole
+- has .scenarios.all channels.spikes; number; whole
+- has .scenarios.all channels.instructions; object
+- has .scenarios.all channels.instructions.median; number; whole
+- has .scenarios.all channels.instructions.worst; number; whole
+- has .scenarios.all channels.estimated_cycles; object
+- has .scenarios.all channels.estimated_cycles.median; number; whole
+- has .scenarios.all channels.estimated_cycles.worst; number; whole
+- has .scenarios.all channels.late_frames; number; whole
+- has .scenarios.all channels.worst_late_us; number
+- has .scenarios.all channels.lost_frames; number; whole
+- has .scenarios.all channels.stimuli; object
+- has .scenarios.all channels.stimuli.pulses; number; whole
+- has .scenarios.all channels.stimuli.images; number; whole
+- has .scenarios.all channels.stimuli.refused; object
+- has .scenarios.all channels.stimuli.refused.no_such_line; number; whole
+- has .scenarios.all channels.stimuli.refused.cancelled; number; whole
+- has .scenarios.all channels.stimuli.widest_us; number; whole
+- has .scenarios.all channels.stimuli.closest_us; number
+- has .scenarios.all channels.stimuli.duty_percent; number
+- has .scenarios.all channels.fault
+zyon update --json:
+- has .address; text
+- has .version; text
+- has .platform; text
+- has .profile; object
+- has .profile.name; text
+- has .profile.channels; number; whole
+- has .profile.rate_hz; number
+- has .profile.sample_bits; number; whole
+- has .profile.uv_per_count; number
+- has .profile.positions; list
+- has .profile.columns; number; whole
+- has .profile.pitch_um; number
+- has .source; object
+- has .source.name; text
+- has .cpu1_partition; object
+- has .cpu1_partition.address; number; whole
+- has .cpu1_partition.size_bytes; number; whole
+- has .images; number; whole
+- has .stream_mb_per_s; number
+- has .config; object
+- has .config.limits; object
+- has .config.limits.max_width_us; number; whole
+- has .config.limits.min_interval_us; number; whole
+- has .config.limits.max_duty_percent; number
+- has .config.limits.watchdog_ms; number; whole
+- has .config.link; object
+- has .config.link.frame_bits; list
+- has .config.link.frame_bits[]; text
+- has .config.link.valid_bits; list
+- has .config.link.valid_bits[]; text
+- has .config.link.channel_order; list
+- has .config.sync; object
+- has .config.sync.period_ms; number
+- has .config.sync.width_ms; number
+- has .config.projector; object
+- has .config.projector.swap_bytes; true or false
+- has .config.denoiser; object
+- has .config.denoiser.shift
+- has .config.version; number; whole
+- has .config.name; text
+- has .config.network; object
+- has .config.network.address; text
+- has .config.network.gateway
+- has .config.stream_mb_per_s; number
+- has .config.keys; object
+- has .config.keys.controllers; list
+- has .config.keys.controllers[]; text
+- has .config.keys.observers; list
+- has .config.overlay; text
+- has .config.profile; text
+- has .config.channel_map; list
+- has .config.pitch_um
+- has .config.memory; object
+- has .config.memory.linux_mb
+- has .config.memory.cpu1_mb; number; whole
+- has .config.memory.rings_mb; number; whole
+- has .config.memory.exchange_mb; number; whole
+- has .config.filter; object
+- has .config.filter.kind; text
+- has .config.filter.low_hz
+- has .config.filter.high_hz
+- has .config.filter.taps; list
+- has .config.detector; object
+- has .config.detector.kind; text
+- has .config.detector.sign; text
+- has .config.detector.refractory_ms; number
+- has .config.detector.blanking_ms; number
+- has .config.detector.alpha
+- has .config.detector.window_ms
+- has .config.detector.threshold_uv
+- has .config.detector.masked_channels; list
+- has .routine
+- has .run
+- has .health; object
+- has .problem; text
+- has .system; object
+- has .system.name; text
+- has .system.system; text
+- has .system.slot; text
+- has .system.on_trial; true or false
+- has .system.boot_id; text
+- has .system.overlay
+- has .system.time; text
+- has .system.resident_mb; number
+- has .system.warnings; list
+- has .system.abi_id; number; whole
+- has .control; object
+- has .control.name; text
+- has .control.key; text
+- has .control.address; text
+- has .control.held_s; number
+- has .control.silent_s; number
+- has .warnings; list
+- has .ring_frames; number; whole

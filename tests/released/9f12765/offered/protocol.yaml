@@ -1,0 +1,882 @@
+command describe:
+- is for whoever has control; and any controller; and any observer
+command status:
+- is for whoever has control; and any controller; and any observer
+command ping:
+- is for whoever has control; and any controller; and any observer
+command leave:
+- is for whoever has control; and any controller; and any observer
+command follow:
+- is for whoever has control; and any controller; and any observer
+- takes run; by default null
+- takes past_s; by default null
+- takes cursor; by default null
+command read:
+- is for whoever has control; and any controller; and any observer
+- takes run
+- requires run
+- takes cursor.batches; by default 0
+- takes cursor.frames; by default 0
+- takes cursor.spikes; by default 0
+- takes cursor.stimuli; by default 0
+- takes cursor.results; by default 0
+- takes cursor.routine; by default 0
+- takes cursor.input; by default 0
+- takes cursor.log; by default 0
+- takes known_routines; by default 1
+- takes peek; by default false
+command samples:
+- is for whoever has control; and any controller; and any observer
+- takes run; by default null
+- takes first_frame; by default 0
+- takes frames; by default 0
+- takes step; by default 1
+command waveforms:
+- is for whoever has control; and any controller; and any observer
+- takes frames
+- requires frames
+- takes run; by default null
+command projected:
+- is for whoever has control; and any controller; and any observer
+- takes step; by default 4
+- takes first_row; by default 0
+command recordings:
+- is for whoever has control; and any controller; and any observer
+command fetch:
+- is for whoever has control; and any controller; and any observer
+- takes name
+- requires name
+- takes file
+- requires file
+- takes offset_bytes; by default 0
+command keys:
+- is for whoever has control; and any controller; and any observer
+command audit:
+- is for whoever has control; and any controller; and any observer
+- takes last; by default null
+command stop:
+- is for whoever has control; and any controller
+- takes run; by default null
+command stop_stimulation:
+- is for whoever has control; and any controller
+command take:
+- is for whoever has control; and any controller
+command revoke:
+- is for whoever has control; and any controller
+- takes key
+- requires key
+command restore:
+- is for whoever has control; and any controller
+- takes key
+- requires key
+command configure:
+- is for whoever has control
+- takes config
+- requires config
+command upload:
+- is for whoever has control
+- takes name
+- requires name
+- takes values; by default {}
+- takes arrays; by default []
+- takes lines.files; by default []
+- takes lines.addresses; by default []
+- takes lines.file_numbers; by default []
+- takes lines.lines; by default []
+- takes has_source; by default false
+- takes run; by default null
+command set:
+- is for whoever has control
+- takes values; by default {}
+- takes arrays; by default []
+command image:
+- is for whoever has control
+- takes image
+- requires image
+command start:
+- is for whoever has control
+- takes seconds; by default null
+- takes run; by default null
+- takes routine; by default null
+- takes seed; by default null
+- takes stop_if_late; by default false
+- takes record; by default null
+- takes unix_time_s; by default null
+- takes if_lost; by default null
+- takes if_lost as stop
+- takes if_lost as continue
+- takes grace_s; by default 10
+- takes chain_crc; by default null
+- takes image_crcs; by default []
+command resume_stimulation:
+- is for whoever has control
+command selftest:
+- is for whoever has control
+command delete:
+- is for whoever has control
+- takes name
+- requires name
+command update_overlay:
+- is for whoever has control
+- takes sha256
+- requires sha256
+command update_begin:
+- is for whoever has control
+- takes root_bytes
+- requires root_bytes
+- takes root_sha256
+- requires root_sha256
+- takes kernel_bytes
+- requires kernel_bytes
+- takes kernel_sha256
+- requires kernel_sha256
+command update_write:
+- is for whoever has control
+- takes offset_bytes
+- requires offset_bytes
+command update_finish:
+- is for whoever has control
+command update_confirm:
+- is for whoever has control
+command update_reject:
+- is for whoever has control
+answer to configure: &id001
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.config; object
+- has .result.config.limits; object
+- has .result.config.limits.max_width_us; number; whole
+- has .result.config.limits.min_interval_us; number; whole
+- has .result.config.limits.max_duty_percent; number
+- has .result.config.limits.watchdog_ms; number; whole
+- has .result.config.link; object
+- has .result.config.link.frame_bits; list
+- has .result.config.link.frame_bits[]; text
+- has .result.config.link.valid_bits; list
+- has .result.config.link.valid_bits[]; text
+- has .result.config.link.channel_order; list
+- has .result.config.link.channel_order[]; number; whole
+- has .result.config.sync; object
+- has .result.config.sync.period_ms; number
+- has .result.config.sync.width_ms; number
+- has .result.config.projector; object
+- has .result.config.projector.swap_bytes; true or false
+- has .result.config.denoiser; object
+- has .result.config.denoiser.shift
+- has .result.config.version; number; whole
+- has .result.config.name; text
+- has .result.config.network; object
+- has .result.config.network.address; text
+- has .result.config.network.gateway
+- has .result.config.stream_mb_per_s; number
+- has .result.config.keys; object
+- has .result.config.keys.controllers; list
+- has .result.config.keys.controllers[]; text
+- has .result.config.keys.observers; list
+- has .result.config.keys.observers[]; text
+- has .result.config.overlay; text
+- has .result.config.profile; text
+- has .result.config.channel_map; list
+- has .result.config.channel_map[]; list
+- has .result.config.channel_map[][]; number; whole
+- has .result.config.pitch_um; number
+- has .result.config.memory; object
+- has .result.config.memory.linux_mb
+- has .result.config.memory.cpu1_mb; number; whole
+- has .result.config.memory.rings_mb; number; whole
+- has .result.config.memory.exchange_mb; number; whole
+- has .result.config.filter; object
+- has .result.config.filter.kind; text
+- has .result.config.filter.low_hz
+- has .result.config.filter.high_hz
+- has .result.config.filter.taps; list
+- has .result.config.detector; object
+- has .result.config.detector.kind; text
+- has .result.config.detector.sign; text
+- has .result.config.detector.refractory_ms; number
+- has .result.config.detector.blanking_ms; number
+- has .result.config.detector.alpha
+- has .result.config.detector.window_ms
+- has .result.config.detector.threshold_uv; list
+- has .result.config.detector.threshold_uv[]; number
+- has .result.config.detector.masked_channels; list
+- has .result.config.detector.masked_channels[]; number; whole
+- has .result.routine
+- has .result.run
+- has .result.health; object
+- has .result.health.link_locked; number; whole
+- has .result.health.link_losses; number; whole
+- has .result.health.transmitter_ready; number; whole
+- has .result.health.video_underruns; number; whole
+- has .result.problem
+- has .result.system
+- has .result.control; object
+- has .result.control.name; text
+- has .result.control.key; text
+- has .result.control.address; text
+- has .result.control.held_s; number
+- has .result.control.silent_s; number
+- has .result.warnings; list
+- has .result.ring_frames; number; whole
+answer to image: *id001
+answer to upload: &id002
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.id; text
+- has .result.name; text
+- has .result.parameters; list
+- has .result.parameters[]; object
+- has .result.parameters[].name; text
+- has .result.parameters[].type; text
+- has .result.parameters[].default; number
+- has .result.parameters[].lowest; number
+- has .result.parameters[].highest; number
+- has .result.parameters[].unit; text
+- has .result.parameters[].help; text
+- has .result.results; list
+- has .result.results[]; object
+- has .result.results[].name; text
+- has .result.results[].unit; text
+- has .result.values; object
+- has .result.values.width_us; number; whole
+- has .result.values.gain; number
+- has .result.arrays; list
+- has .result.arrays[]; object
+- has .result.arrays[].name; text
+- has .result.arrays[].type; text
+- has .result.arrays[].capacity; number; whole
+- has .result.arrays[].help; text
+- has .result.lengths; object
+- has .result.lengths.weights; number; whole
+answer to start:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.id; text
+- has .result.planned_frames; number; whole
+- has .result.uv_per_filtered_count; number
+- has .result.config; object
+- has .result.config.limits; object
+- has .result.config.limits.max_width_us; number; whole
+- has .result.config.limits.min_interval_us; number; whole
+- has .result.config.limits.max_duty_percent; number
+- has .result.config.limits.watchdog_ms; number; whole
+- has .result.config.link; object
+- has .result.config.link.frame_bits; list
+- has .result.config.link.frame_bits[]; text
+- has .result.config.link.valid_bits; list
+- has .result.config.link.valid_bits[]; text
+- has .result.config.link.channel_order; list
+- has .result.config.link.channel_order[]; number; whole
+- has .result.config.sync; object
+- has .result.config.sync.period_ms; number
+- has .result.config.sync.width_ms; number
+- has .result.config.projector; object
+- has .result.config.projector.swap_bytes; true or false
+- has .result.config.denoiser; object
+- has .result.config.denoiser.shift
+- has .result.config.version; number; whole
+- has .result.config.name; text
+- has .result.config.network; object
+- has .result.config.network.address; text
+- has .result.config.network.gateway
+- has .result.config.stream_mb_per_s; number
+- has .result.config.keys; object
+- has .result.config.keys.controllers; list
+- has .result.config.keys.controllers[]; text
+- has .result.config.keys.observers; list
+- has .result.config.keys.observers[]; text
+- has .result.config.overlay; text
+- has .result.config.profile; text
+- has .result.config.channel_map; list
+- has .result.config.channel_map[]; list
+- has .result.config.channel_map[][]; number; whole
+- has .result.config.pitch_um; number
+- has .result.config.memory; object
+- has .result.config.memory.linux_mb
+- has .result.config.memory.cpu1_mb; number; whole
+- has .result.config.memory.rings_mb; number; whole
+- has .result.config.memory.exchange_mb; number; whole
+- has .result.config.filter; object
+- has .result.config.filter.kind; text
+- has .result.config.filter.low_hz
+- has .result.config.filter.high_hz
+- has .result.config.filter.taps; list
+- has .result.config.detector; object
+- has .result.config.detector.kind; text
+- has .result.config.detector.sign; text
+- has .result.config.detector.refractory_ms; number
+- has .result.config.detector.blanking_ms; number
+- has .result.config.detector.alpha
+- has .result.config.detector.window_ms
+- has .result.config.detector.threshold_uv; list
+- has .result.config.detector.threshold_uv[]; number
+- has .result.config.detector.masked_channels; list
+- has .result.config.detector.masked_channels[]; number; whole
+- has .result.routine; object
+- has .result.routine.id; text
+- has .result.routine.name; text
+- has .result.routine.parameters; list
+- has .result.routine.parameters[]; object
+- has .result.routine.parameters[].name; text
+- has .result.routine.parameters[].type; text
+- has .result.routine.parameters[].default; number
+- has .result.routine.parameters[].lowest; number
+- has .result.routine.parameters[].highest; number
+- has .result.routine.parameters[].unit; text
+- has .result.routine.parameters[].help; text
+- has .result.routine.results; list
+- has .result.routine.results[]; object
+- has .result.routine.results[].name; text
+- has .result.routine.results[].unit; text
+- has .result.routine.values; object
+- has .result.routine.values.width_us; number; whole
+- has .result.routine.values.gain; number
+- has .result.routine.arrays; list
+- has .result.routine.arrays[]; object
+- has .result.routine.arrays[].name; text
+- has .result.routine.arrays[].type; text
+- has .result.routine.arrays[].capacity; number; whole
+- has .result.routine.arrays[].help; text
+- has .result.routine.lengths; object
+- has .result.routine.lengths.weights; number; whole
+- has .result.seed; number; whole
+- has .result.stop_if_late; true or false
+- has .result.sent_images; list
+- has .result.begun_by; text
+- has .result.if_lost; text
+- has .result.grace_s; number
+- has .result.delay_frames; number; whole
+- has .result.ring_frames; number; whole
+answer to read:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.cursor; object
+- has .result.cursor.batches; number; whole
+- has .result.cursor.frames; number; whole
+- has .result.cursor.spikes; number; whole
+- has .result.cursor.stimuli; number; whole
+- has .result.cursor.results; number; whole
+- has .result.cursor.routine; number; whole
+- has .result.cursor.input; number; whole
+- has .result.cursor.log; number; whole
+- has .result.last; true or false
+- has .result.run; object
+- has .result.run.id; text
+- has .result.run.running; true or false
+- has .result.run.frames; number; whole
+- has .result.run.spikes; number; whole
+- has .result.run.stimuli; number; whole
+- has .result.run.refused_stimuli; number; whole
+- has .result.run.lost_frames; number; whole
+- has .result.run.late_frames; number; whole
+- has .result.run.fault
+- has .result.run.worst_late_us; number
+- has .result.run.swapping; true or false
+- has .result.run.recording; object
+- has .result.run.recording.name; text
+- has .result.run.recording.frames; number; whole
+- has .result.run.recording.ended_early
+- has .result.run.stopped_by
+- has .result.run.stimulation_stopped; true or false
+- has .result.run.deadline_margin_us; number
+- has .result.run.buffer_fill; number
+- has .result.routines; list
+- has part 1
+- has part 2
+- has part 3
+- has part 4
+- has part 5
+answer to follow:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.run; object
+- has .result.run.id; text
+- has .result.run.planned_frames; number; whole
+- has .result.run.uv_per_filtered_count; number
+- has .result.run.config; object
+- has .result.run.config.limits; object
+- has .result.run.config.limits.max_width_us; number; whole
+- has .result.run.config.limits.min_interval_us; number; whole
+- has .result.run.config.limits.max_duty_percent; number
+- has .result.run.config.limits.watchdog_ms; number; whole
+- has .result.run.config.link; object
+- has .result.run.config.link.frame_bits; list
+- has .result.run.config.link.frame_bits[]; text
+- has .result.run.config.link.valid_bits; list
+- has .result.run.config.link.valid_bits[]; text
+- has .result.run.config.link.channel_order; list
+- has .result.run.config.link.channel_order[]; number; whole
+- has .result.run.config.sync; object
+- has .result.run.config.sync.period_ms; number
+- has .result.run.config.sync.width_ms; number
+- has .result.run.config.projector; object
+- has .result.run.config.projector.swap_bytes; true or false
+- has .result.run.config.denoiser; object
+- has .result.run.config.denoiser.shift
+- has .result.run.config.version; number; whole
+- has .result.run.config.name; text
+- has .result.run.config.network; object
+- has .result.run.config.network.address; text
+- has .result.run.config.network.gateway
+- has .result.run.config.stream_mb_per_s; number
+- has .result.run.config.keys; object
+- has .result.run.config.keys.controllers; list
+- has .result.run.config.keys.controllers[]; text
+- has .result.run.config.keys.observers; list
+- has .result.run.config.keys.observers[]; text
+- has .result.run.config.overlay; text
+- has .result.run.config.profile; text
+- has .result.run.config.channel_map; list
+- has .result.run.config.channel_map[]; list
+- has .result.run.config.channel_map[][]; number; whole
+- has .result.run.config.pitch_um; number
+- has .result.run.config.memory; object
+- has .result.run.config.memory.linux_mb
+- has .result.run.config.memory.cpu1_mb; number; whole
+- has .result.run.config.memory.rings_mb; number; whole
+- has .result.run.config.memory.exchange_mb; number; whole
+- has .result.run.config.filter; object
+- has .result.run.config.filter.kind; text
+- has .result.run.config.filter.low_hz
+- has .result.run.config.filter.high_hz
+- has .result.run.config.filter.taps; list
+- has .result.run.config.detector; object
+- has .result.run.config.detector.kind; text
+- has .result.run.config.detector.sign; text
+- has .result.run.config.detector.refractory_ms; number
+- has .result.run.config.detector.blanking_ms; number
+- has .result.run.config.detector.alpha
+- has .result.run.config.detector.window_ms
+- has .result.run.config.detector.threshold_uv; list
+- has .result.run.config.detector.threshold_uv[]; number
+- has .result.run.config.detector.masked_channels; list
+- has .result.run.config.detector.masked_channels[]; number; whole
+- has .result.run.routine; object
+- has .result.run.routine.id; text
+- has .result.run.routine.name; text
+- has .result.run.routine.parameters; list
+- has .result.run.routine.parameters[]; object
+- has .result.run.routine.parameters[].name; text
+- has .result.run.routine.parameters[].type; text
+- has .result.run.routine.parameters[].default; number
+- has .result.run.routine.parameters[].lowest; number
+- has .result.run.routine.parameters[].highest; number
+- has .result.run.routine.parameters[].unit; text
+- has .result.run.routine.parameters[].help; text
+- has .result.run.routine.results; list
+- has .result.run.routine.results[]; object
+- has .result.run.routine.results[].name; text
+- has .result.run.routine.results[].unit; text
+- has .result.run.routine.values; object
+- has .result.run.routine.values.width_us; number; whole
+- has .result.run.routine.values.gain; number
+- has .result.run.routine.arrays; list
+- has .result.run.routine.arrays[]; object
+- has .result.run.routine.arrays[].name; text
+- has .result.run.routine.arrays[].type; text
+- has .result.run.routine.arrays[].capacity; number; whole
+- has .result.run.routine.arrays[].help; text
+- has .result.run.routine.lengths; object
+- has .result.run.routine.lengths.weights; number; whole
+- has .result.run.seed; number; whole
+- has .result.run.stop_if_late; true or false
+- has .result.run.sent_images; list
+- has .result.run.begun_by; text
+- has .result.run.if_lost; text
+- has .result.run.grace_s; number
+- has .result.run.delay_frames; number; whole
+- has .result.run.ring_frames; number; whole
+- has .result.cursor; object
+- has .result.cursor.batches; number; whole
+- has .result.cursor.frames; number; whole
+- has .result.cursor.spikes; number; whole
+- has .result.cursor.stimuli; number; whole
+- has .result.cursor.results; number; whole
+- has .result.cursor.routine; number; whole
+- has .result.cursor.input; number; whole
+- has .result.cursor.log; number; whole
+answer to set: *id002
+answer to samples:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.run; text
+- has .result.running; true or false
+- has .result.oldest_frame; number; whole
+- has .result.end_frame; number; whole
+- has .result.ring_frames; number; whole
+- has .result.uv_per_count; number
+- has .result.first_frame; number; whole
+- has .result.rows; number; whole
+- has part 1
+answer to waveforms:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.run; text
+- has .result.running; true or false
+- has .result.oldest_frame; number; whole
+- has .result.end_frame; number; whole
+- has .result.ring_frames; number; whole
+- has .result.uv_per_count; number
+- has .result.first_frame; number; whole
+- has .result.rows; number; whole
+- has part 1
+answer to projected:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.image
+- has .result.rgb; number; whole
+answer to stop_stimulation: &id003
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.config; object
+- has .result.config.limits; object
+- has .result.config.limits.max_width_us; number; whole
+- has .result.config.limits.min_interval_us; number; whole
+- has .result.config.limits.max_duty_percent; number
+- has .result.config.limits.watchdog_ms; number; whole
+- has .result.config.link; object
+- has .result.config.link.frame_bits; list
+- has .result.config.link.frame_bits[]; text
+- has .result.config.link.valid_bits; list
+- has .result.config.link.valid_bits[]; text
+- has .result.config.link.channel_order; list
+- has .result.config.link.channel_order[]; number; whole
+- has .result.config.sync; object
+- has .result.config.sync.period_ms; number
+- has .result.config.sync.width_ms; number
+- has .result.config.projector; object
+- has .result.config.projector.swap_bytes; true or false
+- has .result.config.denoiser; object
+- has .result.config.denoiser.shift
+- has .result.config.version; number; whole
+- has .result.config.name; text
+- has .result.config.network; object
+- has .result.config.network.address; text
+- has .result.config.network.gateway
+- has .result.config.stream_mb_per_s; number
+- has .result.config.keys; object
+- has .result.config.keys.controllers; list
+- has .result.config.keys.controllers[]; text
+- has .result.config.keys.observers; list
+- has .result.config.keys.observers[]; text
+- has .result.config.overlay; text
+- has .result.config.profile; text
+- has .result.config.channel_map; list
+- has .result.config.channel_map[]; list
+- has .result.config.channel_map[][]; number; whole
+- has .result.config.pitch_um; number
+- has .result.config.memory; object
+- has .result.config.memory.linux_mb
+- has .result.config.memory.cpu1_mb; number; whole
+- has .result.config.memory.rings_mb; number; whole
+- has .result.config.memory.exchange_mb; number; whole
+- has .result.config.filter; object
+- has .result.config.filter.kind; text
+- has .result.config.filter.low_hz
+- has .result.config.filter.high_hz
+- has .result.config.filter.taps; list
+- has .result.config.detector; object
+- has .result.config.detector.kind; text
+- has .result.config.detector.sign; text
+- has .result.config.detector.refractory_ms; number
+- has .result.config.detector.blanking_ms; number
+- has .result.config.detector.alpha
+- has .result.config.detector.window_ms
+- has .result.config.detector.threshold_uv; list
+- has .result.config.detector.threshold_uv[]; number
+- has .result.config.detector.masked_channels; list
+- has .result.config.detector.masked_channels[]; number; whole
+- has .result.routine; object
+- has .result.routine.id; text
+- has .result.routine.name; text
+- has .result.routine.parameters; list
+- has .result.routine.parameters[]; object
+- has .result.routine.parameters[].name; text
+- has .result.routine.parameters[].type; text
+- has .result.routine.parameters[].default; number
+- has .result.routine.parameters[].lowest; number
+- has .result.routine.parameters[].highest; number
+- has .result.routine.parameters[].unit; text
+- has .result.routine.parameters[].help; text
+- has .result.routine.results; list
+- has .result.routine.results[]; object
+- has .result.routine.results[].name; text
+- has .result.routine.results[].unit; text
+- has .result.routine.values; object
+- has .result.routine.values.width_us; number; whole
+- has .result.routine.values.gain; number
+- has .result.routine.arrays; list
+- has .result.routine.arrays[]; object
+- has .result.routine.arrays[].name; text
+- has .result.routine.arrays[].type; text
+- has .result.routine.arrays[].capacity; number; whole
+- has .result.routine.arrays[].help; text
+- has .result.routine.lengths; object
+- has .result.routine.lengths.weights; number; whole
+- has .result.run; object
+- has .result.run.id; text
+- has .result.run.running; true or false
+- has .result.run.frames; number; whole
+- has .result.run.spikes; number; whole
+- has .result.run.stimuli; number; whole
+- has .result.run.refused_stimuli; number; whole
+- has .result.run.lost_frames; number; whole
+- has .result.run.late_frames; number; whole
+- has .result.run.fault
+- has .result.run.worst_late_us; number
+- has .result.run.swapping; true or false
+- has .result.run.recording; object
+- has .result.run.recording.name; text
+- has .result.run.recording.frames; number; whole
+- has .result.run.recording.ended_early
+- has .result.run.stopped_by
+- has .result.run.stimulation_stopped; true or false
+- has .result.run.deadline_margin_us; number
+- has .result.run.buffer_fill; number
+- has .result.health; object
+- has .result.health.link_locked; number; whole
+- has .result.health.link_losses; number; whole
+- has .result.health.transmitter_ready; number; whole
+- has .result.health.video_underruns; number; whole
+- has .result.problem
+- has .result.system
+- has .result.control; object
+- has .result.control.name; text
+- has .result.control.key; text
+- has .result.control.address; text
+- has .result.control.held_s; number
+- has .result.control.silent_s; number
+- has .result.warnings; list
+- has .result.ring_frames; number; whole
+answer to resume_stimulation: *id003
+answer to status: *id003
+answer to take: *id003
+answer to stop: *id003
+answer to keys:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.controllers; list
+- has .result.controllers[]; text
+- has .result.observers; list
+- has .result.observers[]; text
+- has .result.revoked; list
+answer to revoke:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.controllers; list
+- has .result.controllers[]; text
+- has .result.observers; list
+- has .result.revoked; list
+- has .result.revoked[]; text
+answer to restore:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.controllers; list
+- has .result.controllers[]; text
+- has .result.observers; list
+- has .result.observers[]; text
+- has .result.revoked; list
+answer to fetch:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has part 1
+answer to describe:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.version; text
+- has .result.platform; text
+- has .result.profile; object
+- has .result.profile.name; text
+- has .result.profile.channels; number; whole
+- has .result.profile.rate_hz; number
+- has .result.profile.sample_bits; number; whole
+- has .result.profile.uv_per_count; number
+- has .result.profile.positions; list
+- has .result.profile.positions[]; list
+- has .result.profile.positions[][]; number; whole
+- has .result.profile.columns; number; whole
+- has .result.profile.pitch_um; number
+- has .result.source; object
+- has .result.source.name; text
+- has .result.source.seed; number; whole
+- has .result.source.real_time; true or false
+- has .result.cpu1_partition; object
+- has .result.cpu1_partition.address; number; whole
+- has .result.cpu1_partition.size_bytes; number; whole
+- has .result.images; number; whole
+- has .result.stream_mb_per_s; number
+answer to ping:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+answer to recordings:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.recordings; list
+- has .result.recordings[]; object
+- has .result.recordings[].name; text
+- has .result.recordings[].started; text
+- has .result.recordings[].size_bytes; number; whole
+- has .result.recordings[].state; text
+- has .result.recordings[].files; object
+- has .result.recordings[].files.changes.bin; number; whole
+- has .result.recordings[].files.electrodes.bin; number; whole
+- has .result.recordings[].files.gaps.bin; number; whole
+- has .result.recordings[].files.late.bin; number; whole
+- has .result.recordings[].files.log.bin; number; whole
+- has .result.recordings[].files.progress.bin; number; whole
+- has .result.recordings[].files.recording.yaml; number; whole
+- has .result.recordings[].files.refused.bin; number; whole
+- has .result.recordings[].files.result-0.bin; number; whole
+- has .result.recordings[].files.result-1.bin; number; whole
+- has .result.recordings[].files.sent-values.bin; number; whole
+- has .result.recordings[].files.sent.bin; number; whole
+- has .result.recordings[].files.spikes.bin; number; whole
+- has .result.recordings[].files.stimulation_stops.bin; number; whole
+- has .result.recordings[].files.stimuli.bin; number; whole
+- has .result.recordings[].files.swaps.bin; number; whole
+- has .result.recordings[].files.triggers.bin; number; whole
+- has .result.free_bytes; number; whole
+answer to audit:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has part 1
+answer to selftest:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.checks; list
+- has .result.checks[]; object
+- has .result.checks[].name; text
+- has .result.checks[].frames; number; whole
+- has .result.checks[].spikes; number; whole
+- has .result.checks[].failure
+refusal:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .error; object
+- has .error.kind; text
+- has .error.message; text
+- has .error.retry_after_s
+answer to delete:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+- has .result.recordings; list
+- has .result.free_bytes; number; whole
+answer to leave:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .result; object
+answer to an observer:
+- has .protocol; number; whole
+- has .id; text
+- has .daemon; text
+- has .observer; true or false
+- has .result; object
+record of spikes:
+- is part 1; of 8 bytes each
+- has frame_low; <u4 at 0
+- has channel; <u2 at 4
+- has amplitude; <i2 at 6
+record of stimuli:
+- is part 2; of 16 bytes each
+- has frame; <u8 at 0
+- has value; <u4 at 8
+- has line; <u2 at 12
+- has kind; |u1 at 14
+- has outcome; |u1 at 15
+record of notes:
+- is part 3; of 24 bytes each
+- has frame; <u8 at 0
+- has value; <f8 at 8
+- has index; <u4 at 16
+- has id; <u2 at 20
+- has kind; <u2 at 22
+record of gaps:
+- is part 4; of 32 bytes each
+- has first_frame; <i8 at 0
+- has frames; <i8 at 8
+- has count; <i8 at 16
+- has what; <u4 at 24
+- has cause; <u4 at 28
+record of log:
+- is part 5; of 128 bytes each
+- has frame; <u8 at 0
+- has text; |S120 at 8
+code of stimuli kind:
+- has PULSE; as 1
+- has IMAGE; as 2
+- has FLIP; as 3
+- has DRAW; as 4
+- has TRIGGER; as 5
+code of stimuli outcome:
+- has DELIVERED; as 0
+- has NO_SUCH_LINE; as 1
+- has WIDTH; as 2
+- has INTERVAL; as 3
+- has DUTY; as 4
+- has BUSY; as 5
+- has STOPPED; as 6
+- has NO_SUCH_IMAGE; as 7
+- has COUNT; as 8
+- has CANCELLED; as 9
+- has DELAY; as 10
+code of notes kind:
+- has RESULT; as 1
+- has PARAMETER_CHANGED; as 2
+- has FRAMES_SKIPPED; as 3
+- has LATE; as 4
+- has ROUTINE_JOINED; as 5
+- has PULSE_REFUSED; as 6
+- has STIMULATION_STOPPED; as 7
+code of gaps what:
+- has SPIKES; as 1
+- has STIMULI; as 2
+- has RESULTS; as 3
+- has ROUTINE; as 4
+- has INPUT; as 5
+- has LOG; as 6
+code of gaps cause:
+- has NONE; as 0
+- has SHORT_FRAME; as 1
+- has LONG_FRAME; as 2
+- has NO_SIGNAL; as 3
+- has BUS_STALL; as 4

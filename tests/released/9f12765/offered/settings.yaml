@@ -1,0 +1,65 @@
+configuration:
+- takes limits.max_width_us; by default 1000
+- takes limits.min_interval_us; by default 1000
+- takes limits.max_duty_percent; by default 10
+- takes limits.watchdog_ms; by default 2000
+- takes link.frame_bits; by default ["fval"]
+- takes link.frame_bits as lval
+- takes link.frame_bits as fval
+- takes link.frame_bits as dval
+- takes link.frame_bits as spare
+- takes link.valid_bits; by default ["lval", "dval"]
+- takes link.valid_bits as lval
+- takes link.valid_bits as fval
+- takes link.valid_bits as dval
+- takes link.valid_bits as spare
+- takes link.channel_order; by default []
+- takes sync.period_ms; by default 1000
+- takes sync.width_ms; by default 1
+- takes projector.swap_bytes; by default false
+- takes denoiser.shift; by default null
+- takes version; by default 1
+- takes name; by default "zyon"
+- takes network.address; by default "dhcp"
+- takes network.gateway; by default null
+- takes stream_mb_per_s; by default 10
+- takes keys.controllers; by default []
+- takes keys.observers; by default []
+- takes overlay; by default "bitstream"
+- takes overlay as bitstream
+- takes overlay as mock
+- takes profile; by default "biocam-x"
+- takes channel_map; by default []
+- takes pitch_um; by default null
+- takes memory.linux_mb; by default null
+- takes memory.cpu1_mb; by default 16
+- takes memory.rings_mb; by default 160
+- takes memory.exchange_mb; by default 16
+- takes filter.kind; by default "fast"
+- takes filter.kind as fast
+- takes filter.kind as linear
+- takes filter.kind as lowpass
+- takes filter.kind as custom
+- takes filter.low_hz; by default null
+- takes filter.high_hz; by default null
+- takes filter.taps; by default []
+- takes detector.kind; by default "median"
+- takes detector.kind as median
+- takes detector.kind as window
+- takes detector.kind as static
+- takes detector.sign; by default "both"
+- takes detector.sign as negative
+- takes detector.sign as positive
+- takes detector.sign as both
+- takes detector.refractory_ms; by default 0.5
+- takes detector.blanking_ms; by default 2
+- takes detector.alpha; by default null
+- takes detector.window_ms; by default null
+- takes detector.threshold_uv; by default null
+- takes detector.masked_channels; by default []
+profile:
+- takes biocam-x; of 4096 channels at 18000 Hz
+- takes biocam-7k8; of 4096 channels at 7800 Hz
+- takes cmos-4225; of 4225 channels at 25000 Hz
+- takes sinaps; of 1024 channels at 25000 Hz
+- takes small-64; of 64 channels at 18000 Hz

@@ -1,0 +1,668 @@
+recording:
+- reads .board.cpu1_partition.address as 520093696
+- reads .board.cpu1_partition.size_bytes as 16777216
+- reads .board.images as 5
+- reads .board.platform as "simulator"
+- reads .board.profile.channels as 64
+- reads .board.profile.columns as 8
+- reads .board.profile.name as "small-64"
+- reads .board.profile.pitch_um as 40
+- reads .board.profile.positions as sha256 d803d417d4b315d9
+- reads .board.profile.rate_hz as 18000
+- reads .board.profile.sample_bits as 12
+- reads .board.profile.uv_per_count as 2.01416015625
+- reads .board.profile.uv_per_filtered_count as 0.25177001953125
+- reads .board.source.name as "retina"
+- reads .board.source.seed as 3
+- reads .board.source.real_time as false
+- reads .board.stream_mb_per_s as 10
+- reads .board.version as "0.1.0"
+- reads .changes.frame as [4784, 4784]
+- reads .changes.name as ["gain", "weights"]
+- reads .changes.value as [2, 2]
+- reads .cut_short as false
+- reads .frames as 16384
+- reads .gaps as empty
+- reads .late as empty
+- reads .levels.estimated as false
+- reads .levels.frame as 16383
+- reads .levels.noise_uv as sha256 86ff6848a91b6be0
+- reads .levels.threshold_uv as sha256 9e0fd2b7d092a120
+- reads .log.frame as [0]
+- reads .log.text as ["64 channels"]
+- reads .outcome.buffer_fill as 0
+- reads .outcome.deadline_margin_us as 55.15
+- reads .outcome.fault as null
+- reads .outcome.frames as 16384
+- reads .outcome.id as "6ffbd012da6b"
+- reads .outcome.late_frames as 0
+- reads .outcome.lost_frames as 0
+- reads .outcome.recording.ended_early as null
+- reads .outcome.recording.frames as 16384
+- reads .outcome.recording.name as "recording"
+- reads .outcome.refused_stimuli as 2
+- reads .outcome.running as false
+- reads .outcome.spikes as 160
+- reads .outcome.stimulation_stopped as false
+- reads .outcome.stimuli as 5
+- reads .outcome.stopped_by as null
+- reads .outcome.swapping as false
+- reads .outcome.worst_late_us as 0
+- reads .profile.channels as 64
+- reads .profile.columns as 8
+- reads .profile.name as "small-64"
+- reads .profile.pitch_um as 40
+- reads .profile.positions as sha256 d803d417d4b315d9
+- reads .profile.rate_hz as 18000
+- reads .profile.sample_bits as 12
+- reads .profile.uv_per_count as 2.01416015625
+- reads .profile.uv_per_filtered_count as 0.25177001953125
+- reads .refused.frame as [201, 451]
+- reads .refused.kind as ["pulse", "pulse"]
+- reads .refused.line as [16, 1]
+- reads .refused.width_us as [200, 200]
+- reads .refused.rgb as [0, 0]
+- reads .refused.image as [-1, -1]
+- reads .refused.reason as ["no_such_line", "cancelled"]
+- reads .results.answers.frame as [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
+- reads .results.answers.index as [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
+- reads .results.answers.value as [9, 18000, 180, 64, 64, 2, 8, 257813417, 623, 0.41740792989730835, 62]
+- reads .results.peak_uv.frame as [210, 262, 263, 482, 489, 490, 490, 491, 515, 516, 516, 519, 1029, 1382, 1689, 1689, 1702]
+- reads .results.peak_uv.index as [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
+- reads .results.peak_uv.value as sha256 de8937336c7a07a7
+- reads .results.greeting.frame as [9411]
+- reads .results.greeting.index as [0]
+- reads .results.greeting.value as [42]
+- reads .routines.0.arrays.0.capacity as 8
+- reads .routines.0.arrays.0.help as "To add up"
+- reads .routines.0.arrays.0.name as "weights"
+- reads .routines.0.arrays.0.type as "float32"
+- reads .routines.0.id as "860542bc8f7e846a"
+- reads .routines.0.lengths.weights as 3
+- reads .routines.0.name as "first"
+- reads .routines.0.parameters.0.default as 100
+- reads .routines.0.parameters.0.help as "Of the pulses"
+- reads .routines.0.parameters.0.highest as 1000
+- reads .routines.0.parameters.0.lowest as 1
+- reads .routines.0.parameters.0.name as "width_us"
+- reads .routines.0.parameters.0.type as "int"
+- reads .routines.0.parameters.0.unit as "us"
+- reads .routines.0.parameters.1.default as 1.5
+- reads .routines.0.parameters.1.help as "Of the weights"
+- reads .routines.0.parameters.1.highest as 10
+- reads .routines.0.parameters.1.lowest as 0
+- reads .routines.0.parameters.1.name as "gain"
+- reads .routines.0.parameters.1.type as "float"
+- reads .routines.0.parameters.1.unit as ""
+- reads .routines.0.results.0.name as "answers"
+- reads .routines.0.results.0.unit as ""
+- reads .routines.0.results.1.name as "peak_uv"
+- reads .routines.0.results.1.unit as "uV"
+- reads .routines.0.values.width_us as 200
+- reads .routines.0.values.gain as 1.5
+- reads .routines.1.arrays as []
+- reads .routines.1.id as "a008f8a06eb36a38"
+- reads .routines.1.name as "second"
+- reads .routines.1.parameters as []
+- reads .routines.1.results.0.name as "greeting"
+- reads .routines.1.results.0.unit as ""
+- reads .run.begun_by as "lab@rig-pc (127.0.0.1)"
+- reads .run.config.limits.max_width_us as 800
+- reads .run.config.limits.min_interval_us as 1000
+- reads .run.config.limits.max_duty_percent as 10
+- reads .run.config.limits.watchdog_ms as 2000
+- reads .run.config.link.frame_bits as ["fval"]
+- reads .run.config.link.valid_bits as ["lval", "dval"]
+- reads .run.config.link.channel_order as sha256 1038af6bef84ca64
+- reads .run.config.sync.period_ms as 20
+- reads .run.config.sync.width_ms as 1
+- reads .run.config.projector.swap_bytes as false
+- reads .run.config.denoiser.shift as null
+- reads .run.config.version as 1
+- reads .run.config.name as "zyon"
+- reads .run.config.network.address as "dhcp"
+- reads .run.config.network.gateway as null
+- reads .run.config.stream_mb_per_s as 10
+- reads .run.config.keys.controllers as ["zyon-public-v2wvxcmojnbh6gyq7cdrsvcvavl252rjxkohfmtw7i4uou3o3qqycfbu"]
+- reads .run.config.keys.observers as ["zyon-public-7fjefaogw6ns5padlekzixwntagzsibvdhvv322byjzvvxw6l5rrpkna"]
+- reads .run.config.overlay as "bitstream"
+- reads .run.config.profile as "small-64"
+- reads .run.config.channel_map as sha256 d803d417d4b315d9
+- reads .run.config.pitch_um as 40
+- reads .run.config.memory.linux_mb as null
+- reads .run.config.memory.cpu1_mb as 16
+- reads .run.config.memory.rings_mb as 160
+- reads .run.config.memory.exchange_mb as 16
+- reads .run.config.filter.kind as "fast"
+- reads .run.config.filter.low_hz as null
+- reads .run.config.filter.high_hz as null
+- reads .run.config.filter.taps as []
+- reads .run.config.detector.kind as "static"
+- reads .run.config.detector.sign as "both"
+- reads .run.config.detector.refractory_ms as 0.5
+- reads .run.config.detector.blanking_ms as 2
+- reads .run.config.detector.alpha as null
+- reads .run.config.detector.window_ms as null
+- reads .run.config.detector.threshold_uv as sha256 53364bec4f3d060d
+- reads .run.config.detector.masked_channels as [5]
+- reads .run.delay_frames as 1
+- reads .run.grace_s as 10
+- reads .run.id as "6ffbd012da6b"
+- reads .run.if_lost as "continue"
+- reads .run.planned_frames as 1080000
+- reads .run.ring_frames as 90000
+- reads .run.routine.arrays.0.capacity as 8
+- reads .run.routine.arrays.0.help as "To add up"
+- reads .run.routine.arrays.0.name as "weights"
+- reads .run.routine.arrays.0.type as "float32"
+- reads .run.routine.id as "860542bc8f7e846a"
+- reads .run.routine.lengths.weights as 3
+- reads .run.routine.name as "first"
+- reads .run.routine.parameters.0.default as 100
+- reads .run.routine.parameters.0.help as "Of the pulses"
+- reads .run.routine.parameters.0.highest as 1000
+- reads .run.routine.parameters.0.lowest as 1
+- reads .run.routine.parameters.0.name as "width_us"
+- reads .run.routine.parameters.0.type as "int"
+- reads .run.routine.parameters.0.unit as "us"
+- reads .run.routine.parameters.1.default as 1.5
+- reads .run.routine.parameters.1.help as "Of the weights"
+- reads .run.routine.parameters.1.highest as 10
+- reads .run.routine.parameters.1.lowest as 0
+- reads .run.routine.parameters.1.name as "gain"
+- reads .run.routine.parameters.1.type as "float"
+- reads .run.routine.parameters.1.unit as ""
+- reads .run.routine.results.0.name as "answers"
+- reads .run.routine.results.0.unit as ""
+- reads .run.routine.results.1.name as "peak_uv"
+- reads .run.routine.results.1.unit as "uV"
+- reads .run.routine.values.width_us as 200
+- reads .run.routine.values.gain as 1.5
+- reads .run.seed as 5
+- reads .run.sent_images as []
+- reads .run.stop_if_late as false
+- reads .run.uv_per_filtered_count as 0.25177001953125
+- reads .sample_channels as [10]
+- reads .samples as sha256 bc8505f8b87094b2
+- reads .samples_first_frame as 0
+- reads .sent.0.after_frame as 0
+- reads .sent.0.name as "weights"
+- reads .sent.0.values as [1, 2, 3]
+- reads .sent.1.after_frame as 2480
+- reads .sent.1.name as "weights"
+- reads .sent.1.values as [4, 5]
+- reads .snapshots.0.channels as sha256 ccf91e2b960f5146
+- reads .snapshots.0.counts as sha256 485584fa38a11f33
+- reads .snapshots.0.end_frame as 16383
+- reads .snapshots.0.first_frame as 16347
+- reads .snapshots.0.uv as sha256 2fa6341a444e04f8
+- reads .snapshots.0.uv_per_count as 0.25177001953125
+- reads .spikes.frame as sha256 453e61ee17f19b7d
+- reads .spikes.channel as sha256 51cda083238fb663
+- reads .spikes.amplitude_uv as sha256 f26ae6604762fb64
+- reads .stimulation_stops.frame as [7344, 7344]
+- reads .stimulation_stops.stopped as [true, false]
+- reads .stimuli.frame as [101, 310, 400, 600, 1200]
+- reads .stimuli.kind as ["pulse", "pulse", "pulse", "image", "image"]
+- reads .stimuli.line as [0, 1, 1, -1, -1]
+- reads .stimuli.width_us as [200, 200, 200, 0, 0]
+- reads .stimuli.rgb as [0, 0, 0, 1056816, 0]
+- reads .stimuli.image as [-1, -1, -1, -1, 0]
+- reads .swaps.frame as [13629]
+- reads .swaps.routine as [1]
+- reads .swaps.unseen_frames as [4217]
+- reads .triggers as empty
+- reads .uv_per_count as 0.25177001953125
+- reads .waveform_peak_index as 18
+- reads .waveforms.frame as sha256 453e61ee17f19b7d
+- reads .waveforms.channel as sha256 51cda083238fb663
+- reads .waveforms.counts as sha256 0dfc7948588c4984
+- reads .why_cut_short as null
+recorded routine:
+- reads .results.answers.frame as [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
+- reads .results.answers.index as [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
+- reads .results.answers.value as [4.5, 18000, 180, 64, 64, 2, 8, 3837872008, 610, 0.2754327058792114, -19]
+- reads .results.peak_uv.frame as [40, 700]
+- reads .results.peak_uv.index as [0, 0]
+- reads .results.peak_uv.value as [-80.0628662109375, 63.9495849609375]
+- reads .stimuli.frame as [101, 310, 400, 600, 1200]
+- reads .stimuli.kind as ["pulse", "pulse", "pulse", "image", "image"]
+- reads .stimuli.line as [0, 1, 1, -1, -1]
+- reads .stimuli.width_us as [100, 100, 100, 0, 0]
+- reads .stimuli.rgb as [0, 0, 0, 1056816, 0]
+- reads .stimuli.image as [-1, -1, -1, -1, 0]
+configuration:
+- reads .limits.max_width_us as 800
+- reads .limits.min_interval_us as 1000
+- reads .limits.max_duty_percent as 10
+- reads .limits.watchdog_ms as 2000
+- reads .link.frame_bits as ["fval"]
+- reads .link.valid_bits as ["lval", "dval"]
+- reads .link.channel_order as sha256 1038af6bef84ca64
+- reads .sync.period_ms as 20
+- reads .sync.width_ms as 1
+- reads .projector.swap_bytes as false
+- reads .denoiser.shift as null
+- reads .version as 1
+- reads .name as "zyon"
+- reads .network.address as "dhcp"
+- reads .network.gateway as null
+- reads .stream_mb_per_s as 10
+- reads .keys.controllers as ["zyon-public-v2wvxcmojnbh6gyq7cdrsvcvavl252rjxkohfmtw7i4uou3o3qqycfbu"]
+- reads .keys.observers as ["zyon-public-7fjefaogw6ns5padlekzixwntagzsibvdhvv322byjzvvxw6l5rrpkna"]
+- reads .overlay as "bitstream"
+- reads .profile as "small-64"
+- reads .channel_map as sha256 d803d417d4b315d9
+- reads .pitch_um as 40
+- reads .memory.linux_mb as null
+- reads .memory.cpu1_mb as 16
+- reads .memory.rings_mb as 160
+- reads .memory.exchange_mb as 16
+- reads .filter.kind as "fast"
+- reads .filter.low_hz as null
+- reads .filter.high_hz as null
+- reads .filter.taps as []
+- reads .detector.kind as "static"
+- reads .detector.sign as "both"
+- reads .detector.refractory_ms as 0.5
+- reads .detector.blanking_ms as 2
+- reads .detector.alpha as null
+- reads .detector.window_ms as null
+- reads .detector.threshold_uv as sha256 53364bec4f3d060d
+- reads .detector.masked_channels as [5]
+bookmark:
+- reads .run as "6ffbd012da6b"
+- reads .batches as 27
+- reads .frames as 16384
+- reads .spikes as 160
+- reads .stimuli as 7
+- reads .results as 34
+- reads .routine as 0
+- reads .input as 0
+- reads .log as 1
+own key:
+- reads  as "zyon-public-v2wvxcmojnbh6gyq7cdrsvcvavl252rjxkohfmtw7i4uou3o3qqycfbu"
+pins:
+- reads .127.0.0.1:5555 as "zyon-public-6z4yrjd243eoavn2p5fcjqi5fpqdssk55lei3mxndghkulnqir4ulqxl"
+board-key.txt:
+- reads  as "zyon-public-6z4yrjd243eoavn2p5fcjqi5fpqdssk55lei3mxndghkulnqir4ulqxl"
+board's key:
+- reads  as "zyon-public-6z4yrjd243eoavn2p5fcjqi5fpqdssk55lei3mxndghkulnqir4ulqxl"
+revoked keys:
+- reads .controllers as ["zyon-public-v2wvxcmojnbh6gyq7cdrsvcvavl252rjxkohfmtw7i4uou3o3qqycfbu"]
+- reads .observers as []
+- reads .revoked as ["zyon-public-7fjefaogw6ns5padlekzixwntagzsibvdhvv322byjzvvxw6l5rrpkna"]
+audit log:
+- reads .0.version as 1
+- reads .0.number as 1
+- reads .0.time as "2026-12-25T05:47:41+00:00"
+- reads .0.event as "daemon_start"
+- reads .0.name as null
+- reads .0.key as null
+- reads .0.address as null
+- reads .0.details.release as "0.1.0"
+- reads .1.version as 1
+- reads .1.number as 2
+- reads .1.time as "2026-12-25T05:47:41+00:00"
+- reads .1.event as "limits"
+- reads .1.name as null
+- reads .1.key as null
+- reads .1.address as null
+- reads .1.details.before as null
+- reads .1.details.now.max_width_us as 800
+- reads .1.details.now.min_interval_us as 1000
+- reads .1.details.now.max_duty_percent as 10
+- reads .1.details.now.watchdog_ms as 2000
+- reads .2.version as 1
+- reads .2.number as 3
+- reads .2.time as "2026-12-25T05:47:41+00:00"
+- reads .2.event as "keys"
+- reads .2.name as null
+- reads .2.key as null
+- reads .2.address as null
+- reads .2.details.before as null
+- reads .2.details.now.controllers as ["zyon-public-v2wvxcmojnbh6gyq7cdrsvcvavl252rjxkohfmtw7i4uou3o3qqycfbu"]
+- reads .2.details.now.observers as ["zyon-public-7fjefaogw6ns5padlekzixwntagzsibvdhvv322byjzvvxw6l5rrpkna"]
+- reads .3.version as 1
+- reads .3.number as 4
+- reads .3.time as "2026-12-25T05:47:41+00:00"
+- reads .3.event as "upload"
+- reads .3.name as "lab@rig-pc"
+- reads .3.key as "zyon-public-v2wvxcmojnbh6gyq7cdrsvcvavl252rjxkohfmtw7i4uou3o3qqycfbu"
+- reads .3.address as "127.0.0.1"
+- reads .3.details.routine as "first"
+- reads .3.details.sha256 as "860542bc8f7e846a64d4f9f488c739d5504cecbed424be856688e149d9246d88"
+- reads .3.details.source_sha256 as "3403623c27040de249f7407a869ccbe5760c31542c81eade919a09a4fd19e565"
+- reads .3.details.values.width_us as 200
+- reads .3.details.values.gain as 1.5
+- reads .3.details.run as null
+- reads .4.version as 1
+- reads .4.number as 5
+- reads .4.time as "2026-12-25T05:47:42+00:00"
+- reads .4.event as "run_start"
+- reads .4.name as "lab@rig-pc"
+- reads .4.key as "zyon-public-v2wvxcmojnbh6gyq7cdrsvcvavl252rjxkohfmtw7i4uou3o3qqycfbu"
+- reads .4.address as "127.0.0.1"
+- reads .4.details.run as "6ffbd012da6b"
+- reads .4.details.routine as "first"
+- reads .4.details.routine_id as "860542bc8f7e846a"
+- reads .4.details.values.width_us as 200
+- reads .4.details.values.gain as 1.5
+- reads .4.details.planned_frames as 1080000
+- reads .4.details.if_lost as "continue"
+- reads .4.details.recording as "recording"
+- reads .4.details.limits.max_width_us as 800
+- reads .4.details.limits.min_interval_us as 1000
+- reads .4.details.limits.max_duty_percent as 10
+- reads .4.details.limits.watchdog_ms as 2000
+- reads .5.version as 1
+- reads .5.number as 6
+- reads .5.time as "2026-12-25T05:47:42+00:00"
+- reads .5.event as "stop_stimulation"
+- reads .5.name as "lab@rig-pc"
+- reads .5.key as "zyon-public-v2wvxcmojnbh6gyq7cdrsvcvavl252rjxkohfmtw7i4uou3o3qqycfbu"
+- reads .5.address as "127.0.0.1"
+- reads .5.details.run as "6ffbd012da6b"
+- reads .5.details.frame as 7344
+- reads .6.version as 1
+- reads .6.number as 7
+- reads .6.time as "2026-12-25T05:47:42+00:00"
+- reads .6.event as "resume_stimulation"
+- reads .6.name as "lab@rig-pc"
+- reads .6.key as "zyon-public-v2wvxcmojnbh6gyq7cdrsvcvavl252rjxkohfmtw7i4uou3o3qqycfbu"
+- reads .6.address as "127.0.0.1"
+- reads .6.details.run as "6ffbd012da6b"
+- reads .6.details.frame as 7344
+- reads .7.version as 1
+- reads .7.number as 8
+- reads .7.time as "2026-12-25T05:47:42+00:00"
+- reads .7.event as "upload"
+- reads .7.name as "lab@rig-pc"
+- reads .7.key as "zyon-public-v2wvxcmojnbh6gyq7cdrsvcvavl252rjxkohfmtw7i4uou3o3qqycfbu"
+- reads .7.address as "127.0.0.1"
+- reads .7.details.routine as "second"
+- reads .7.details.sha256 as "a008f8a06eb36a38e3739f3904f28e60a5a3fb5b508d6f7b4706377b918d74b4"
+- reads .7.details.source_sha256 as "c4c27be1bf09272f57fa96f7749c73cd0dd2701edc2aef59540d09c865f3cb64"
+- reads .7.details.run as "6ffbd012da6b"
+- reads .8.version as 1
+- reads .8.number as 9
+- reads .8.time as "2026-12-25T05:47:42+00:00"
+- reads .8.event as "run_end"
+- reads .8.name as "lab@rig-pc"
+- reads .8.key as "zyon-public-v2wvxcmojnbh6gyq7cdrsvcvavl252rjxkohfmtw7i4uou3o3qqycfbu"
+- reads .8.address as "127.0.0.1"
+- reads .8.details.run as "6ffbd012da6b"
+- reads .8.details.frames as 16384
+- reads .8.details.stimuli as 5
+- reads .8.details.refused_stimuli as 2
+- reads .8.details.fault as null
+- reads .9.version as 1
+- reads .9.number as 10
+- reads .9.time as "2026-12-25T05:47:43+00:00"
+- reads .9.event as "revoke"
+- reads .9.name as "lab@rig-pc"
+- reads .9.key as "zyon-public-v2wvxcmojnbh6gyq7cdrsvcvavl252rjxkohfmtw7i4uou3o3qqycfbu"
+- reads .9.address as "127.0.0.1"
+- reads .9.details.key as "zyon-public-7fjefaogw6ns5padlekzixwntagzsibvdhvv322byjzvvxw6l5rrpkna"
+- reads .10.version as 1
+- reads .10.number as 11
+- reads .10.time as "2026-12-25T05:47:43+00:00"
+- reads .10.event as "daemon_stop"
+- reads .10.name as null
+- reads .10.key as null
+- reads .10.address as null
+card's recording:
+- reads .spikes.frame as sha256 453e61ee17f19b7d
+- reads .spikes.channel as sha256 51cda083238fb663
+- reads .spikes.amplitude_uv as sha256 f26ae6604762fb64
+- reads .cut_short as false
+card's zyon.yaml:
+- reads .config.limits.max_width_us as 1000
+- reads .config.limits.min_interval_us as 1000
+- reads .config.limits.max_duty_percent as 10
+- reads .config.limits.watchdog_ms as 2000
+- reads .config.link.frame_bits as ["fval"]
+- reads .config.link.valid_bits as ["lval", "dval"]
+- reads .config.link.channel_order as []
+- reads .config.sync.period_ms as 1000
+- reads .config.sync.width_ms as 1
+- reads .config.projector.swap_bytes as false
+- reads .config.denoiser.shift as null
+- reads .config.version as 1
+- reads .config.name as "zyon"
+- reads .config.network.address as "dhcp"
+- reads .config.network.gateway as null
+- reads .config.stream_mb_per_s as 10
+- reads .config.keys.controllers as []
+- reads .config.keys.observers as []
+- reads .config.overlay as "bitstream"
+- reads .config.profile as "biocam-x"
+- reads .config.channel_map as []
+- reads .config.pitch_um as null
+- reads .config.memory.linux_mb as null
+- reads .config.memory.cpu1_mb as 16
+- reads .config.memory.rings_mb as 160
+- reads .config.memory.exchange_mb as 16
+- reads .config.filter.kind as "fast"
+- reads .config.filter.low_hz as null
+- reads .config.filter.high_hz as null
+- reads .config.filter.taps as []
+- reads .config.detector.kind as "median"
+- reads .config.detector.sign as "both"
+- reads .config.detector.refractory_ms as 0.5
+- reads .config.detector.blanking_ms as 2
+- reads .config.detector.alpha as null
+- reads .config.detector.window_ms as null
+- reads .config.detector.threshold_uv as null
+- reads .config.detector.masked_channels as []
+- reads .error as null
+boot state:
+- reads .slot as "b"
+- reads .trial as "a"
+- reads .is written alike as true
+card's layout:
+- reads .boot state as [1048576, 2097152]
+- reads .partitions as [4194304, 71303168, 473956352, 876609536]
+- reads .kernel as 385875968
+overlay state:
+- reads .entries.0.place as "a"
+- reads .entries.0.sha256 as "2222222222222222222222222222222222222222222222222222222222222222"
+- reads .entries.0.proven as false
+- reads .entries.0.unfinished as 1
+- reads .entries.0.deferred as true
+- reads .entries.1.place as "card"
+- reads .entries.1.sha256 as "1111111111111111111111111111111111111111111111111111111111111111"
+- reads .entries.1.proven as true
+- reads .entries.1.unfinished as 0
+- reads .entries.1.deferred as false
+- reads .current as "card"
+- reads .trial as "2222222222222222222222222222222222222222222222222222222222222222"
+system bundle:
+- reads .system as "a tiny system"
+- reads .root.size_bytes as 1155
+- reads .root.sha256 as "54b02d8dc9902083c4b845a85dcb4aa7947fb5322c0132d12e1ba7266b1f5e54"
+- reads .kernel.size_bytes as 512
+- reads .kernel.sha256 as "9786ed50887d633596f5ba463ede3e1214d47238898df7177ac1ed304c6512d9"
+exported changes.csv:
+- has frame; as column 1; ["4784", "4784"]
+- has time_s; as column 2; ["0.265778", "0.265778"]
+- has name; as column 3; ["gain", "weights"]
+- has value; as column 4; ["2.0", "2.0"]
+exported electrodes.csv:
+- has channel; as column 1; sha256 4549d421d3907e16
+- has row; as column 2; sha256 cd1022fb28de9fb9
+- has column; as column 3; sha256 264f4e377744d37f
+- has x_um; as column 4; sha256 e27a292b47c818b8
+- has y_um; as column 5; sha256 29c562e358828fc4
+- has masked; as column 6; sha256 8b84a3031806c847
+- has spikes; as column 7; sha256 c4209c7609f47cb6
+- has noise_uv; as column 8; sha256 a13450a5d4912766
+- has threshold_uv; as column 9; sha256 b00b7de36a02c055
+exported log.csv:
+- has frame; as column 1; ["0"]
+- has time_s; as column 2; ["0.000000"]
+- has text; as column 3; ["64 channels"]
+exported refused.csv:
+- has frame; as column 1; ["201", "451"]
+- has time_s; as column 2; ["0.011167", "0.025056"]
+- has kind; as column 3; ["pulse", "pulse"]
+- has line; as column 4; ["16", "1"]
+- has width_us; as column 5; ["200", "200"]
+- has rgb; as column 6; ["0", "0"]
+- has image; as column 7; ["-1", "-1"]
+- has reason; as column 8; ["no_such_line", "cancelled"]
+exported results.csv:
+- has name; as column 1; sha256 301f1d5bec52f10b
+- has frame; as column 2; sha256 fea16e9227e613c2
+- has time_s; as column 3; sha256 28e67b4600e6ebb8
+- has index; as column 4; sha256 9c0b3ec074da68dd
+- has value; as column 5; sha256 c0a88a77fc157f57
+- has unit; as column 6; sha256 64770ef58f61a94c
+exported samples.csv:
+- has frame; as column 1; sha256 cfd41a4e0a0a884f
+- has time_s; as column 2; sha256 89857375f634241e
+- has channel_10_uv; as column 3; sha256 116a9af1ef43a889
+exported sent.csv:
+- has name; as column 1; ["weights", "weights", "weights", "weights", "weights"]
+- has after_frame; as column 2; ["0", "0", "0", "2480", "2480"]
+- has index; as column 3; ["0", "1", "2", "0", "1"]
+- has value; as column 4; ["1.0", "2.0", "3.0", "4.0", "5.0"]
+exported snapshot-0.csv:
+- has frame; as column 1; sha256 b92aa74c2c853897
+- has time_s; as column 2; sha256 56271bb656f77084
+- has channel_0_uv; as column 3; sha256 a0c3556f2483599a
+- has channel_1_uv; as column 4; sha256 ee507bbdbf7730b3
+- has channel_2_uv; as column 5; sha256 fbf064aec45db81b
+- has channel_3_uv; as column 6; sha256 a444cdcf08f4b3ca
+- has channel_4_uv; as column 7; sha256 ab86d6992b58cd5e
+- has channel_5_uv; as column 8; sha256 8c2e38ce57591125
+- has channel_6_uv; as column 9; sha256 d13242687e87b320
+- has channel_7_uv; as column 10; sha256 3e830f6f2d752aaa
+- has channel_8_uv; as column 11; sha256 0ddf6abc21d89505
+- has channel_9_uv; as column 12; sha256 f21ea22d4f5a1192
+- has channel_10_uv; as column 13; sha256 91a0a47fcbf0656e
+- has channel_11_uv; as column 14; sha256 e2463a8d1869ec75
+- has channel_12_uv; as column 15; sha256 466a1936c7de1b0c
+- has channel_13_uv; as column 16; sha256 af7b2e1f406fa935
+- has channel_14_uv; as column 17; sha256 75c2694d22536d45
+- has channel_15_uv; as column 18; sha256 d6a703659304875e
+- has channel_16_uv; as column 19; sha256 a576d3920faac3f2
+- has channel_17_uv; as column 20; sha256 6cffc63287837e83
+- has channel_18_uv; as column 21; sha256 a726cde008f43431
+- has channel_19_uv; as column 22; sha256 ade7dc53fd1fc176
+- has channel_20_uv; as column 23; sha256 47f5aa7ee8a0d258
+- has channel_21_uv; as column 24; sha256 863c5b3eb020faf5
+- has channel_22_uv; as column 25; sha256 11ab92d84913356d
+- has channel_23_uv; as column 26; sha256 5133b57c64f574cf
+- has channel_24_uv; as column 27; sha256 b1838778daaad3e3
+- has channel_25_uv; as column 28; sha256 8995c663f2a42257
+- has channel_26_uv; as column 29; sha256 19df3667030ed833
+- has channel_27_uv; as column 30; sha256 e8c2aba4d7f0943e
+- has channel_28_uv; as column 31; sha256 ce628d53f535fb94
+- has channel_29_uv; as column 32; sha256 041e173d6233d1d8
+- has channel_30_uv; as column 33; sha256 8f7ba2c4c65b5975
+- has channel_31_uv; as column 34; sha256 96697fedb5217cdb
+- has channel_32_uv; as column 35; sha256 faedf1a4d7b785e5
+- has channel_33_uv; as column 36; sha256 e43edee75a2dcfdc
+- has channel_34_uv; as column 37; sha256 a06768633d05b5f2
+- has channel_35_uv; as column 38; sha256 d79a46e8901032f3
+- has channel_36_uv; as column 39; sha256 1843bd40e7c521cc
+- has channel_37_uv; as column 40; sha256 acd747b9c34b3ae4
+- has channel_38_uv; as column 41; sha256 1c90fd696dc1c060
+- has channel_39_uv; as column 42; sha256 a7ed4b2350fa4990
+- has channel_40_uv; as column 43; sha256 b8d676ab9494e2d5
+- has channel_41_uv; as column 44; sha256 6c3b469ef4f1b80c
+- has channel_42_uv; as column 45; sha256 f225bbdac4e09891
+- has channel_43_uv; as column 46; sha256 3ead6b2895d10a79
+- has channel_44_uv; as column 47; sha256 7ef18fe741b1845d
+- has channel_45_uv; as column 48; sha256 4dee3b717a31bbb4
+- has channel_46_uv; as column 49; sha256 657efdd00e41c64d
+- has channel_47_uv; as column 50; sha256 86b54d4c96ef00a1
+- has channel_48_uv; as column 51; sha256 668b5155a547ef6c
+- has channel_49_uv; as column 52; sha256 fc3f5e641807b1bb
+- has channel_50_uv; as column 53; sha256 c72abbef319776ea
+- has channel_51_uv; as column 54; sha256 97b0e736ebc898bf
+- has channel_52_uv; as column 55; sha256 d1a8c4186bbb25eb
+- has channel_53_uv; as column 56; sha256 a014cebbfe3a82bd
+- has channel_54_uv; as column 57; sha256 518af55c8aa5f72c
+- has channel_55_uv; as column 58; sha256 8407d0fa1c7de74b
+- has channel_56_uv; as column 59; sha256 cc8651eceabe1087
+- has channel_57_uv; as column 60; sha256 c6520aaff1bacfaa
+- has channel_58_uv; as column 61; sha256 2ee6eee7d885709b
+- has channel_59_uv; as column 62; sha256 2b91fd40abda4400
+- has channel_60_uv; as column 63; sha256 b4a9956bf5db63b7
+- has channel_61_uv; as column 64; sha256 0b81876a5a55d946
+- has channel_62_uv; as column 65; sha256 9c5dcc71c10f7f9f
+- has channel_63_uv; as column 66; sha256 5507c5b54284a107
+exported spikes.csv:
+- has frame; as column 1; sha256 4ca91b05d52f18dd
+- has time_s; as column 2; sha256 87dbd90cea0a8887
+- has channel; as column 3; sha256 8188d227ec02039b
+- has amplitude_uv; as column 4; sha256 e2e54a8206ec0c6a
+exported stimulation_stops.csv:
+- has frame; as column 1; ["7344", "7344"]
+- has time_s; as column 2; ["0.408000", "0.408000"]
+- has stopped; as column 3; ["1", "0"]
+exported stimuli.csv:
+- has frame; as column 1; ["101", "310", "400", "600", "1200"]
+- has time_s; as column 2; ["0.005611", "0.017222", "0.022222", "0.033333", "0.066667"]
+- has kind; as column 3; ["pulse", "pulse", "pulse", "image", "image"]
+- has line; as column 4; ["0", "1", "1", "-1", "-1"]
+- has width_us; as column 5; ["200", "200", "200", "0", "0"]
+- has rgb; as column 6; ["0", "0", "0", "1056816", "0"]
+- has image; as column 7; ["-1", "-1", "-1", "-1", "0"]
+exported swaps.csv:
+- has frame; as column 1; ["13629"]
+- has time_s; as column 2; ["0.757167"]
+- has routine; as column 3; ["1"]
+- has unseen_frames; as column 4; ["4217"]
+exported waveforms.csv:
+- has frame; as column 1; sha256 4ca91b05d52f18dd
+- has time_s; as column 2; sha256 87dbd90cea0a8887
+- has channel; as column 3; sha256 8188d227ec02039b
+- has sample_0_uv; as column 4; sha256 43a2c6fa1123ecad
+- has sample_1_uv; as column 5; sha256 5f5f6cd284c5888d
+- has sample_2_uv; as column 6; sha256 d7b221e46d0b308b
+- has sample_3_uv; as column 7; sha256 da08c78dbf1f3fde
+- has sample_4_uv; as column 8; sha256 1be34bf35a743fce
+- has sample_5_uv; as column 9; sha256 98b6affbf83b8d0e
+- has sample_6_uv; as column 10; sha256 e103f6a70c433022
+- has sample_7_uv; as column 11; sha256 d5b338146f36b4fc
+- has sample_8_uv; as column 12; sha256 8ae6589d803b8ad6
+- has sample_9_uv; as column 13; sha256 8e43599bb242092c
+- has sample_10_uv; as column 14; sha256 4daafcdfba115306
+- has sample_11_uv; as column 15; sha256 cfdfa5316a6509f3
+- has sample_12_uv; as column 16; sha256 8f1166ffeaf689d8
+- has sample_13_uv; as column 17; sha256 68f9d86a77ae8417
+- has sample_14_uv; as column 18; sha256 4600bba2ba3f6685
+- has sample_15_uv; as column 19; sha256 3b92ddaaeb5af642
+- has sample_16_uv; as column 20; sha256 0d72fbe4006fb3a4
+- has sample_17_uv; as column 21; sha256 f867515248a1a151
+- has sample_18_uv; as column 22; sha256 e2e54a8206ec0c6a
+- has sample_19_uv; as column 23; sha256 6e8a689c06aa1049
+- has sample_20_uv; as column 24; sha256 ec55350de14d35bf
+- has sample_21_uv; as column 25; sha256 11c9e20c6d93e983
+- has sample_22_uv; as column 26; sha256 f86d293e09cecf19
+- has sample_23_uv; as column 27; sha256 d1ff694ba51517f7
+- has sample_24_uv; as column 28; sha256 c8ddf1593a5b1a9a
+- has sample_25_uv; as column 29; sha256 ff7d64ec590f5100
+- has sample_26_uv; as column 30; sha256 53a80b18b8bcef40
+- has sample_27_uv; as column 31; sha256 9c9c51321e135e7f
+- has sample_28_uv; as column 32; sha256 73b89330ea89f9f2
+- has sample_29_uv; as column 33; sha256 8e248a11577e4a9d
+- has sample_30_uv; as column 34; sha256 34943641fff7f1ff
+- has sample_31_uv; as column 35; sha256 9606a43b1d580213
+- has sample_32_uv; as column 36; sha256 1bf278152dc2faaa
+- has sample_33_uv; as column 37; sha256 93c053c3fc238a0d
+- has sample_34_uv; as column 38; sha256 f3962ad3a690da85
+- has sample_35_uv; as column 39; sha256 3d6f9cc3f03ff604
+- has sample_36_uv; as column 40; sha256 b4e890e276533b86
+- has sample_37_uv; as column 41; sha256 1c38345e61cc762e
+- has sample_38_uv; as column 42; sha256 134d6fb2c8b44d6f
+- has sample_39_uv; as column 43; sha256 7803d5f7f231958a
+- has sample_40_uv; as column 44; sha256 059448cf82fe2f4d
+- has sample_41_uv; as column 45; sha256 a25126a288a9202b
+- has sample_42_uv; as column 46; sha256 9c751fcca5f9576c
+- has sample_43_uv; as column 47; sha256 7cb9a160a0f70fca
+- has sample_44_uv; as column 48; sha256 1345e6f2abbdb88a
+- has sample_45_uv; as column 49; sha256 5f3618600508b1a6
