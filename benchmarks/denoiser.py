@@ -5,8 +5,8 @@ import numpy as np
 from benchmarks.tables import table_head, table_row
 from zyon.abi.denoiser_registers import MAX_SHIFT
 from zyon.dsp.denoiser import calibrate, denoise
-from zyon.sim.sources.oversampled import NOISE_UV, SETTLING, OversampledArray
-from zyon.sim.sources.retina import Retina
+from zyon.sim.oversampled import NOISE_UV, SETTLING, OversampledArray
+from zyon.sim.tissue.retina import Retina
 
 FRAMES = 64
 CAPTURES = 256

@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.peers import scipy_detect
 from zyon.abi.profile import BIOCAM_X
 from zyon.array_types import Frames
-from zyon.sim.sources.retina import Retina
+from zyon.sim.tissue.retina import Retina
 
 SECONDS = 10
 ROUNDS = 3

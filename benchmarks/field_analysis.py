@@ -15,8 +15,8 @@ from benchmarks.ground_truth import DATA
 from benchmarks.slice_experiments import LATTICE, RAT_RATE_HZ, RAT_TRACE, offline_ripples_s
 from benchmarks.tables import table_head, table_row
 from zyon.array_types import Flags, Floats, Indices
-from zyon.sim.sources.hippocampus.anatomy import bell
-from zyon.sim.sources.slice import NOISE_UV, Slice
+from zyon.sim.tissue.slice import NOISE_UV, Slice
+from zyon.sim.tissue.slice.anatomy import bell
 from zyon_host.analysis import fields
 
 SEEDS, PLANTED_SEEDS = range(5), range(20)

@@ -16,13 +16,13 @@ from overlays.sim.overlay import US, GatewareOverlay
 from zyon.abi.memory import Partitions
 from zyon.abi.profile import BIOCAM_X, ArrayProfile
 from zyon.array_types import Frames
-from zyon.board.board import Board
-from zyon.board.routine import Program, parse_routine
-from zyon.board.settings import BoardSettings
+from zyon.board.cpu1.routine import Program, parse_routine
+from zyon.board.driver import Board
+from zyon.board.overlay.settings import BoardSettings
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.settings import ChainSettings, DetectorSettings
 from zyon.sim.board import SimulatedBoard
-from zyon.sim.sources.source import Source
+from zyon.source import Source
 from zyon_host.compiler import RoutineSource, compile_routine
 
 PEAK_FRAME = 50

@@ -6,7 +6,7 @@ from benchmarks.experiments import real_cells
 from benchmarks.experiments.real_cells import Answers
 from benchmarks.ground_truth import DATA
 from zyon.array_types import Floats
-from zyon.sim.sources.ganglion import Kind
+from zyon.sim.tissue.retina.ganglion import Kind
 
 PERCENTILES = (5, 10, 25, 50, 75, 90, 95)
 

@@ -11,10 +11,11 @@ from benchmarks.experiments.spike_scripts import script_of
 from benchmarks.ground_truth import DATA
 from zyon.abi.profile import BIOCAM_X
 from zyon.array_types import Integers
-from zyon.sim.sources.ganglion import Kind
-from zyon.sim.sources.opening import open_source
-from zyon.sim.sources.scripted import Script, SpikeSource
+from zyon.sim.scripted import Script
+from zyon.sim.tissue.retina.ganglion import Kind
+from zyon.source import SpikeSource
 from zyon_host.experiments import load_experiment
+from zyon_host.simulation.sources import open_source
 
 # The second is a retina of five days, whose electrodes fire once in 15 s.
 RECORDINGS: dict[str, dict[str, float]] = {

@@ -26,7 +26,8 @@ WORK = {
     "`zyon report`": "assert not main(['report', run, '-o', f'{out}/a.html'])",
     "`zyon export` to CSV": "assert not main(['export', run, '-o', f'{out}/a.csv'])",
     "`zyon export` to NWB": "assert not main(['export', run, '-o', f'{out}/a.nwb'])",
-    "the picture of a run": "from zyon_host.picture import draw; draw(open(run), f'{out}/a.png')",
+    "the picture of a run": "from zyon_host.offline.picture import draw; "
+    "draw(open(run), f'{out}/a.png')",
 }
 # Not ru_maxrss, which a child inherits from the process that wrote the recording.
 _CHILD = """

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.experiments.retina_truth import Matching, Pairs
 from zyon.array_types import Flags
-from zyon.sim.sources.retina import Retina
+from zyon.sim.tissue.retina import Retina
 from zyon_host import connect
 from zyon_host.experiments import Reports, load_experiment, reports_of
 

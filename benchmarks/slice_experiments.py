@@ -14,9 +14,9 @@ from benchmarks.experiments.runs import Run, run_on
 from benchmarks.ground_truth import DATA
 from zyon.abi.profile import BIOCAM_X, PROFILES, ArrayProfile
 from zyon.array_types import Floats
-from zyon.sim.sources.flat import FlatFile, FlatLayout
-from zyon.sim.sources.hippocampus.background import UV_PER_RAT_COUNT
-from zyon.sim.sources.slice import Slice
+from zyon.files.flat import FlatFile, FlatLayout
+from zyon.sim.tissue.slice import Slice
+from zyon.sim.tissue.slice.background import UV_PER_RAT_COUNT
 from zyon_host.experiments import ltp
 
 SEEDS = range(5)

@@ -10,7 +10,7 @@ from scipy import ndimage, signal
 
 from zyon.abi.profile import PROFILES
 from zyon.array_types import Floats
-from zyon.sim.sources.retina import Retina
+from zyon.sim.tissue.retina import Retina
 from zyon_host import connect
 from zyon_host.sync import FlatLayout, align
 

@@ -42,7 +42,7 @@ def pynq_device():
     """CI sets ZYON_REQUIRE_PYNQ where it installs PYNQ, so that a broken install cannot skip."""
     if not os.environ.get("ZYON_REQUIRE_PYNQ"):
         pytest.importorskip("pynq", reason="PYNQ is not installed; `make test-pynq` runs this")
-    from zyon.board import pynq_device
+    from zyon.board.zynq import pynq_device
 
     return pynq_device
 

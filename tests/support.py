@@ -20,17 +20,17 @@ from zyon.abi.batch import Batch
 from zyon.abi.memory import Partitions
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.records import NoteKind, Outcome
-from zyon.board.board import Board
-from zyon.board.routine import Program, parse_routine
-from zyon.board.settings import BoardSettings, Limits
+from zyon.board.cpu1.routine import Program, parse_routine
+from zyon.board.driver import Board
+from zyon.board.overlay.settings import BoardSettings, Limits
 from zyon.config import Config
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings
 from zyon.server.daemon import Daemon
+from zyon.server.net.transport import Server
 from zyon.server.storage import Storage
-from zyon.server.transport import Server
 from zyon.sim.board import SimulatedBoard
-from zyon.sim.sources.source import Source
+from zyon.source import Source
 from zyon_host.compiler import RoutineSource, compile_routine, find_routine
 
 ROOT = Path(__file__).parents[1]

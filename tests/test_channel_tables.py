@@ -15,7 +15,7 @@ from zyon.errors import BadInput
 from zyon.protocol import messages
 from zyon.system.card_settings import read_card_settings
 from zyon_host.cli import main
-from zyon_host.connection import Connection
+from zyon_host.link.connection import Connection
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -214,7 +214,7 @@ def test_the_cards_own_file_names_tables_beside_it():
 def test_the_picture_follows_the_map():
     from matplotlib.figure import Figure
 
-    from zyon_host.picture import _draw_array
+    from zyon_host.offline.picture import _draw_array
 
     config = load_config(table(f"channel_map: {table(PROBE)}", "zyon.yaml"))
     source = planted(10, 6)

@@ -18,16 +18,16 @@ from PIL import Image
 from tests.capped import SPARE_BYTES, capped
 from tests.support import IDLE, ROOT, SMALL, elf_of, write_brw3
 from zyon.abi.routine import LineTable
-from zyon.board.bitstream import read_bitstream
-from zyon.board.routine import parse_routine
+from zyon.board.cpu1.routine import parse_routine
+from zyon.board.zynq.bitstream import read_bitstream
 from zyon.config import load_config
+from zyon.files.flat import FlatLayout
 from zyon.recording import open_recording, read_head
-from zyon.sim.sources.flat import FlatLayout
-from zyon.sim.sources.opening import open_source
 from zyon.system.bundle import verify_bundle
+from zyon_host.client.inputs import as_array, as_pixels, read_npy
 from zyon_host.compiler import find_routine
 from zyon_host.compiler.debug_info import line_table
-from zyon_host.inputs import as_array, as_pixels, read_npy
+from zyon_host.simulation.sources import open_source
 
 pytestmark = pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs Linux")
 

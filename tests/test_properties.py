@@ -17,14 +17,14 @@ from tests.board.test_rings import NumberedRing
 from tests.support import IDLE, ROOT, SMALL, elf_of
 from zyon import channel_tables
 from zyon.abi.routine_records import ROUTINE_HEADER
-from zyon.board.board import rings_for
-from zyon.board.routine import Program, parse_routine
+from zyon.board.cpu1.routine import Program, parse_routine
+from zyon.board.driver import rings_for
 from zyon.config import Config, load_config, parse_config
 from zyon.dsp.parameters import derive_parameters
 from zyon.errors import BadInput
 from zyon.protocol.blocks import DTYPES
 from zyon.recording import open_recording, read_head
-from zyon.server.routines import describe_program
+from zyon.server.runs.routines import describe_program
 from zyon_host.compiler.debug_info import line_table
 
 SAMPLE = ROOT / "tests" / "formats" / "recording-1"

@@ -19,11 +19,11 @@ from tests.support import IDLE, ROOT, routine_file, serving, wait_until, zyon_co
 from zyon import recording as recordings
 from zyon.abi.profile import PROFILES
 from zyon.errors import BadInput, ZyonError
+from zyon.files.flat import FlatLayout
 from zyon.protocol.blocks import DTYPES, Block
 from zyon.recording import RecordingFailed, RecordingWriter
 from zyon.server import storage
-from zyon.sim.sources.flat import FlatLayout
-from zyon.sim.sources.opening import open_source
+from zyon_host.simulation.sources import open_source
 
 SAMPLE = ROOT / "tests" / "formats" / "recording-1"
 SPIKES = [(frame, frame % 8) for frame in range(0, 90_000, 9)]

@@ -9,11 +9,11 @@ import zyon_host
 from tests.support import profile_of, routine_file, serving
 from zyon.abi.records import FrameFault
 from zyon.board import acquisition
-from zyon.board.cpu1 import Cpu1Driver
+from zyon.board.cpu1.driver import Cpu1Driver
 from zyon.board.streams import StreamReader
 from zyon.dsp.reference import DETECTION
-from zyon.sim.overlay import MockOverlay
-from zyon.sim.sources.scripted import SpikeSource
+from zyon.sim.overlay.mock import MockOverlay
+from zyon.source import SpikeSource
 
 WRAP = 1 << 32
 FIRST_CURSOR = WRAP - 20

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from zyon import channel_tables, typed
 from zyon.abi.memory import Partitions
 from zyon.abi.profile import BIOCAM_X, GRID_SIDE, PROFILES, ArrayProfile
-from zyon.board.settings import BoardSettings
+from zyon.board.overlay.settings import BoardSettings
 from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings
 from zyon.errors import BadInput, unknown_name
 from zyon.network import NetworkSettings, check_host_name

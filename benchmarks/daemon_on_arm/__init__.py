@@ -10,7 +10,7 @@ from benchmarks.daemon_on_arm.machine import PARTS
 from benchmarks.daemon_on_arm.trial import Guest, Trial, Use, card_of
 from benchmarks.tables import table_head, table_row
 from zyon.errors import ZyonError
-from zyon.server.pacing import POLL_S, SLOWEST_POLL_S
+from zyon.server.runs.pacing import POLL_S, SLOWEST_POLL_S
 
 TARGET_HZ = 400_000
 RATES_HZ = (0, 200_000, 600_000)

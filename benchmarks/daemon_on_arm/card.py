@@ -10,7 +10,7 @@ from petalinux.image import application, base, debian, fit, host, kernel, pynq
 from petalinux.image.stage import locked, run
 from zyon.abi.memory import Partitions
 from zyon.protocol import keys
-from zyon.server.access import KEY_FILE_NAME
+from zyon.server.access.keys import KEY_FILE_NAME
 from zyon.server.assembly import STATE_FOLDER
 
 _SIZE = "1G"  # QEMU wants a power of two.

@@ -9,14 +9,14 @@ from pathlib import Path
 
 from benchmarks.daemon_on_arm import doorbell
 from benchmarks.daemon_on_arm.doorbell import Call
-from zyon.board.physical import PhysicalMemory
 from zyon.board.platform import Bus, Memory, Platform
-from zyon.board.zedboard import CameraLink
+from zyon.board.zynq.physical import PhysicalMemory
+from zyon.board.zynq.zedboard import CameraLink
 from zyon.config import load_config
 from zyon.protocol.wire import DEFAULT_PORT
-from zyon.server import pacing
 from zyon.server.assembly import daemon_with
-from zyon.server.transport import Server
+from zyon.server.net.transport import Server
+from zyon.server.runs import pacing
 from zyon.system.notify import Notifier
 
 CONFIG, STORAGE = Path("/zyon.yaml"), Path("/data")
@@ -71,7 +71,7 @@ def _tick(outside: _Outside, memory: Memory) -> None:
 
 
 def serve() -> None:
-    from zyon.board import pynq_device  # Late, because the host imports this file for its names.
+    from zyon.board.zynq import pynq_device
 
     config, memory = load_config(CONFIG), PhysicalMemory(Path("/dev/mem"))
     outside = _Outside(memory, pynq_device.attach(pynq_device.MappedDevice(memory)))

@@ -15,7 +15,7 @@ from benchmarks.qemu.plugins import build_plugin
 from benchmarks.qemu.process import PROGRAM, free_port, launch, nameless_file, path_of
 from petalinux.image import host
 from zyon.abi.memory import DDR_MB
-from zyon.board.physical import PhysicalMemory
+from zyon.board.zynq.physical import PhysicalMemory
 from zyon.protocol.wire import DEFAULT_PORT
 
 # As in meter.h.

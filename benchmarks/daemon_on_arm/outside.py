@@ -16,7 +16,7 @@ from zyon.abi.schema import WORD_BYTES, Access
 from zyon.dsp.reference import Detections
 from zyon.sim.board import SimulatedBoard
 from zyon.sim.ddr import Ddr
-from zyon.sim.sources.scripted import SpikeSource
+from zyon.source import SpikeSource
 
 SAMPLE_EVERY_S = 0.5
 _RUN, _KICK, _BUSY, _FRAMES, _SPIKES = (

@@ -21,7 +21,8 @@ from benchmarks.wire.tissue import Tissue
 from petalinux.image.stage import WORK
 from zyon.errors import ZyonError
 from zyon.protocol import keys
-from zyon_host import Block, Board, connect, keyring
+from zyon_host import Block, Board, connect
+from zyon_host.link import keyring
 
 BOOT_PATIENCE_S = 900.0
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Flags, Floats, Integers
-from zyon.board.loader import electrodes
+from zyon.board.cpu1.loader import electrodes
 
 LONE_UV, TIE, MIN_SIMILARITY = 55, 0.8, 0.4
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from zyon.array_types import Floats, Integers
-from zyon.sim.sources.ganglion import Kind
+from zyon.sim.tissue.retina.ganglion import Kind
 
 MIN_Z, SECOND_Z, REACH, SMOOTHING = 3.5, 2, 12, 5
 

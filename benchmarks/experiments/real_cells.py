@@ -5,9 +5,9 @@ import pyarrow.parquet
 
 from benchmarks.ground_truth import DATA
 from zyon.array_types import Floats, Integers
-from zyon.sim.sources.firing import TICK_S, Firing
-from zyon.sim.sources.ganglion import Cells, Kind
-from zyon.sim.sources.sight import Sight
+from zyon.sim.tissue.retina.firing import TICK_S, Firing
+from zyon.sim.tissue.retina.ganglion import Cells, Kind
+from zyon.sim.tissue.retina.sight import Sight
 
 STEPS_FILE = "firing_rate_frame_aligned_step_up_5s_5i_b0_30x.parquet"
 BARS_FILE = "firing_rate_all_directions.parquet"

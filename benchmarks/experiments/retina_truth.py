@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from zyon.array_types import Flags, Floats, Integers
-from zyon.board.loader import electrodes
+from zyon.board.cpu1.loader import electrodes
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.settings import ChainSettings
 from zyon.sim.chain import NativeChain
-from zyon.sim.sources.ganglion import Kind
-from zyon.sim.sources.retina import Retina
+from zyon.sim.tissue.retina import Retina
+from zyon.sim.tissue.retina.ganglion import Kind
 from zyon_host.experiments import Reports
 from zyon_host.experiments.cluster import leader_by_channel
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zyon.array_types import Floats
-from zyon.sim.sources.slice import Slice
+from zyon.sim.tissue.slice import Slice
 from zyon_host.experiments import Reports
 
 CATCH_MS = 20.0

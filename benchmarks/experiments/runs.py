@@ -9,15 +9,15 @@ from typing import Any
 
 from zyon.abi.batch import Batch
 from zyon.abi.memory import Partitions
-from zyon.board.board import Board
-from zyon.board.routine import Program, Routine, parse_routine
+from zyon.board.cpu1.routine import Program, Routine, parse_routine
+from zyon.board.driver import Board
 from zyon.config import parse_config
 from zyon.dsp.parameters import derive_parameters
 from zyon.protocol.blocks import Block, decode_batch
 from zyon.protocol.messages import RunInfo
-from zyon.server.routines import describe_program
+from zyon.server.runs.routines import describe_program
 from zyon.sim.board import SimulatedBoard
-from zyon.sim.sources.source import Source
+from zyon.source import Source
 from zyon_host.compiler import compile_routine, find_routine
 from zyon_host.experiments import Reports, load_experiment
 from zyon_host.experiments.collecting import Collector

@@ -7,7 +7,7 @@ import numpy as np
 from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Integers
 from zyon.dsp.reference import DETECTION
-from zyon.sim.sources.scripted import Script
+from zyon.sim.scripted import Script
 
 AMPLITUDE = -800
 

@@ -11,7 +11,7 @@ from benchmarks.wire.cable import Cable
 from benchmarks.wire.ledger import Ledger
 from benchmarks.wire.rig import PATIENCE_S, Load, Rig, resident_mb, rig_for
 from zyon.protocol.messages import RunStatus
-from zyon.server.run import KEEP_S
+from zyon.server.runs.run import KEEP_S
 
 SPIKES_HZ = 4096 * 20
 # In tissue time: one well within what the daemon keeps, and one beyond it.

@@ -19,12 +19,13 @@ from zyon.config import Config
 from zyon.dsp.settings import DetectorSettings, FilterSettings
 from zyon.protocol import keys
 from zyon.protocol.messages import RunStatus
-from zyon.server.access import Access
+from zyon.server.access.keys import Access
 from zyon.server.daemon import Daemon
+from zyon.server.net.transport import Server
 from zyon.server.signals import stop_on_signals
-from zyon.server.transport import Server
 from zyon.sim.board import SimulatedBoard
-from zyon_host import Board, connect, keyring
+from zyon_host import Board, connect
+from zyon_host.link import keyring
 
 ROUTINE = """#include <zyon.h>
 ZYON_INT(width_us, 100, 1, 1000, "us", "Of ten pulses a second");

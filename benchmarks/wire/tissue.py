@@ -6,7 +6,7 @@ import numpy as np
 
 from zyon.abi.profile import BIOCAM_X
 from zyon.dsp.reference import DETECTION, Detections
-from zyon.sim.sources.scripted import SpikeSource
+from zyon.source import SpikeSource
 
 # A prime, so that the pattern never keeps step with a block or a ring.
 PERIOD_FRAMES = 1801

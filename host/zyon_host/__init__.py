@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from zyon.protocol.blocks import Block
     from zyon.protocol.samples import Levels, Samples
     from zyon.recording import Recording
-    from zyon_host.board import Board, RunFault
     from zyon_host.client import connect
-    from zyon_host.connection import NoAnswer
-    from zyon_host.handshake import KeyRefused
+    from zyon_host.client.board import Board, RunFault
+    from zyon_host.link.connection import NoAnswer
+    from zyon_host.link.handshake import KeyRefused
 
 # `open` is left out, so that a star import does not hide the built-in one.
 __all__ = [
@@ -38,11 +38,11 @@ __all__ = [
 _HOMES = {
     "NO_SAMPLE": "zyon.abi.chain_registers",
     "Block": "zyon.protocol.blocks",
-    "Board": "zyon_host.board",
-    "KeyRefused": "zyon_host.handshake",
+    "Board": "zyon_host.client.board",
+    "KeyRefused": "zyon_host.link.handshake",
     "Levels": "zyon.protocol.samples",
-    "NoAnswer": "zyon_host.connection",
-    "RunFault": "zyon_host.board",
+    "NoAnswer": "zyon_host.link.connection",
+    "RunFault": "zyon_host.client.board",
     "Samples": "zyon.protocol.samples",
     "connect": "zyon_host.client",
 }

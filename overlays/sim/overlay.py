@@ -11,8 +11,8 @@ from zyon.abi.registers import BASE_ADDRESS, REGISTERS
 from zyon.board.shared import unwrap
 from zyon.sim.core import CLOCK_HZ, NEVER, CoreModel
 from zyon.sim.ddr import Ddr
-from zyon.sim.sources.oversampled import OversampledArray
-from zyon.sim.sources.source import Source
+from zyon.sim.oversampled import OversampledArray
+from zyon.source import Source
 
 US = 10**6  # In picoseconds.
 LOCK_PS = 30 * US

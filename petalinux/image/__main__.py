@@ -19,7 +19,7 @@ from petalinux.image import (
     uboot,
 )
 from petalinux.image.stage import CHECKOUT, FILES, WORK, emptied, locked, timed
-from zyon.board.bitstream import read_bitstream
+from zyon.board.zynq.bitstream import read_bitstream
 from zyon.config import load_config
 from zyon.errors import exit_status
 from zyon.system.bundle import write_bundle

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 from tests.export import recordings
 from zyon.protocol.blocks import DTYPES
 from zyon.recording import open_recording
-from zyon_host import mapped, picture
+from zyon_host import mapped
 from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes.reading import recorded_trains
-from zyon_host.recorded import CheckedRecording
+from zyon_host.offline import picture
+from zyon_host.offline.checked import CheckedRecording
 from zyon_host.report import census, network
 from zyon_host.report.recordings import recording_page
 

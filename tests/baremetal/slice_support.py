@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from zyon.abi.profile import PROFILES
-from zyon.sim.sources.slice import Slice
+from zyon.sim.tissue.slice import Slice
 from zyon_host.experiments import load_experiment
 
 # Two frames to a tick, and cheap to simulate.

@@ -11,7 +11,7 @@ from benchmarks.experiments.spike_scripts import script_of
 from zyon.abi.profile import BIOCAM_X, PROFILES
 from zyon.abi.records import FrameFault
 from zyon.dsp.reference import DETECTION
-from zyon.sim.sources.scripted import Script
+from zyon.sim.scripted import Script
 from zyon_host.experiments import load_experiment
 from zyon_host.experiments.cluster import leader_by_channel
 

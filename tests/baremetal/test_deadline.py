@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import each_frame, notes_of, planted, reported, script, spin
 from zyon.abi.records import Loss, NoteKind
-from zyon.board.loader import RunOptions
+from zyon.board.cpu1.loader import RunOptions
 
 FRAME_US, INSTRUCTION_US = 1e6 / 18_000, 0.003
 

@@ -6,7 +6,7 @@ import pytest
 from tests.support import IDLE, SMALL, each_frame, outcomes_of, planted, reported
 from zyon.abi.records import Outcome
 from zyon.abi.registers import BASE_ADDRESS, REGISTERS
-from zyon.board import loader
+from zyon.board.cpu1 import loader
 
 # Line 1 is the #include.
 HELPERS = """

@@ -17,7 +17,7 @@ from tests.support import (
     script,
 )
 from zyon.abi.records import Loss, Outcome, StimulusKind
-from zyon.board.loader import RunOptions
+from zyon.board.cpu1.loader import RunOptions
 from zyon.dsp.filters import design
 from zyon.dsp.settings import ChainSettings, FilterSettings
 

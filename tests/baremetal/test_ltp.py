@@ -8,7 +8,7 @@ from benchmarks.experiments.runs import run_on
 from tests.baremetal.slice_support import NO_FILTER, PROFILE, findings_if_cut, heard_uv
 from tests.support import profile_of
 from zyon.abi.records import FrameFault
-from zyon.sim.sources.slice import Slice
+from zyon.sim.tissue.slice import Slice
 from zyon_host.experiments.ltp import findings
 from zyon_host.testing import simulate
 

@@ -18,10 +18,10 @@ from tests.support import (
     spin,
 )
 from zyon.abi.records import NoteKind, Outcome, StimulusKind
-from zyon.board.loader import RunOptions
+from zyon.board.cpu1.loader import RunOptions
 from zyon.dsp.settings import ChainSettings
 from zyon.sim.core import CLOCK_HZ, INSTRUCTION_CYCLES
-from zyon.sim.sources.retina import Retina
+from zyon.sim.tissue.retina import Retina
 
 PATCH = profile_of(256, columns=16, uv_per_count=2.0)
 

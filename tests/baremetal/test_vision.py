@@ -13,8 +13,8 @@ from benchmarks.experiments.runs import run_on
 from benchmarks.experiments.spike_scripts import script_of
 from zyon.abi.profile import BIOCAM_X, PROFILES
 from zyon.abi.records import FrameFault
-from zyon.sim.outputs import Outputs
-from zyon.sim.sources.retina import Retina
+from zyon.sim.overlay.outputs import Outputs
+from zyon.sim.tissue.retina import Retina
 from zyon_host.experiments import load_experiment
 from zyon_host.experiments.cluster import leader_by_channel, leaders
 

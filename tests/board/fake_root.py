@@ -4,7 +4,7 @@ import numpy as np
 
 from tests.support import SMALL
 from zyon.abi.memory import Region
-from zyon.board.physical import PhysicalMemory
+from zyon.board.zynq.physical import PhysicalMemory
 
 
 class FakeRoot:

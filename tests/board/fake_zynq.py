@@ -11,7 +11,7 @@ import numpy as np
 from tests.board.bitstreams import design_of
 from zyon.abi.memory import Region
 from zyon.abi.registers import ABI_ID, BASE_ADDRESS, REGISTERS
-from zyon.board.physical import PhysicalMemory
+from zyon.board.zynq.physical import PhysicalMemory
 
 LOCK, UNLOCK, IO_PLL, PCAP_CLK_CTRL = 0xF800_0004, 0xF800_0008, 0xF800_0108, 0xF800_0168
 FPGA_CLK_CTRL = (0xF800_0170, 0xF800_0180, 0xF800_0190)

@@ -5,8 +5,8 @@ import pytest
 
 from tests.board import bitstreams
 from tests.board.bitstreams import bin_file, bit_file, design_of
-from zyon.board.bitstream import parse_bitstream, read_bitstream
-from zyon.board.bitstream_crc import configuration_crc
+from zyon.board.zynq.bitstream import parse_bitstream, read_bitstream
+from zyon.board.zynq.bitstream_crc import configuration_crc
 from zyon.errors import BadInput
 
 

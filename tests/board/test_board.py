@@ -18,15 +18,15 @@ from tests.support import (
 )
 from zyon.abi.records import FrameFault, Loss
 from zyon.abi.registers import REGISTERS
-from zyon.board.board import Board
-from zyon.board.overlay import OverlayDriver
+from zyon.board.driver import Board
+from zyon.board.overlay.driver import OverlayDriver
+from zyon.board.overlay.settings import BoardSettings, DenoiserSettings, LinkSettings
 from zyon.board.selftest import selftest
-from zyon.board.settings import BoardSettings, DenoiserSettings, LinkSettings
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.reference import ReferenceChain
 from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings
 from zyon.errors import BadInput, ZyonError
-from zyon.sim.sources.oversampled import OversampledArray
+from zyon.sim.oversampled import OversampledArray
 
 
 def quick(settings):

@@ -5,8 +5,8 @@ import numpy as np
 from tests.board.test_trains import MID_FRAME_US, pulse, pulses_at_pins, started, train
 from tests.support import WITH_IMAGES, notes_of, on_bench, outcomes_of, script, spikes_of
 from zyon.abi.records import STIMULUS, NoteKind, Outcome, StimulusKind
-from zyon.board.screen import Screen, Shown
-from zyon.board.settings import BoardSettings, SyncSettings
+from zyon.board.overlay.screen import Screen, Shown
+from zyon.board.overlay.settings import BoardSettings, SyncSettings
 
 DELIVERED, STOPPED = Outcome.DELIVERED, Outcome.STOPPED
 NO_SYNC = BoardSettings(sync=SyncSettings(width_ms=0))

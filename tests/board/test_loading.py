@@ -10,12 +10,12 @@ from tests.board.fake_zynq import Design, FakeZynq
 from tests.support import SMALL
 from zyon.abi.generate_hwh import hardware_description
 from zyon.abi.profile import BIOCAM_X
-from zyon.board import devcfg, logic, zedboard
-from zyon.board.bitstream import parse_bitstream
-from zyon.board.board import Board
-from zyon.board.logic import Logic
-from zyon.board.settings import BoardSettings
-from zyon.board.slcr import Slcr
+from zyon.board.driver import Board
+from zyon.board.overlay.settings import BoardSettings
+from zyon.board.zynq import devcfg, logic, zedboard
+from zyon.board.zynq.bitstream import parse_bitstream
+from zyon.board.zynq.logic import Logic
+from zyon.board.zynq.slcr import Slcr
 from zyon.errors import BadInput, ZyonError
 from zyon.system.overlays import OverlayStore
 

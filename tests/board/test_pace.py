@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import PATIENT, planted
 from zyon.board import pace
-from zyon.board.board import Board
+from zyon.board.driver import Board
 from zyon.board.pace import PaceWatch
 
 

@@ -9,13 +9,14 @@ import pytest
 
 from tests.support import PLAIN, SMALL, each_frame, in_thread, planted, reported, routine_file
 from zyon.abi.routine_records import CoreState
-from zyon.board import cpu1, shared
-from zyon.board.settings import BoardSettings, Limits
+from zyon.board import shared
+from zyon.board.cpu1 import driver as cpu1
+from zyon.board.overlay.settings import BoardSettings, Limits
 from zyon.config import Config
 from zyon.dsp.parameters import derive_parameters
 from zyon.server.daemon import Daemon
+from zyon.server.net.transport import Server
 from zyon.server.storage import Storage
-from zyon.server.transport import Server
 from zyon.sim.board import SimulatedBoard
 from zyon_host import BadInput, ZyonError, connect
 

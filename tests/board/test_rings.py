@@ -3,9 +3,9 @@ import pytest
 
 from tests.support import SMALL
 from zyon.abi.records import STIMULUS
-from zyon.board.rings import RingReader
+from zyon.board.overlay.rings import RingReader
 from zyon.sim.ddr import Ddr
-from zyon.sim.dma import RingWriter
+from zyon.sim.overlay.dma import RingWriter
 
 
 class NumberedRing:

@@ -7,7 +7,7 @@ from tests.support import IDLE, SMALL, elf_of
 from zyon.abi.memory import Partitions
 from zyon.abi.registers import ABI_ID
 from zyon.abi.routine import ParameterSpec, ResultSpec
-from zyon.board.routine import parse_routine
+from zyon.board.cpu1.routine import parse_routine
 from zyon.errors import BadInput
 
 DECLARING = f"""

@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import WITH_IMAGES, on_bench, outcomes_of, script, spikes_of
 from zyon.abi.records import Outcome, StimulusKind
-from zyon.board.settings import BoardSettings, Limits, SyncSettings
+from zyon.board.overlay.settings import BoardSettings, Limits, SyncSettings
 from zyon.errors import ZyonError
 
 DELIVERED = Outcome.DELIVERED

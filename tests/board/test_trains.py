@@ -9,10 +9,10 @@ import pytest
 from tests.support import RATE_HZ, on_bench, outcomes_of, spikes_of
 from zyon.abi.records import Outcome
 from zyon.abi.registers import REGISTERS, TTL_LINES
-from zyon.board.settings import BoardSettings, Limits
+from zyon.board.overlay.settings import BoardSettings, Limits
 from zyon.sim.core import CLOCK_HZ
-from zyon.sim.overlay import MockOverlay
-from zyon.sim.stimulator import Stimulator
+from zyon.sim.overlay.mock import MockOverlay
+from zyon.sim.overlay.stimulator import Stimulator
 
 DELIVERED, CANCELLED, STOPPED = Outcome.DELIVERED, Outcome.CANCELLED, Outcome.STOPPED
 MOST = (1 << 32) - 1

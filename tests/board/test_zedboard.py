@@ -7,9 +7,9 @@ from tests.support import SMALL, planted
 from zyon.abi.memory import Partitions
 from zyon.abi.profile import BIOCAM_X
 from zyon.abi.registers import ABI_ID, BASE_ADDRESS, REGISTERS
-from zyon.board import zedboard
-from zyon.board.board import Board
-from zyon.board.settings import BoardSettings
+from zyon.board.driver import Board
+from zyon.board.overlay.settings import BoardSettings
+from zyon.board.zynq import zedboard
 from zyon.errors import ZyonError
 
 

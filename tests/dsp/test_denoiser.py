@@ -12,9 +12,9 @@ from zyon.abi.denoiser_registers import LANES, MAX_SHIFT, OVERSAMPLES
 from zyon.abi.profile import BIOCAM_X
 from zyon.dsp.denoiser import calibrate, denoise
 from zyon.errors import BadInput
-from zyon.sim.sources.oversampled import OversampledArray
-from zyon.sim.sources.retina import Retina
-from zyon.sim.sources.source import Source
+from zyon.sim.oversampled import OversampledArray
+from zyon.sim.tissue.retina import Retina
+from zyon.source import Source
 
 SHIFTS = range(MAX_SHIFT + 1)
 NOISE_COUNTS = 5.0

@@ -7,9 +7,9 @@ import numpy as np
 
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.settings import ChainSettings
-from zyon.sim.sources.flat import FlatLayout
-from zyon.sim.sources.opening import open_source
-from zyon_host.detection import detect
+from zyon.files.flat import FlatLayout
+from zyon_host.offline.detection import detect
+from zyon_host.simulation.sources import open_source
 
 
 def opened(path, **layout):

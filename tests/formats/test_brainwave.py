@@ -114,7 +114,7 @@ def test_samples_wider_than_the_header_claims_get_more_bits(here, high, bits):
 
 
 def test_a_lone_sample_that_would_wrap_round_is_an_error(here, monkeypatch):
-    monkeypatch.setattr("zyon.sim.sources.brw._PROBE_SAMPLES", 6)
+    monkeypatch.setattr("zyon.files.brainwave.brw._PROBE_SAMPLES", 6)
     counts = COUNTS.astype(int)
     counts[701, 2] = 60_000
     with pytest.raises(BadInput, match="holds 62048 between frames 666 and 999"):

@@ -12,7 +12,7 @@ from tests.formats import vendor_files as files
 from tests.formats.reading import compared, opened, spikes_found, whole
 from tests.support import noisy_recording
 from zyon.errors import BadInput, ZyonError
-from zyon.sim.sources.electrode_grid import grid_of
+from zyon.files.vendors.electrode_grid import grid_of
 from zyon_host.cli import main
 
 COUNTS, TROUGHS = noisy_recording(frames=3072)
@@ -164,7 +164,7 @@ def test_a_spikeglx_file_names_its_own_band_and_trigger():
 
 @needs_library
 def test_detect_does_not_write_over_another_file_of_its_recording(monkeypatch, capsys):
-    monkeypatch.setattr("zyon_host.cli.detect.raise_on_ending_signals", lambda: None)
+    monkeypatch.setattr("zyon_host.cli.commands.detect.raise_on_ending_signals", lambda: None)
     samples = files.write_intan_folder(COUNTS) / "amplifier.dat"
     assert main(["detect", "intan/info.rhd", "-o", str(samples)]) == 2
     assert "is an input of this command" in capsys.readouterr().err

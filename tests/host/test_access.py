@@ -17,18 +17,19 @@ from zyon.config import Config
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import keys, messages
 from zyon.protocol.keys import AllowedKeys, KeyPair
-from zyon.server import transport
-from zyon.server.access import Access
+from zyon.server.access.keys import Access
 from zyon.server.daemon import Daemon
+from zyon.server.net import transport
+from zyon.server.net.transport import Server
 from zyon.server.replies import Reply
-from zyon.server.transport import Server
 from zyon.sim.board import SimulatedBoard
-from zyon_host import NoAnswer, connect, keyring
-from zyon_host.address import Address
-from zyon_host.cli import keygen
-from zyon_host.cli import pin as pin_command
-from zyon_host.connection import Connection
-from zyon_host.handshake import KeyRefused
+from zyon_host import NoAnswer, connect
+from zyon_host.cli.commands import keygen
+from zyon_host.cli.commands import pin as pin_command
+from zyon_host.link import keyring
+from zyon_host.link.address import Address
+from zyon_host.link.connection import Connection
+from zyon_host.link.handshake import KeyRefused
 
 BOARD, OTHER = KeyPair.generate(), KeyPair.generate()
 # Long, because a refusal that waited for it would be a NoAnswer and fail its test.

@@ -32,12 +32,12 @@ from zyon.config import Config
 from zyon.protocol import cursors
 from zyon.protocol.messages import Cursor
 from zyon.recording import RecordingFailed, RecordingWriter
-from zyon.server import run as server_run
-from zyon.server import transport
-from zyon.server.reception import Reception
+from zyon.server.net import transport
+from zyon.server.net.reception import Reception
+from zyon.server.runs import run as server_run
 from zyon_host import BadInput, NoAnswer, RunFault, ZyonError, connect
-from zyon_host.address import Address
 from zyon_host.cli import main
+from zyon_host.link.address import Address
 
 SPIKES = [(frame, frame % 8) for frame in range(100, 54_000, 97)]
 # So each upload that takes effect shows as a stimulus.
@@ -92,7 +92,7 @@ def test_a_loop_outlasts_a_silence_longer_than_its_timeout(cable, here, caplog):
         board.upload(elf_file(here))
         run = board.run(seconds=1, if_lost="continue")
         first, cable.deaf = next(run), True
-        board._stream._patience = zyon_host.stream.Patience(0.1, 300)
+        board._stream._patience = zyon_host.client.stream.Patience(0.1, 300)
         rest = pool.submit(list, run)
         wait_until(lambda: "does not answer; trying for 300 s more" in caplog.text)
         cable.plug()
@@ -125,7 +125,7 @@ def test_a_request_whose_answer_was_lost_is_sent_again_and_gives_one_stimulus(ad
 def test_a_call_that_is_repeated_after_no_answer_is_carried_out_once(address, cable, here):
     routine = elf_file(here)
     with connect(cable.address) as board:
-        patient, board._patience = board._patience, zyon_host.stream.Patience(0.2, 0)
+        patient, board._patience = board._patience, zyon_host.client.stream.Patience(0.2, 0)
         cable.deaf = True
         with pytest.raises(NoAnswer):
             board.upload(routine)
@@ -318,7 +318,7 @@ def test_a_loop_that_gives_up_says_what_becomes_of_the_run(cable, here):
         board.upload(elf_file(here))
         run = board.run(if_lost="continue")
         next(run)
-        board._stream._patience = zyon_host.stream.Patience(0.1, 0)
+        board._stream._patience = zyon_host.client.stream.Patience(0.1, 0)
         cable.pull()
         with pytest.raises(NoAnswer, match="it goes on stimulating"):
             next(run)
@@ -326,7 +326,7 @@ def test_a_loop_that_gives_up_says_what_becomes_of_the_run(cable, here):
 
 def test_a_call_that_had_no_answer_is_a_new_one_after_a_stop(address, cable):
     with connect(cable.address) as board:
-        patient, board._patience = board._patience, zyon_host.stream.Patience(0.2, 0)
+        patient, board._patience = board._patience, zyon_host.client.stream.Patience(0.2, 0)
         cable.pull()
         with pytest.raises(NoAnswer):
             board.configure()

@@ -16,9 +16,9 @@ from tests.support import (
 )
 from zyon.abi.records import FrameFault
 from zyon.config import Config
-from zyon.server import run as server_run
+from zyon.server.runs import run as server_run
 from zyon_host import BadInput, NoAnswer, RunFault, ZyonError, connect
-from zyon_host.connection import Connection
+from zyon_host.link.connection import Connection
 
 SPIKES = [(frame, frame % 8) for frame in range(100, 179_000, 97)]
 

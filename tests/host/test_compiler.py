@@ -5,7 +5,7 @@ from elftools.elf.elffile import ELFFile
 
 from tests.support import IDLE, SMALL, each_frame, elf_of, routine_file
 from zyon.abi.memory import Partitions
-from zyon.board.routine import parse_routine
+from zyon.board.cpu1.routine import parse_routine
 from zyon.errors import BadInput
 from zyon_host.compiler import bundled_routines, compile_routine, find_routine
 

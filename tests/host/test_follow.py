@@ -4,8 +4,8 @@ import pytest
 
 import zyon_host
 from tests.support import elf_file, planted, reported_from, serving, spikes_in
-from zyon.server import instrument
-from zyon.server import run as server_run
+from zyon.server.runs import instrument
+from zyon.server.runs import run as server_run
 from zyon_host import BadInput, ZyonError, connect
 
 SPIKES = [(frame, frame % 8) for frame in range(100, 36_000, 97)]

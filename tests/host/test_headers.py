@@ -6,7 +6,7 @@ import pytest
 
 import zyon_host
 from tests.support import IDLE, SMALL, planted, serving
-from zyon.board.routine import parse_routine
+from zyon.board.cpu1.routine import parse_routine
 from zyon.errors import BadInput
 from zyon_host.compiler import bundled_routines, compile_routine, find_routine, source
 from zyon_host.testing import simulate

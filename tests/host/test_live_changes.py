@@ -26,7 +26,7 @@ from tests.support import (
 )
 from zyon.config import Config
 from zyon_host import BadInput, RunFault, ZyonError, connect
-from zyon_host.inputs import as_pixels
+from zyon_host.client.inputs import as_pixels
 
 pytestmark = pytest.mark.usefixtures("here")
 

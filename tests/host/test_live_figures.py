@@ -26,8 +26,9 @@ from zyon.config import Config
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.settings import DetectorSettings
 from zyon.sim.chain import NativeChain
-from zyon.sim.sources.retina import Retina
-from zyon_host import ZyonError, connect, levels
+from zyon.sim.tissue.retina import Retina
+from zyon_host import ZyonError, connect
+from zyon_host.client import levels
 
 FRAME_US = 1e6 / 18_000
 

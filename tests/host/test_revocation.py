@@ -14,14 +14,16 @@ from zyon.protocol import keys, messages
 from zyon.protocol.commands import COMMANDS, Needs
 from zyon.protocol.keys import AllowedKeys, KeyPair
 from zyon.recording import open_recording
-from zyon.server import access, links
-from zyon.server.access import REVOKED_FILE_NAME, Access
+from zyon.server.access import keys as access
+from zyon.server.access.keys import REVOKED_FILE_NAME, Access
 from zyon.server.assembly import daemon_with
-from zyon.server.transport import Server
+from zyon.server.net import links
+from zyon.server.net.transport import Server
 from zyon.sim.board import SimulatedBoard
-from zyon_host import BadInput, KeyRefused, ZyonError, connect, keyring
+from zyon_host import BadInput, KeyRefused, ZyonError, connect
 from zyon_host.cli import main
-from zyon_host.connection import Connection
+from zyon_host.link import keyring
+from zyon_host.link.connection import Connection
 
 
 class Lab:

@@ -14,7 +14,7 @@ from overlays.sim.probes import Knob, Sink
 from overlays.sim.simulation import Simulation
 from zyon.abi.link_registers import CONTROL_BITS
 from zyon.abi.profile import BIOCAM_X
-from zyon.board.settings import BoardSettings
+from zyon.board.overlay.settings import BoardSettings
 
 US = 1_000_000
 WORD_CLOCK_HZ = {12: 50e6, 14: 64e6}

@@ -24,11 +24,11 @@ from tests.support import (
 from zyon.abi.profile import PROFILES
 from zyon.abi.records import FrameFault, Loss, StimulusKind
 from zyon.abi.registers import BASE_ADDRESS, REGISTERS
-from zyon.board.settings import BoardSettings, LinkSettings, SyncSettings
+from zyon.board.overlay.settings import BoardSettings, LinkSettings, SyncSettings
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.reference import ReferenceChain
 from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings
-from zyon.sim.sources.opening import open_file
+from zyon.files.opening import open_file
 
 FULL = replace(WITH_IMAGES, rings_mb=32)
 FILTERS = {

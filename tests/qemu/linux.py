@@ -6,7 +6,7 @@ QEMU 7.2's Zynq has one core, so that core makes Linux's writes first, and then 
 import numpy as np
 
 from zyon.abi.memory import Region
-from zyon.board.zedboard import SecondCore
+from zyon.board.zynq.zedboard import SecondCore
 
 # In QEMU's RAM but beyond the board's, and so in nobody's way.
 BOOT_ADDRESS = 0x7000_0000

@@ -16,7 +16,7 @@ from cffi import FFI
 from benchmarks.qemu.plugins import build_plugin
 from benchmarks.qemu.process import PROGRAM, nameless_file, path_of
 from tests.qemu.debugger import Debugger
-from zyon.board.physical import PhysicalMemory
+from zyon.board.zynq.physical import PhysicalMemory
 from zyon.errors import ZyonError
 
 # With a nanosecond for each instruction, as here; QEMU's timers tick every 10 ns.

@@ -12,7 +12,7 @@ from tests.server.peer import Peer, request
 from tests.support import elf_of, planted, serving
 from zyon.protocol import limits, messages
 from zyon.protocol.commands import COMMANDS
-from zyon.server.reception import MAX_MESSAGE_CHARACTERS
+from zyon.server.net.reception import MAX_MESSAGE_CHARACTERS
 
 ROUTINE = """ZYON_INT(n, 1, 0, 9, "", ""); ZYON_ARRAY(float, w, 4, "");
 void zyon_on_frame(const zyon_frame *f) {}"""

@@ -10,7 +10,7 @@ from zyon.abi.records import SPIKE, Loss
 from zyon.errors import BadInput
 from zyon.protocol import wire
 from zyon.protocol.messages import Cursor
-from zyon.server.backlog import Backlog
+from zyon.server.runs.backlog import Backlog
 
 
 def fill(backlog, batches, lost_each=0):

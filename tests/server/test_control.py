@@ -8,11 +8,13 @@ import pytest
 
 from tests.server.peer import Peer, request
 from tests.support import elf_file, planted, serving, wait_until
-from zyon.server import control, daemon
-from zyon.server.caller import Caller
-from zyon.server.control import PRESENCE_S, Control
-from zyon_host import BadInput, RunFault, ZyonError, connect, presence
+from zyon.server import daemon
+from zyon.server.access import control
+from zyon.server.access.caller import Caller
+from zyon.server.access.control import PRESENCE_S, Control
+from zyon_host import BadInput, RunFault, ZyonError, connect
 from zyon_host.cli import main
+from zyon_host.link import presence
 
 ROUTINE = 'ZYON_INT(n, 1, 0, 9, "", ""); void zyon_on_frame(const zyon_frame *f) {}'
 
@@ -147,8 +149,8 @@ def test_a_run_whose_client_has_vanished_ends_as_it_chose(
 
 def test_a_script_that_is_only_busy_keeps_its_run_and_a_killed_one_does_not(peer, clock, here):
     script = f"""if True:
-        import sys, zyon_host.presence
-        zyon_host.presence.PING_EVERY_S = 0.01
+        import sys, zyon_host.link.presence
+        zyon_host.link.presence.PING_EVERY_S = 0.01
         board = zyon_host.connect({peer.address!r})
         board.upload({str(elf_file(here, ROUTINE))!r})
         for block in board.run(grace_s=2):

@@ -11,7 +11,7 @@ from tests.support import IDLE, SMALL, elf_of, in_thread, planted, serving
 from zyon.config import Config
 from zyon.errors import BadInput, ZyonError
 from zyon.server.daemon import Daemon
-from zyon.server.transport import Server
+from zyon.server.net.transport import Server
 from zyon.sim.board import SimulatedBoard
 from zyon.zyond.main import serve_board
 

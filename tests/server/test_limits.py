@@ -14,8 +14,8 @@ from tests.support import IDLE, ROOT, elf_of, planted, serving, wait_until
 from zyon.protocol import limits
 from zyon.protocol.commands import COMMANDS
 from zyon.protocol.keys import AllowedKeys, KeyPair
-from zyon.server import links
-from zyon.server.access import Access
+from zyon.server.access.keys import Access
+from zyon.server.net import links
 from zyon_host import BadInput, connect
 
 # ZMTP 3.0 (RFC 23), by hand, since ZeroMQ sends nothing of a message until it is whole.

@@ -8,9 +8,9 @@ import pytest
 from tests.server.peer import Peer, request
 from tests.support import IDLE, elf_of, planted, serving, wait_until
 from zyon.protocol import limits
-from zyon.server.pacing import POLL_S, SLOWEST_POLL_S
-from zyon.server.ration import SAVED_S, Ration
 from zyon.server.replies import Reply, TooFast
+from zyon.server.runs.pacing import POLL_S, SLOWEST_POLL_S
+from zyon.server.runs.rate_limit import SAVED_S, Ration
 
 CHANNELS = 64
 

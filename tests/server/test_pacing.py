@@ -8,10 +8,10 @@ from tests.support import IDLE, SMALL, elf_of, planted
 from zyon.abi.memory import Partitions
 from zyon.board import pace
 from zyon.config import Config
-from zyon.server import run
-from zyon.server.caller import Caller
+from zyon.server.access.caller import Caller
 from zyon.server.daemon import Daemon
-from zyon.server.pacing import POLL_S, SLOWEST_POLL_S, Pacing
+from zyon.server.runs import run
+from zyon.server.runs.pacing import POLL_S, SLOWEST_POLL_S, Pacing
 from zyon.sim.board import SimulatedBoard
 
 

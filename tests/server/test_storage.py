@@ -13,11 +13,12 @@ import zyon_host
 from tests.support import each_frame, planted, routine_file, serving, spikes_in, wait_until, zyon
 from zyon.protocol import messages
 from zyon.recording import RecordingWriter
-from zyon.server import recorder, storage
-from zyon.server import run as server_run
-from zyon.server.backlog import MAX_BYTES, Backlog
+from zyon.server import storage
+from zyon.server.runs import recorder
+from zyon.server.runs import run as server_run
+from zyon.server.runs.backlog import MAX_BYTES, Backlog
 from zyon_host import BadInput, ZyonError, connect
-from zyon_host.connection import Connection
+from zyon_host.link.connection import Connection
 
 pytestmark = pytest.mark.usefixtures("here")
 

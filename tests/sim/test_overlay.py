@@ -8,8 +8,8 @@ from zyon.abi.records import Outcome, StimulusKind
 from zyon.dsp.reference import DETECTION
 from zyon.dsp.settings import ChainSettings, DetectorSettings
 from zyon.errors import BadInput
-from zyon.sim.sources.retina import Retina
-from zyon.sim.sources.scripted import Script
+from zyon.sim.scripted import Script
+from zyon.sim.tissue.retina import Retina
 
 DELIVERED = Outcome.DELIVERED
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tests.support import PLAIN, WITH_IMAGES, ArraySource, elf_of, serving
 from zyon import typed
-from zyon.board.settings import Limits
+from zyon.board.overlay.settings import Limits
 from zyon.config import Config
 from zyon_host import connect
 from zyon_host.view.live import Live

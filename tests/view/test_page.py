@@ -24,8 +24,8 @@ from tests.view.support import (
 from zyon.abi.profile import PROFILES
 from zyon.protocol import keys
 from zyon.protocol.messages import NoArguments
-from zyon.server.access import Access
-from zyon_host import connection, keyring
+from zyon.server.access.keys import Access
+from zyon_host.link import connection, keyring
 from zyon_host.view import monitor
 from zyon_host.view.live import Live
 from zyon_host.view.playback import Playback

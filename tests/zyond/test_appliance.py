@@ -26,7 +26,9 @@ from zyon.system.machine import NETWORK_FILE, Machine
 from zyon.system.notify import Notifier
 from zyon.zyond import appliance
 from zyon.zyond.main import system_server
-from zyon_host import KeyRefused, connect, keyring, updating
+from zyon_host import KeyRefused, connect
+from zyon_host.client import updating
+from zyon_host.link import keyring
 
 BROKEN_DESIGN = 13
 
@@ -343,7 +345,7 @@ def test_no_run_starts_on_a_system_that_is_on_trial(board):
 
 def test_drivers_that_fail_leave_the_board_silent_and_reachable(board, monkeypatch):
     board.file("zyon.bit").write_bytes(bit_file(1))
-    monkeypatch.setattr("zyon.board.board.Board.halt", lambda _: 1 / 0)
+    monkeypatch.setattr("zyon.board.driver.Board.halt", lambda _: 1 / 0)
     assert "could not take the overlay over" in status_of(board.on()).problem
     assert board.events == [1, "silenced"]
 

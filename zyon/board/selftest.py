@@ -8,8 +8,8 @@ import numpy as np
 from zyon.abi.batch import Batch, Records
 from zyon.abi.check import Check
 from zyon.array_types import Frames
-from zyon.board.board import Board
-from zyon.board.views import padded_frames
+from zyon.board.driver import Board
+from zyon.board.overlay.views import padded_frames
 from zyon.dsp.parameters import ChainParameters, derive_parameters
 from zyon.dsp.reference import ReferenceChain
 from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings

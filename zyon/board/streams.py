@@ -9,11 +9,11 @@ from zyon.abi import records
 from zyon.abi.batch import Batch, Records, gap
 from zyon.abi.memory import Rings
 from zyon.abi.records import Loss, NoteKind, StimulusKind
-from zyon.board.cpu1 import Cpu1Driver
-from zyon.board.overlay import OverlayDriver
+from zyon.board.cpu1.driver import Cpu1Driver
+from zyon.board.overlay.driver import OverlayDriver
+from zyon.board.overlay.rings import RingReader
+from zyon.board.overlay.screen import Screen
 from zyon.board.platform import Memory
-from zyon.board.rings import RingReader
-from zyon.board.screen import Screen
 from zyon.board.shared import ahead, unwrap
 
 Gaps = list[tuple[int, ...]]

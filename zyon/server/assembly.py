@@ -4,8 +4,8 @@ from pathlib import Path
 
 from zyon.board.platform import Platform
 from zyon.config import Config
-from zyon.server.access import Access
-from zyon.server.audit import Audit
+from zyon.server.access.audit import Audit
+from zyon.server.access.keys import Access
 from zyon.server.daemon import Daemon
 from zyon.server.storage import Storage
 

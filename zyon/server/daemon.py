@@ -10,15 +10,16 @@ from zyon.config import Config
 from zyon.errors import BadInput, ZyonError, unknown_name
 from zyon.protocol import messages
 from zyon.protocol.commands import COMMANDS, Needs, arguments_of
-from zyon.server import audit_details, key_commands, updates
-from zyon.server.access import Access
-from zyon.server.audit import Audit
-from zyon.server.caller import Caller
-from zyon.server.control import Control
-from zyon.server.instrument import Instrument
-from zyon.server.pacing import POLL_S
+from zyon.server import updates
+from zyon.server.access import audit_details, key_commands
+from zyon.server.access.audit import Audit
+from zyon.server.access.caller import Caller
+from zyon.server.access.control import Control
+from zyon.server.access.keys import Access
 from zyon.server.replies import Deferred, Reply
-from zyon.server.run import Run
+from zyon.server.runs.instrument import Instrument
+from zyon.server.runs.pacing import POLL_S
+from zyon.server.runs.run import Run
 from zyon.server.storage import Storage
 from zyon.server.system import System
 

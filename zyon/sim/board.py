@@ -15,9 +15,8 @@ from zyon.sim import native
 from zyon.sim.chain import MAX_ROLLBACK_FRAMES
 from zyon.sim.core import CLOCK_HZ, CoreModel
 from zyon.sim.ddr import Ddr
-from zyon.sim.overlay import MockOverlay
-from zyon.sim.sources.scripted import SpikeSource
-from zyon.sim.sources.source import LOOKAHEAD_S, Source
+from zyon.sim.overlay.mock import MockOverlay
+from zyon.source import LOOKAHEAD_S, Source, SpikeSource
 
 BLOCK_FRAMES = MAX_ROLLBACK_FRAMES
 SPIKE_BLOCK_SAMPLES = 1 << 20
@@ -47,7 +46,7 @@ class OverlayModel(Protocol):
 
 
 def _in_unicorn(memory: Ddr, partitions: Partitions, entry_address: int) -> CoreModel:
-    from zyon.sim.cpu1 import EmulatedCpu1  # Late, because a board has no Unicorn.
+    from zyon.sim.cpu1.emulated import EmulatedCpu1  # Late, because a board has no Unicorn.
 
     return EmulatedCpu1(memory, partitions, entry_address)
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from zyon.board.board import rings_for
+from zyon.board.driver import rings_for
 from zyon.config import Config, load_config, parse_config
 from zyon.dsp.parameters import derive_parameters
 from zyon.errors import BadInput

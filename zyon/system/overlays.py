@@ -8,7 +8,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from zyon.board.bitstream import CHECKSUM_DIGITS, MAX_BITSTREAM_BYTES, Bitstream, parse_bitstream
+from zyon.board.zynq.bitstream import (
+    CHECKSUM_DIGITS,
+    MAX_BITSTREAM_BYTES,
+    Bitstream,
+    parse_bitstream,
+)
 from zyon.disk import sync_folder
 from zyon.errors import ZyonError
 from zyon.system.overlay_state import Entry, OverlayState, Place, StateFile

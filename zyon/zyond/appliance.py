@@ -5,14 +5,14 @@ from collections.abc import Callable
 from datetime import datetime, timezone
 
 from zyon.abi.registers import ABI_ID
-from zyon.board.bitstream import parse_bitstream
 from zyon.board.platform import Platform
-from zyon.board.zedboard import ZedBoard, silence_board
+from zyon.board.zynq.bitstream import parse_bitstream
+from zyon.board.zynq.zedboard import ZedBoard, silence_board
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import keys
 from zyon.protocol.messages import SystemStatus
-from zyon.server.access import KEY_FILE_NAME, Access
-from zyon.server.audit import Audit
+from zyon.server.access.audit import Audit
+from zyon.server.access.keys import KEY_FILE_NAME, Access
 from zyon.server.storage import Storage
 from zyon.server.system import Hardware
 from zyon.system.card_settings import FILE_NAME, read_card_settings

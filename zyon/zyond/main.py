@@ -6,14 +6,14 @@ import threading
 from pathlib import Path
 
 from zyon import __version__
-from zyon.board.zedboard import ZedBoard
+from zyon.board.zynq.zedboard import ZedBoard
 from zyon.config import load_config
 from zyon.errors import exit_status
 from zyon.protocol.wire import DEFAULT_PORT
 from zyon.server.assembly import daemon_with
 from zyon.server.daemon import Daemon
+from zyon.server.net.transport import Server
 from zyon.server.signals import stop_on_signals
-from zyon.server.transport import Server
 from zyon.system.machine import Machine
 from zyon.system.notify import Notifier
 from zyon.zyond.appliance import Appliance

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from zyon.board import resting_core
 from zyon.board.platform import Core, Memory, Platform
-from zyon.board.pynq_device import BusDevice, attach
-from zyon.board.resting_core import RestingCore
-from zyon.board.zedboard import SecondCore
+from zyon.board.zynq import resting_core
+from zyon.board.zynq.pynq_device import BusDevice, attach
+from zyon.board.zynq.resting_core import RestingCore
+from zyon.board.zynq.zedboard import SecondCore
 from zyon.config import Config
 from zyon.sim.board import SimulatedBoard
+from zyon.sim.cpu1.relay import RelayedCpu1
 from zyon.sim.ddr import Ddr
-from zyon.sim.relay import RelayedCpu1
-from zyon.sim.sources.retina import Retina
+from zyon.sim.tissue.retina import Retina
 
 
 def mock_platform(memory: Memory, config: Config) -> Platform:

@@ -15,7 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             from zyon_host.cli.parsing import parse
 
             arguments = parse(sys.argv[1:] if argv is None else argv)
-            command = import_module(f"{__name__}.{arguments.command}")
+            command = import_module(f"{__name__}.commands.{arguments.command}")
         command.execute(arguments)
 
     return exit_status("zyon", work)

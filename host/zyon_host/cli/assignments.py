@@ -5,7 +5,7 @@ from pathlib import Path
 
 from zyon.abi.batch import Records
 from zyon.errors import BadInput
-from zyon_host.inputs import as_pixels, read_npy
+from zyon_host.client.inputs import as_pixels, read_npy
 
 Assignments = Iterable[tuple[str, str]]
 

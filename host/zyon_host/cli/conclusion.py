@@ -96,7 +96,7 @@ def conclude(
         files["recording"] = str(folder)
         with _noting(failures, f"draw {folder / PICTURE}"):
             # Late, because Matplotlib is slow to import.
-            from zyon_host.picture import draw
+            from zyon_host.offline.picture import draw
 
             draw(open_recording(folder), folder / PICTURE)
             files["picture"] = str(folder / PICTURE)

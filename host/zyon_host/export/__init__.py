@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from zyon.extras import require
+from zyon_host.client.inputs import PathLike
 from zyon_host.export.contents import Contents, ExportWarning
 from zyon_host.export.csv_files import write_table, write_tables
 from zyon_host.export.metadata import Metadata, metadata_of
 from zyon_host.export.tables import table_named
-from zyon_host.inputs import PathLike
+from zyon_host.offline.checked import RecordingLike
 from zyon_host.output import check_target
-from zyon_host.recorded import RecordingLike
 
 if TYPE_CHECKING:
     from zyon_host.export.sortings import SpikeInterfaceObjects

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from zyon.array_types import Floats, Integers
 from zyon_host.mapped import in_pieces, map_of
-from zyon_host.recorded import CheckedRecording
+from zyon_host.offline.checked import CheckedRecording
 
 
 @dataclass(frozen=True)

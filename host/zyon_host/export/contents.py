@@ -10,7 +10,7 @@ from zyon.array_types import Floats
 from zyon.errors import BadInput
 from zyon.protocol.samples import Samples
 from zyon.recording import Recording
-from zyon_host.recorded import CheckedRecording, RecordingLike
+from zyon_host.offline.checked import CheckedRecording, RecordingLike
 
 UNSORTED = "Threshold crossings by electrode, not sorted units."
 

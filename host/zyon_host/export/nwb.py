@@ -24,7 +24,7 @@ from zyon_host.export.hdf5_output import hdf5_file
 from zyon_host.export.metadata import Metadata, Subject, moment
 from zyon_host.export.nwb_data import dynamic_table
 from zyon_host.export.tables import Table
-from zyon_host.light import stop_frames
+from zyon_host.offline.light import stop_frames
 from zyon_host.output import whole_file
 
 # NWB's own ways to say that something is not known. The age is a range with no upper end.

@@ -7,8 +7,8 @@ import numpy as np
 
 from zyon.array_types import Floats
 from zyon.dsp.settings import ChainSettings
-from zyon.sim.sources.source import Source
-from zyon.sim.sources.spike_times import SpikeTimes
+from zyon.files.spikes.spike_times import SpikeTimes
+from zyon.source import Source
 from zyon_host.analysis.spikes.reading import source_trains
 from zyon_host.export.contents import places_um
 from zyon_host.report.page import Note, Page, Section

@@ -13,7 +13,7 @@ from zyon.recording import Recording
 from zyon_host.analysis.spikes.reading import recorded_trains
 from zyon_host.export.contents import places_um
 from zyon_host.mapped import copied, in_pieces
-from zyon_host.recorded import CheckedRecording, joined_frame
+from zyon_host.offline.checked import CheckedRecording, joined_frame
 from zyon_host.report.figures import new_figure, picture
 from zyon_host.report.page import Note, Page, Part, Section
 from zyon_host.report.potentials.pulses import Pulses

@@ -8,7 +8,7 @@ from zyon.array_types import Floats
 from zyon.recording import Recording
 from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes.trains import AnyTrains
-from zyon_host.light import light_of
+from zyon_host.offline.light import light_of
 from zyon_host.report.figures import draw_map, new_figure, picture
 from zyon_host.report.page import Note, Part, Section
 from zyon_host.words import counted, shown

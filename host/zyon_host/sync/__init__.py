@@ -10,9 +10,9 @@ from zyon import typed
 from zyon.config import Config
 from zyon.dsp.settings import ChainSettings
 from zyon.errors import BadInput
-from zyon.sim.sources.flat import FlatLayout
-from zyon_host.inputs import PathLike
-from zyon_host.recorded import CheckedRecording, RecordingLike
+from zyon.files.flat import FlatLayout
+from zyon_host.client.inputs import PathLike
+from zyon_host.offline.checked import CheckedRecording, RecordingLike
 from zyon_host.sync.agreement import Agreement, Comparison
 from zyon_host.sync.anchor import Beat, anchor
 from zyon_host.sync.clock import Clock

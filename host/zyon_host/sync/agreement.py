@@ -8,9 +8,9 @@ import numpy as np
 from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Flags, Floats, Indices, Integers
-from zyon.sim.sources.spike_store import between
+from zyon.files.spikes.spike_store import between
 from zyon_host.mapped import let_go
-from zyon_host.recorded import CheckedRecording
+from zyon_host.offline.checked import CheckedRecording
 from zyon_host.sync.clock import Clock
 
 WINDOW_S = 5.0

@@ -17,12 +17,11 @@ from zyon.array_types import Floats, Frames
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.settings import ChainSettings
 from zyon.errors import BadInput
-from zyon.sim.sources import spike_csv, spike_store
-from zyon.sim.sources.flat import FlatLayout
-from zyon.sim.sources.opening import open_file, open_path
-from zyon.sim.sources.scripted import SpikeSource
-from zyon.sim.sources.source import Source
-from zyon_host.detection import BLOCK_SAMPLES, detect
+from zyon.files.flat import FlatLayout
+from zyon.files.opening import open_file, open_path
+from zyon.files.spikes import spike_csv, spike_store
+from zyon.source import Source, SpikeSource
+from zyon_host.offline.detection import BLOCK_SAMPLES, detect
 from zyon_host.sync.agreement import VendorSpikes
 from zyon_host.sync.pulses import rising_edges
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.abi.memory import STACK_BYTES
-from zyon.board.routine import Program
-from zyon.board.settings import Limits
+from zyon.board.cpu1.routine import Program
+from zyon.board.overlay.settings import Limits
 from zyon.protocol.messages import RoutineInfo
-from zyon.server.routines import checksum, describe_program
+from zyon.server.runs.routines import checksum, describe_program
 from zyon.sim import core
-from zyon.sim.sources.scripted import Script
+from zyon.sim.scripted import Script
 from zyon_host.compiler.debug_info import section_sizes
 from zyon_host.testing.trial import Inputs, Outcome, Trial
 

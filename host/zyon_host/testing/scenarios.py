@@ -5,7 +5,7 @@ import numpy as np
 from zyon.abi.batch import Records
 from zyon.abi.registers import TRIGGER_INPUTS
 from zyon.dsp.reference import DETECTION
-from zyon.sim.sources.scripted import Script
+from zyon.sim.scripted import Script
 from zyon_host.testing.trial import Trial
 
 ORDINARY_HZ = 5.0

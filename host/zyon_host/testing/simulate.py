@@ -12,11 +12,11 @@ from zyon.abi.registers import TRIGGER_INPUTS
 from zyon.config import parse_config
 from zyon.dsp.reference import DETECTION
 from zyon.errors import BadInput
-from zyon.sim.sources.scripted import Script
+from zyon.sim.scripted import Script
 from zyon.typed import as_number
 from zyon_host.client import CompilerWarning, ConfigLike, PathLike, RunFault, config_sections
+from zyon_host.client.inputs import as_pixels
 from zyon_host.compiler import find_routine
-from zyon_host.inputs import as_pixels
 from zyon_host.testing.trial import Inputs, Trial, WholeRun
 
 AMPLITUDE_UV = -100.0

@@ -10,18 +10,18 @@ import numpy as np
 from zyon.abi.batch import Batch, Records
 from zyon.abi.memory import STACK_BYTES, Region
 from zyon.abi.profile import ArrayProfile
-from zyon.board.board import Board
-from zyon.board.loader import RunOptions
-from zyon.board.routine import Program, parse_routine
-from zyon.board.settings import BoardSettings
+from zyon.board.cpu1.loader import RunOptions
+from zyon.board.cpu1.routine import Program, parse_routine
+from zyon.board.driver import Board
+from zyon.board.overlay.settings import BoardSettings
 from zyon.config import Config
 from zyon.dsp.parameters import derive_parameters
 from zyon.protocol.blocks import Block, decode_batch
 from zyon.protocol.messages import RoutineInfo, RunInfo
-from zyon.server.routines import checksum, describe_program
+from zyon.server.runs.routines import checksum, describe_program
 from zyon.sim.board import SimulatedBoard
-from zyon.sim.cpu1 import EmulatedCpu1
-from zyon.sim.sources.scripted import Script
+from zyon.sim.cpu1.emulated import EmulatedCpu1
+from zyon.sim.scripted import Script
 from zyon_host.compiler import RoutineSource, compile_routine
 
 # The rings are read this often: sooner than the watchdog, and than any ring can fill.

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from zyon.errors import ZyonError
 from zyon_host.client import connect
-from zyon_host.connection import NoAnswer
+from zyon_host.link.connection import NoAnswer
 
 ANSWER_S = 2.0
 RETRY_S = 0.2

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from zyon.errors import ZyonError
 from zyon.protocol.messages import Description, Status
-from zyon_host.address import Address
 from zyon_host.client import Board, connect
-from zyon_host.connection import NoAnswer, own_name
-from zyon_host.keyring import find_credentials
+from zyon_host.link.address import Address
+from zyon_host.link.connection import NoAnswer, own_name
+from zyon_host.link.keyring import find_credentials
 
 EVERY_S = 0.2
 LOST_AFTER_S = 3.0

@@ -11,7 +11,7 @@ from zyon.abi.batch import Records
 from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH
 from zyon.protocol.messages import NoArguments, RoutineInfo
 from zyon.recording import Recording
-from zyon_host.recorded import all_gaps, as_written, joined_frame
+from zyon_host.offline.checked import all_gaps, as_written, joined_frame
 from zyon_host.view import answers, queries
 from zyon_host.view.activity import activity, overview_hz
 from zyon_host.view.answers import PICTURE_STEP, About, Levels, Missing, Picture, State

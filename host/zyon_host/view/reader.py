@@ -10,7 +10,7 @@ from queue import Empty, SimpleQueue
 from zyon.errors import ZyonError
 from zyon.protocol.messages import IfLost, RoutineInfo
 from zyon_host.client import Blocks, Board, RunFault, connect
-from zyon_host.connection import NoAnswer
+from zyon_host.link.connection import NoAnswer
 from zyon_host.view.history import History
 from zyon_host.view.monitor import Monitor
 from zyon_host.view.queries import MAX_SPAN_S

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from benchmarks.field_analysis import ltp_pulses_s, planted_classes, square_um
-from zyon.sim.sources.hippocampus.anatomy import bell
+from zyon.sim.tissue.slice.anatomy import bell
 from zyon_host.report.page import Facts, Note, Picture
 from zyon_host.report.potentials import potential_sections
 from zyon_host.report.potentials.pulses import Pulses

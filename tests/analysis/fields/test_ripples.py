@@ -6,8 +6,8 @@ from benchmarks.field_analysis import SLOW_LATTICE, record, score_ripples
 from benchmarks.slice_experiments import RAT_RATE_HZ, RAT_TRACE, offline_ripples_s
 from tests.support import public_recording
 from zyon.errors import BadInput
-from zyon.sim.sources.hippocampus.anatomy import bell
-from zyon.sim.sources.slice import Slice
+from zyon.sim.tissue.slice import Slice
+from zyon.sim.tissue.slice.anatomy import bell
 from zyon_host.analysis.fields import detect_ripples, detect_sharp_waves
 
 # The time, channel and frequency of each.

@@ -7,8 +7,8 @@ import pytest
 
 from tests.support import noisy_recording, public_recording, write_brw3
 from zyon.errors import BadInput
-from zyon.sim.sources.flat import FlatLayout
-from zyon.sim.sources.opening import open_file
+from zyon.files.flat import FlatLayout
+from zyon.files.opening import open_file
 
 COUNTS, _ = noisy_recording(frames=2000)
 SCALE = {

@@ -6,9 +6,10 @@ import pytest
 
 from tests.support import public_recording
 from zyon.errors import BadInput
-from zyon.sim.sources import spike_store
-from zyon.sim.sources.flat import FlatLayout
-from zyon.sim.sources.opening import open_file, open_source
+from zyon.files.flat import FlatLayout
+from zyon.files.opening import open_file
+from zyon.files.spikes import spike_store
+from zyon_host.simulation.sources import open_source
 
 pytestmark = pytest.mark.usefixtures("here")
 

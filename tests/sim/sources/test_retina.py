@@ -7,10 +7,10 @@ from tests.support import profile_of, public_recording
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.settings import ChainSettings
 from zyon.sim.chain import NativeChain
-from zyon.sim.sources.firing import Firing
-from zyon.sim.sources.ganglion import Cells, Kind
-from zyon.sim.sources.retina import Retina
-from zyon.sim.sources.sight import Sight
+from zyon.sim.tissue.retina import Retina
+from zyon.sim.tissue.retina.firing import Firing
+from zyon.sim.tissue.retina.ganglion import Cells, Kind
+from zyon.sim.tissue.retina.sight import Sight
 
 PATCH = profile_of(1024, columns=32, uv_per_count=2.0)
 SECOND = 18_000

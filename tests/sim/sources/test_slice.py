@@ -8,8 +8,8 @@ from scipy.io import loadmat
 from tests.support import public_recording
 from zyon.abi.profile import PROFILES
 from zyon.errors import BadInput
-from zyon.sim.sources.hippocampus.background import UV_PER_RAT_COUNT
-from zyon.sim.sources.slice import Slice
+from zyon.sim.tissue.slice import Slice
+from zyon.sim.tissue.slice.background import UV_PER_RAT_COUNT
 
 SMALL = PROFILES["small-64"]
 SLOW = replace(SMALL, rate_hz=2000.0)

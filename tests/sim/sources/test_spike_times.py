@@ -11,12 +11,13 @@ import zyon_host
 from tests.support import each_frame, on_bench, public_recording, routine_file, serving
 from zyon.abi.profile import PROFILES
 from zyon.errors import BadInput
-from zyon.sim.sources import spike_csv, spike_store
-from zyon.sim.sources.flat import FlatLayout
-from zyon.sim.sources.opening import open_file, open_source
-from zyon.sim.sources.sampling_grid import find_grid
+from zyon.files.flat import FlatLayout
+from zyon.files.opening import open_file
+from zyon.files.spikes import spike_csv, spike_store
+from zyon.files.spikes.sampling_grid import find_grid
 from zyon_host.cli import main
-from zyon_host.replay import open_replay
+from zyon_host.simulation.replay import open_replay
+from zyon_host.simulation.sources import open_source
 
 pytestmark = pytest.mark.usefixtures("here")
 

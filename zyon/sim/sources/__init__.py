@@ -1,1 +1,1 @@
-"""Signals for the simulated board: a retina, a slice, or a file of samples or of spike times."""
+"""The import paths that the manual gives for simulated signals. They are released, and stay."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.array_types import Floats, Indices
 from zyon.errors import BadInput
-from zyon.sim.sources.spike_times import LONGEST_S
+from zyon.files.spikes.spike_times import LONGEST_S
 from zyon_host.analysis.arrays import check_not_negative, check_positive
 from zyon_host.analysis.calcium.traces import as_dff
 from zyon_host.analysis.spikes.trains import Trains

@@ -11,17 +11,17 @@ from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.reference import DETECTION, Detections
 from zyon.dsp.settings import ChainSettings
 from zyon.errors import BadInput, unknown_name
+from zyon.files.flat import FlatLayout
+from zyon.files.opening import open_path
+from zyon.files.spikes.spike_times import SpikeTimes
 from zyon.recording import Recording, layout
-from zyon.sim.sources.flat import FlatLayout
-from zyon.sim.sources.opening import open_path
-from zyon.sim.sources.source import Source
-from zyon.sim.sources.spike_times import SpikeTimes
+from zyon.source import Source
 from zyon_host import mapped
 from zyon_host.analysis.spikes.stored import StoredTrains
 from zyon_host.analysis.spikes.trains import Trains
-from zyon_host.detection import detect
 from zyon_host.export.contents import Contents
-from zyon_host.recorded import CheckedRecording
+from zyon_host.offline.checked import CheckedRecording
+from zyon_host.offline.detection import detect
 
 
 def is_recording(path: Path) -> bool:

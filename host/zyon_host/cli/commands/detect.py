@@ -1,0 +1,49 @@
+"""zyon detect"""
+
+import argparse
+import sys
+from contextlib import closing
+
+from zyon.config import load_config, named_tables
+from zyon.dsp.parameters import derive_parameters
+from zyon.errors import BadInput
+from zyon.files.flat import PART_OPTIONS, FlatLayout
+from zyon.files.opening import open_file
+from zyon.files.vendors.recognition import vendor_of
+from zyon_host.cli import terminal
+from zyon_host.cli.flags.common import flat_layout
+from zyon_host.cli.interrupts import raise_on_ending_signals
+from zyon_host.offline.detection import write_spikes
+from zyon_host.output import is_stream, whole_csv
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    raise_on_ending_signals()
+    settings = load_config(arguments.config).chain
+    output = arguments.output or terminal.unused_path(f"{arguments.file.stem}-spikes", ".csv")
+    with closing(open_file(arguments.file, FlatLayout(**flat_layout(arguments)))) as source:
+        inputs = [path for path in (arguments.file, arguments.config) if path]
+        if arguments.config and arguments.config.is_file():
+            inputs += named_tables(arguments.config).values()
+        if (vendor := vendor_of(arguments.file)) and vendor.may_read(output):
+            inputs.append(output)
+        if output.exists() and any(map(output.samefile, inputs)):
+            raise BadInput(f"{output} is an input of this command; give -o another file")
+        profile, frames = source.profile, source.frames or 0
+        parameters = derive_parameters(settings, profile)
+        terminal.warn_of(facts := source.describe())
+        with whole_csv(output) as file, terminal.progress("detect", frames, profile) as bar:
+            spikes, saturated = write_spikes(source, parameters, file, bar.update)
+    if saturated:
+        print(f"zyon: {saturated} amplitudes reached the chain's full scale", file=sys.stderr)
+    settle_ms = parameters.settle_frames / profile.rate_hz * 1000
+    parts = "".join(f", {name} {facts[name]}" for name in PART_OPTIONS if name in facts)
+    terminal.print_rows(
+        {
+            "file": f"{terminal.array_words(profile)}, {frames / profile.rate_hz:.2f} s{parts}",
+            "chain": f"{settings.filter.kind} filter, {settings.detector.kind} detector, "
+            f"which settles in the first {settle_ms:.0f} ms",
+            "spikes": f"{spikes}, in {output}",
+        },
+        file=sys.stderr if is_stream(output) else sys.stdout,
+    )

@@ -1,0 +1,204 @@
+"""zyon record"""
+
+import argparse
+import json
+import math
+import sys
+from collections import Counter
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from zyon.errors import BadInput, ZyonError
+from zyon.protocol.blocks import Block
+from zyon.protocol.messages import Status
+from zyon.recording import DESCRIPTION, Recording, check_free, open_recording
+from zyon_host.cli import terminal
+from zyon_host.cli.flags.common import SIMULATED_SECONDS
+from zyon_host.cli.interrupts import noting_interrupts
+from zyon_host.cli.plan import Plan
+from zyon_host.client import Blocks, Board, RunFault
+from zyon_host.client.capacity import Capacity
+from zyon_host.words import counted
+
+_WORTH_A_WORD_S = 2.0
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    folder = arguments.output or terminal.unused_path("zyon-recording")
+    plan = Plan.of(arguments, arguments.routine)
+    _check(plan, folder)
+    with plan.connect(real_time=arguments.real_time, reconnect_s=arguments.reconnect) as board:
+        status = board.status()
+        joins = arguments.past is not None or bool(status.run and status.run.running)
+        if joins:
+            blocks, end_frame = _join(board, status, arguments, folder)
+        else:
+            blocks, end_frame = _begin(board, plan, folder), None
+        terminal.warn_of(board.description.source)
+        _warn_of_snapshot(board, arguments.snapshot)
+        progress, fault = _Progress(board, end_frame), None
+        try:
+            _pull(board, blocks, progress, joins)
+        except ZyonError as error:
+            if not (folder / DESCRIPTION).exists() or board.run_info is None:
+                raise
+            # What was recorded is still worth its summary.
+            fault = str(error)
+    _report(open_recording(folder), progress.first_frame, fault, arguments.json)
+    if fault:
+        raise RunFault(fault)
+
+
+def _check(plan: Plan, folder: Path) -> None:
+    """What can be refused before a board is started or touched."""
+    arguments = plan.arguments
+    if arguments.set and arguments.routine is None:
+        raise BadInput("--set gives a routine's parameters, and no ROUTINE is named")
+    check_free(folder)
+    if arguments.past is not None and plan.simulated:
+        raise BadInput("--past needs a --board: one that this command simulates has no past")
+    if arguments.seconds is not None and not 0 < arguments.seconds < math.inf:
+        raise BadInput(f"--seconds of {arguments.seconds:g} is not possible; give more than 0")
+
+
+def _asked(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "channels": arguments.samples,
+        "waveforms": arguments.waveforms,
+        "snapshot_s": arguments.snapshot,
+        "levels": True,
+    }
+
+
+def _join(
+    board: Board, status: Status, arguments: argparse.Namespace, folder: Path
+) -> tuple[Blocks, int | None]:
+    """The blocks, and the frame at which to leave them."""
+    for name in ("routine", "config", "seed"):
+        if getattr(arguments, name) is not None:
+            raise BadInput(
+                f"a {name} is for a run that this command begins, and it is to record the one "
+                "that the board has; leave that out, or end the run with `zyon stop` and give no "
+                "--past"
+            )
+    blocks = board.follow(folder, past_s=arguments.past or 0, **_asked(arguments))
+    if arguments.seconds is None or not (status.run and status.run.running):
+        return blocks, None
+    if arguments.snapshot:
+        capacity = Capacity.of(board.description)
+        capacity.check_snapshot(arguments.snapshot, status.ring_frames, run_goes_on=True)
+    return blocks, status.run.frames + board.profile.frames(arguments.seconds)
+
+
+def _begin(board: Board, plan: Plan, folder: Path) -> Blocks:
+    arguments, seconds = plan.arguments, plan.arguments.seconds
+    if seconds is None and plan.simulated and not board.description.source.get("frames"):
+        seconds = SIMULATED_SECONDS
+    before = board.status().config
+    if not plan.simulated:
+        board.configure(plan.config)
+    with ExitStack() as undo:
+        try:
+            # The configuration sets how long a snapshot can be. The upload cannot be taken back.
+            blocks = board.run(seconds, folder, seed=arguments.seed, **_asked(arguments))
+            undo.callback(blocks.close)
+            with terminal.showing_warnings():
+                board.upload(arguments.routine, **plan.values)
+        except BadInput:
+            board.configure(before)
+            raise
+        undo.pop_all()
+    return blocks
+
+
+def _warn_of_snapshot(board: Board, seconds: float | None) -> None:
+    wait_s = Capacity.of(board.description).snapshot_takes_s(seconds or 0)
+    if wait_s > _WORTH_A_WORD_S:
+        print(f"zyon: at the end, the snapshot takes {wait_s:.0f} s to fetch", file=sys.stderr)
+
+
+class _Progress:
+    def __init__(self, board: Board, end_frame: int | None) -> None:
+        self.first_frame = self._spikes = 0
+        self._board, self._end_frame = board, end_frame
+        self._bar: Any = None
+
+    def add(self, block: Block) -> bool:
+        """True once it has all that was asked for."""
+        assert self._board.run_info
+        last = self._end_frame or self._board.run_info.planned_frames
+        if self._bar is None:
+            self.first_frame = block.first_frame
+            frames = last and max(last - block.first_frame, 1)
+            self._bar = terminal.progress("recording", frames, self._board.profile)
+        self._spikes += len(block.spikes)
+        self._bar.set_postfix_str(f"{self._spikes} spikes", refresh=False)
+        self._bar.update(max(min(block.end_frame, last or block.end_frame) - block.first_frame, 0))
+        return self._end_frame is not None and block.end_frame >= self._end_frame
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def _pull(board: Board, blocks: Blocks, progress: _Progress, joined: bool) -> None:
+    """Ctrl-C ends a run that this began, and only leaves another's."""
+    stopped = False
+    with noting_interrupts() as interrupted, closing(blocks), closing(progress):
+        for block in blocks:
+            if progress.add(block) or (joined and interrupted.is_set()):
+                break
+            if interrupted.is_set() and not stopped and board.run_info:
+                stopped = True
+                board.stop(board.run_info.id)
+
+
+def _losses(recording: Recording, first_frame: int) -> Counter[tuple[str, str]]:
+    """By what and why. What came before the recording began is no loss of its own."""
+    losses: Counter[tuple[str, str]] = Counter()
+    for what, first, frames, count, cause in recording.gaps.tolist():
+        if what == "snapshot" or not first_frame or (first, frames) != (0, first_frame):
+            losses[what, cause] += count
+    return losses
+
+
+def _report(recording: Recording, first: int, fault: str | None, as_json: bool) -> None:
+    rate_hz, losses = recording.profile.rate_hz, _losses(recording, first)
+    facts: dict[str, Any] = {
+        "recording": str(recording.folder),
+        "size_bytes": sum(path.stat().st_size for path in recording.folder.iterdir()),
+        "first_frame": first,
+        "frames": recording.frames - first,
+        "spikes": len(recording.spikes),
+        "stimuli": len(recording.stimuli),
+        "results": sum(map(len, recording.results.values())),
+        "waveforms": len(recording.waveforms),
+        "sample_channels": recording.sample_channels.tolist(),
+        "sample_frames": len(recording.samples),
+        "snapshot_frames": sum(len(each.counts) for each in recording.snapshots),
+        "gaps": [{"what": what, "cause": cause, "count": n} for (what, cause), n in losses.items()],
+        "fault": fault,
+    }
+    if as_json:
+        print(json.dumps(facts, indent=2))
+        return
+    rows = {
+        "recording": f"{recording.folder}, {terminal.size_words(facts['size_bytes'])}",
+        "run": f"{recording.run.routine.name} on the {recording.board.platform}, "
+        + terminal.array_words(recording.profile),
+        "frames": f"{facts['frames']} from frame {first}: {facts['frames'] / rate_hz:.2f} s",
+        **{name: facts[name] for name in ("spikes", "stimuli", "results")},
+    }
+    if recording.waveforms.dtype["counts"].itemsize:
+        rows["waveforms"] = facts["waveforms"]
+    if channels := len(recording.sample_channels):
+        rows["samples"] = (
+            f"{counted(channels, 'channel')}, {len(recording.samples) / rate_hz:.2f} s "
+            f"from frame {recording.samples_first_frame}"
+        )
+    for each in recording.snapshots:
+        rows["snapshot"] = f"{len(each.counts) / rate_hz:.3f} s from frame {each.first_frame}"
+    for (what, cause), count in losses.items():
+        rows[f"lost {what}" + (f" ({cause})" if cause else "")] = count
+    terminal.print_rows(rows if losses else rows | {"lost": "nothing"})

@@ -1,0 +1,86 @@
+"""Connects to a board, or starts a simulated one."""
+
+import os
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from zyon import typed
+from zyon.errors import BadInput
+from zyon_host.client.board import Blocks, Board, CompilerWarning, RunFault
+from zyon_host.client.inputs import ConfigLike, PathLike, config_sections
+from zyon_host.client.simulator import SimulatorOptions, SimulatorProcess
+from zyon_host.client.stream import Patience
+
+__all__ = [
+    "Blocks",
+    "Board",
+    "CompilerWarning",
+    "ConfigLike",
+    "PathLike",
+    "RunFault",
+    "config_sections",
+    "connect",
+]
+
+TIMEOUT_S = 5.0
+RECONNECT_S = 30.0
+MAX_TIMEOUT_S = 86_400
+
+
+def connect(
+    address: str,
+    *,
+    config: ConfigLike | None = None,
+    source: PathLike | None = None,
+    seed: int | None = None,
+    real_time: bool = False,
+    rate_hz: float | None = None,
+    channels: int | None = None,
+    dtype: DTypeLike | None = None,
+    uv_per_count: float | None = None,
+    well: str | None = None,
+    stream: str | None = None,
+    segment: int | None = None,
+    timeout_s: float = TIMEOUT_S,
+    reconnect_s: float = RECONNECT_S,
+) -> Board:
+    """`address` is HOST, HOST:PORT, or `sim` to start a simulated board for this connection.
+
+    `source` and `seed` are the simulator's, and `rate_hz` to `uv_per_count` describe a flat file.
+    `well`, `stream` and `segment` choose a part of a file that has several.
+    """
+    if not 0 < (typed.as_number(timeout_s) or 0) <= MAX_TIMEOUT_S:
+        raise BadInput(f"timeout_s must be above 0 and at most {MAX_TIMEOUT_S}, not {timeout_s!r}")
+    if (again_s := typed.as_number(reconnect_s)) is None or again_s < 0:
+        raise BadInput(f"reconnect_s must be a number from 0 up, not {reconnect_s!r}")
+    sections = config_sections(config)
+    options = {
+        "source": None if source is None else os.fspath(source),
+        "seed": seed,
+        "real_time": real_time or None,
+        "rate_hz": rate_hz,
+        "channels": channels,
+        "dtype": dtype if dtype is None or isinstance(dtype, str) else np.dtype(dtype).str,
+        "uv_per_count": uv_per_count,
+        "well": well,
+        "stream": stream,
+        "segment": segment,
+    }
+    given = {name: value for name, value in options.items() if value is not None}
+    if address == "sim":
+        simulator = SimulatorProcess(typed.build(SimulatorOptions, {**given, "config": sections}))
+        return Board(simulator.address, Patience(float(timeout_s), 0), simulator)
+    if given:
+        raise BadInput(
+            f"{address} has its own source and pace; those options are for a simulated board "
+            f"started by this call ({', '.join(given)})"
+        )
+    board = Board(address, Patience(float(timeout_s), again_s))
+    if config is not None:
+        try:
+            board.configure(sections)
+        except BaseException:
+            board.close()
+            raise
+    return board

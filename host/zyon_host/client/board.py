@@ -1,0 +1,378 @@
+"""A board, real or simulated, as a script sees it."""
+
+import os
+import time
+import warnings
+from collections.abc import Generator, Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from zyon.abi.batch import Records
+from zyon.errors import BadInput, ZyonError
+from zyon.protocol import cursors, messages
+from zyon.protocol.blocks import Block
+from zyon.protocol.checksums import chain_crc, image_crc
+from zyon.protocol.samples import Levels, Samples
+from zyon_host.client.inputs import (
+    ConfigLike,
+    PathLike,
+    as_array,
+    as_pixels,
+    config_sections,
+    split_values,
+)
+from zyon_host.client.sample_fetcher import Ring, projected_image
+from zyon_host.client.session import Progress, Session
+from zyon_host.client.signals import Wanted
+from zyon_host.client.simulator import SimulatorProcess
+from zyon_host.client.stream import CPU1_PATIENCE_S, Patience, Stream
+from zyon_host.link.connection import NoAnswer
+
+_LISTENER = "#include <zyon.h>\n\nvoid zyon_on_frame(const zyon_frame *frame) { (void)frame; }\n"
+_NEVER_BEGUN = "this run never began: it starts with the loop, as in `for block in board.run():`"
+
+
+class RunFault(ZyonError):
+    """The run ended early, after its last block was handed over. The message says why."""
+
+
+class CompilerWarning(UserWarning):
+    pass
+
+
+def _check_free(folder: Path | None) -> None:
+    if folder is not None:
+        from zyon.recording import check_free
+
+        check_free(folder)
+
+
+class Blocks:
+    """Unlike a bare generator, it ends with a loop over it even if it is still held by a name."""
+
+    def __init__(
+        self, board: "Board", blocks: Generator[Block, None, None], starts_run: bool = False
+    ) -> None:
+        self.board = board
+        self._blocks = blocks
+        self._must_be_used = starts_run
+
+    def __iter__(self) -> Generator[Block, None, None]:
+        self._must_be_used = False
+        yield from self._blocks
+
+    def __next__(self) -> Block:
+        self._must_be_used = False
+        return next(self._blocks)
+
+    def __del__(self) -> None:
+        if self._must_be_used:
+            warnings.warn(_NEVER_BEGUN, RuntimeWarning, stacklevel=2)
+
+    def close(self) -> None:
+        self._must_be_used = False
+        self._blocks.close()
+
+
+class Board(Session):
+    """Made by `connect`. For one thread at a time."""
+
+    def __init__(
+        self, address: str, patience: Patience, simulator: SimulatorProcess | None = None
+    ) -> None:
+        self._simulator = simulator
+        self._routine_id: str | None = None
+        self._chain_crc: int | None = None
+        self._sources: dict[str, str | None] = {}
+        # For recordings: the arrays and images of this client's that the board now holds.
+        self._arrays: dict[str, Records] = {}
+        self._images: dict[int, Records] = {}
+        self._stream: Stream | None = None
+        super().__init__(address, patience)
+
+    def __enter__(self) -> "Board":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def run_info(self) -> messages.RunInfo | None:
+        """How the run began that this client last began or followed."""
+        return self._stream.info if self._stream else None
+
+    @property
+    def run_status(self) -> messages.RunStatus | None:
+        """That run's totals as of its latest block, with this client's own losses counted in."""
+        return self._stream.status if self._stream else None
+
+    @property
+    def run_routines(self) -> tuple[messages.RoutineInfo, ...]:
+        """That run's routines so far. A block's `swaps` give places in this."""
+        return tuple(self._stream.routines) if self._stream else ()
+
+    @property
+    def bookmark(self) -> str | None:
+        """The place after that run's latest block, for `follow` in this process or another."""
+        return cursors.bookmark(self._stream.info.id, self._stream.cursor) if self._stream else None
+
+    def close(self) -> None:
+        """Stops a run that this client began, and gives up control."""
+        with ExitStack() as afterwards:
+            if self._simulator is not None:
+                afterwards.callback(self._simulator.close)
+            afterwards.callback(super().close)
+            if self._stream is not None:
+                self._stream.close()
+
+    def configure(self, config: ConfigLike | None = None) -> messages.Status:
+        """Sets filter and detector for the runs to come. Sections left out are the board's own."""
+        request = messages.Configure(config_sections(config))
+        status = self._ask("configure", request, messages.Status)
+        self._chain_crc = chain_crc(status.config)
+        return status
+
+    def upload(self, routine: PathLike | None, /, **parameters: object) -> messages.RoutineInfo:
+        """Compiles a C file or a bundled routine for this board, and sends it.
+
+        None is a routine that stimulates nothing, for a script that wants only the spikes.
+        During a run that this client began, it takes the place of the routine that is running.
+        """
+        own = self._stream.info.id if self._stream and self._stream.own else None
+        return self._upload(routine, parameters, own)
+
+    def swap(self, routine: PathLike, /, **parameters: object) -> messages.RoutineInfo:
+        """Replaces the routine of the run in progress, whoever began it."""
+        run = self.status().run
+        if run is None or not run.running:
+            raise ZyonError("no run is in progress, so there is no routine to replace")
+        return self._upload(routine, parameters, run.id)
+
+    def set(self, /, **parameters: object) -> messages.RoutineInfo:
+        """Numbers and arrays. During a run, they take effect together at the start of one frame."""
+        numbers, arrays = split_values(parameters)
+        request = messages.SetParameters(numbers, tuple(arrays))
+        parts = [array.tobytes() for array in arrays.values()]
+        info = self._ask("set", request, messages.RoutineInfo, parts=parts)
+        self._keep_arrays(info, parameters)
+        return info
+
+    def send_image(self, image: int, pixels: ArrayLike | PathLike | None) -> None:
+        """Stores an array or a picture file for zyon_flip(image). None makes it black again."""
+        words = np.empty(0, np.uint32) if pixels is None else as_pixels(pixels)
+        parts = [words.tobytes()] if words.size else []
+        self._ask("image", messages.SendImage(image), messages.Status, parts=parts)
+        self._images[image] = words
+        self._record_sent({f"image {image}": words})
+
+    def stop(self, run: str | None = None) -> messages.Status:
+        """Ends the run, whoever has control; given an id, only that run.
+
+        A loop over `run` or `follow` still gets the last blocks.
+        """
+        return self._ask("stop", messages.Stop(run), messages.Status, CPU1_PATIENCE_S)
+
+    def stop_stimulation(self) -> messages.Status:
+        """No more pulses or images in this run, whoever has control. Acquisition goes on."""
+        return self._ask("stop_stimulation", messages.NoArguments(), messages.Status)
+
+    def resume_stimulation(self) -> messages.Status:
+        """Nothing that was dropped comes back, and the image stays black until the next."""
+        return self._ask("resume_stimulation", messages.NoArguments(), messages.Status)
+
+    def samples(
+        self, channels: ArrayLike | None, first_frame: int | None = None, frames: int | None = None
+    ) -> Samples:
+        """Those of the latest run's that the ring has and the link can fetch in time.
+
+        By default the newest 0.1 s, or from `first_frame` to the newest. None is every channel.
+        """
+        return Ring(self._exchange, self.description).samples(channels, first_frame, frames)
+
+    def levels(self) -> Levels:
+        """Each channel's noise and threshold, worked out from the newest samples and spikes."""
+        from zyon_host.client.levels import read_levels
+
+        return read_levels(self._exchange, Ring(self._exchange, self.description), self.profile)
+
+    def projected_image(self, step: int = 1) -> NDArray[np.uint8]:
+        """(684, 608, 3) colours, or every `step`th row and column. From 4 up it is one answer."""
+        return projected_image(self._exchange, step)
+
+    def run(
+        self,
+        seconds: float | None = None,
+        record: PathLike | None = None,
+        *,
+        seed: int | None = None,
+        stop_if_late: bool = False,
+        record_on_board: str | None = None,
+        if_lost: messages.IfLost | None = None,
+        grace_s: float = messages.GRACE_S,
+        channels: ArrayLike | None = None,
+        waveforms: bool = False,
+        snapshot_s: float | None = None,
+        levels: bool = False,
+    ) -> Blocks:
+        """Starts when the loop over it does, and stops when that loop is left.
+
+        With no `seconds`, it goes on until `stop`, zyon_finish(), or the end of a recorded source.
+        `if_lost` is what the board does once it has not heard from this process for `grace_s`.
+        Blocks bring the samples of `channels`, and `waveforms`. A recording can end with
+        `snapshot_s` of the whole array, and with its `levels`.
+        """
+        asked = Wanted.checked(self.description, record, channels, waveforms, snapshot_s, levels)
+        wanted = self._checked(asked, joins=False)
+        if if_lost is None and self._simulator:
+            # It ends with this process anyway, and should outlast Ctrl-Z.
+            if_lost = "continue"
+        request = messages.Start(
+            seconds,
+            os.urandom(6).hex(),
+            seed=seed,
+            stop_if_late=stop_if_late,
+            record=record_on_board,
+            if_lost=if_lost,
+            grace_s=grace_s,
+        )
+        folder = None if record is None else Path(record)
+        return Blocks(self, self._run(request, folder, wanted), starts_run=True)
+
+    def follow(
+        self,
+        record: PathLike | None = None,
+        *,
+        past_s: float | None = None,
+        bookmark: str | None = None,
+        channels: ArrayLike | None = None,
+        waveforms: bool = False,
+        snapshot_s: float | None = None,
+        levels: bool = False,
+    ) -> Blocks:
+        """The blocks of the board's latest run, whoever began it. Leaving the loop stops nothing.
+
+        They begin at the run's start, or up to `past_s` before now, or at a `bookmark`.
+        """
+        if bookmark is None:
+            request = messages.Follow(past_s=past_s)
+        elif past_s is None:
+            run, cursor = cursors.parse_bookmark(bookmark)
+            request = messages.Follow(run, cursor=cursor)
+        else:
+            raise BadInput("past_s and bookmark each say where to begin; give one of them")
+        asked = Wanted.checked(self.description, record, channels, waveforms, snapshot_s, levels)
+        wanted = self._checked(asked, joins=True)
+        folder = None if record is None else Path(record)
+        return Blocks(self, self._follow(request, folder, wanted))
+
+    def update(self, file: PathLike, progress: Progress = None) -> messages.Status:
+        status = super().update(file, progress)
+        self._routine_id = None
+        return status
+
+    def _is_remembered(self) -> bool:
+        return super()._is_remembered() or self._stream is not None
+
+    def _upload(
+        self, routine: PathLike | None, parameters: Mapping[str, object], run: str | None
+    ) -> messages.RoutineInfo:
+        from zyon_host.compiler import RoutineSource, compile_routine, find_routine
+
+        if routine is None:
+            source = RoutineSource("listen", Path("listen.c"), _LISTENER)
+        else:
+            source = find_routine(routine)
+        numbers, arrays = split_values(parameters)
+        compiled = compile_routine(source, self.description.cpu1_partition)
+        if compiled.warnings:
+            warnings.warn(compiled.warnings, CompilerWarning, stacklevel=3)
+        request = messages.Upload(
+            source.name, numbers, tuple(arrays), compiled.lines, source.text is not None, run
+        )
+        parts = [compiled.elf, *(array.tobytes() for array in arrays.values())]
+        if source.text is not None:
+            parts.append(source.text.encode())
+        info = self._ask("upload", request, messages.RoutineInfo, parts=parts)
+        self._routine_id, self._sources[info.id], self._arrays = info.id, source.text, {}
+        self._keep_arrays(info, parameters)
+        return info
+
+    def _keep_arrays(self, info: messages.RoutineInfo, values: Mapping[str, object]) -> None:
+        arrays = {name: as_array(name, values[name]) for name in values if name in info.lengths}
+        self._arrays |= arrays
+        self._record_sent(arrays)
+
+    def _record_sent(self, arrays: Mapping[str, Records]) -> None:
+        if self._stream and self._stream.writer:
+            for name, array in arrays.items():
+                self._stream.writer.add_sent(name, array)
+
+    def _checked(self, wanted: Wanted, joins: bool) -> Wanted:
+        if wanted.snapshot_s or wanted.waveforms:
+            wanted.check_against(self.description, self.status(), joins)
+        return wanted
+
+    def _run(
+        self, request: messages.Start, folder: Path | None, wanted: Wanted
+    ) -> Generator[Block, None, None]:
+        _check_free(folder)
+        self._clear_leftovers()
+        images = tuple((image, image_crc(words)) for image, words in self._images.items())
+        request = replace(request, routine=self._routine_id, unix_time_s=time.time())
+        info = self._start(replace(request, chain_crc=self._chain_crc, image_crcs=images))
+        joined = messages.Joined(info, messages.Cursor())
+        yield from self._stream_of(joined, folder, wanted, own=True)
+
+    def _clear_leftovers(self) -> None:
+        """A routine must not run with the filter, detector or images of the board's last client."""
+        if self._routine_id is None or self._simulator:
+            return
+        if self._chain_crc is None:
+            self._ask("configure", messages.Configure({}), messages.Status)
+        for image in set(range(self.description.images)).difference(self._images):
+            self._ask("image", messages.SendImage(image), messages.Status)
+
+    def _follow(
+        self, request: messages.Follow, folder: Path | None, wanted: Wanted
+    ) -> Generator[Block, None, None]:
+        if self._stream and self._stream.own and not self._stream.ended:
+            raise ZyonError("this Board is reading a run of its own; follow it with another")
+        _check_free(folder)
+        joined = self._ask("follow", request, messages.Joined)
+        yield from self._stream_of(joined, folder, wanted, own=False)
+
+    def _stream_of(
+        self, joined: messages.Joined, folder: Path | None, wanted: Wanted, own: bool
+    ) -> Generator[Block, None, None]:
+        stream = self._stream = Stream(
+            self._connection, joined, self._patience, self._sources, own, self.description, wanted
+        )
+        try:
+            if folder is not None:
+                from zyon.recording import RecordingWriter
+
+                source = self._sources.get(joined.run.routine.id)
+                signals = wanted.signals(self.profile.rate_hz)
+                stream.record(
+                    RecordingWriter(folder, self.description, joined.run, source, signals)
+                )
+                images = {f"image {n}": words for n, words in self._images.items() if words.size}
+                self._record_sent(self._arrays | images if own else {})
+            yield from stream
+        finally:
+            stream.close()
+        if stream.status and stream.status.fault:
+            raise RunFault(stream.status.fault)
+
+    def _start(self, request: messages.Start) -> messages.RunInfo:
+        try:
+            return self._ask("start", request, messages.RunInfo, CPU1_PATIENCE_S)
+        except (NoAnswer, KeyboardInterrupt, SystemExit):
+            # The board may have started all the same, and nobody would be watching it.
+            with suppress(ZyonError):
+                self._ask("stop", messages.Stop(request.run), messages.Status, CPU1_PATIENCE_S)
+            raise

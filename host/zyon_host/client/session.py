@@ -1,0 +1,147 @@
+"""A connection to a board, and all that it is asked apart from routines and runs."""
+
+import weakref
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from zyon.abi.check import Check
+from zyon.errors import ZyonError
+from zyon.protocol import messages
+from zyon.protocol.commands import Needs, needs_of
+from zyon.protocol.keys import checked_public_key
+from zyon_host.client.audit_log import parse_audit
+from zyon_host.client.inputs import PathLike
+from zyon_host.client.stream import LAST_TRY_S, Patience
+from zyon_host.link.connection import Connection
+from zyon_host.link.presence import Presence
+
+T = TypeVar("T")
+Progress = Callable[[int, int], object] | None  # Is told the bytes so far, and in all.
+
+SELFTEST_S = 300.0
+CARD_PATIENCE_S = 60.0
+
+
+class Session:
+    """Status, control, keys and the card. `Board` adds the rest."""
+
+    def __init__(self, address: str, patience: Patience) -> None:
+        self._connection = Connection(address)
+        self._patience = patience
+        self._presence: Presence | None = None
+        try:
+            self._describe()
+        except BaseException:
+            self.close()
+            raise
+
+    def __repr__(self) -> str:
+        about = f"{self.description.platform} at {self.address}, {self.profile.name}"
+        return f"<{type(self).__name__}: {about}>"
+
+    @property
+    def address(self) -> str:
+        return self._connection.address
+
+    def status(self) -> messages.Status:
+        return self._ask("status", messages.NoArguments(), messages.Status)
+
+    def take_control(self) -> messages.Status:
+        """From whoever has it. A run goes on."""
+        return self._ask("take", messages.NoArguments(), messages.Status)
+
+    def selftest(self) -> tuple[Check, ...]:
+        """Replays known frames through the overlay, and compares with the reference."""
+        return self._ask("selftest", messages.NoArguments(), messages.SelfTest, SELFTEST_S).checks
+
+    def keys(self) -> messages.Keys:
+        return self._ask("keys", messages.NoArguments(), messages.Keys)
+
+    def revoke_key(self, key: str) -> messages.Keys:
+        """At once, and past a restart, though the board's zyon.yaml still lists it."""
+        request = messages.NamedKey(checked_public_key(key))
+        return self._ask("revoke", request, messages.Keys, CARD_PATIENCE_S)
+
+    def restore_key(self, key: str) -> messages.Keys:
+        request = messages.NamedKey(checked_public_key(key))
+        return self._ask("restore", request, messages.Keys, CARD_PATIENCE_S)
+
+    def audit(self, last: int | None = None) -> tuple[messages.AuditEntry, ...]:
+        """The board's audit log, oldest first."""
+        request, timeout_s = messages.ReadAudit(last), self._patience.timeout_s
+        _, parts = self._connection.request("audit", request, messages.NoArguments, timeout_s)
+        return parse_audit(b"".join(parts))
+
+    def recordings(self) -> messages.Recordings:
+        """Those on the board's card, and the room that is left."""
+        return self._ask("recordings", messages.NoArguments(), messages.Recordings, CARD_PATIENCE_S)
+
+    def fetch(self, name: str, folder: PathLike | None = None, progress: Progress = None) -> Path:
+        """Copies a recording from the board into a new folder, by default of the same name."""
+        from zyon_host.client.fetching import fetch_recording
+
+        return fetch_recording(self._connection, self.recordings(), name, folder, progress)
+
+    def delete_recording(self, name: str) -> messages.Recordings:
+        request = messages.NamedRecording(name)
+        return self._ask("delete", request, messages.Recordings, CARD_PATIENCE_S)
+
+    def update(self, file: PathLike, progress: Progress = None) -> messages.Status:
+        """Installs a bitstream, or a system from `make image`, and waits until that is running."""
+        from zyon_host.client.updating import update
+
+        self._stay_present()
+        status = update(self._connection, Path(file), progress)
+        self._describe()
+        return status
+
+    def confirm_update(self) -> messages.Status:
+        """Keeps a system that is on trial. `update` does so itself, unless it is interrupted."""
+        return self._ask("update_confirm", messages.NoArguments(), messages.Status, CARD_PATIENCE_S)
+
+    def close(self) -> None:
+        """Gives up control."""
+        try:
+            if self._is_remembered() and self._connection.answering:
+                nothing = messages.NoArguments
+                # The board would find out by itself, only later.
+                with suppress(ZyonError):
+                    self._connection.request("leave", nothing(), nothing, LAST_TRY_S)
+        finally:
+            if self._presence:
+                self._presence.end()
+            self._connection.close()
+
+    def _is_remembered(self) -> bool:
+        """Whether the board holds anything for this client."""
+        return self._presence is not None
+
+    def _describe(self) -> None:
+        self.description = self._ask("describe", messages.NoArguments(), messages.Description)
+        self.profile = self.description.profile
+
+    def _stay_present(self) -> None:
+        if self._presence is None:
+            self._presence = Presence(self._connection)
+            # A Board that is dropped unclosed must not keep control.
+            weakref.finalize(self, self._presence.end)
+
+    def _ask(
+        self,
+        command: str,
+        arguments: Any,
+        answer: type[T],
+        extra_s: float = 0,
+        parts: Sequence[bytes] = (),
+    ) -> T:
+        if needs_of(command) is Needs.CONTROL or command == "take":
+            self._stay_present()
+        timeout_s = self._patience.timeout_s + extra_s
+        return self._connection.request(command, arguments, answer, timeout_s, parts)[0]
+
+    def _exchange(
+        self, command: str, arguments: Any, answer: type[T], parts: Sequence[bytes] = ()
+    ) -> tuple[T, list[bytes]]:
+        return self._connection.request(command, arguments, answer, self._patience.timeout_s, parts)

@@ -1,0 +1,69 @@
+"""A simulated board in a process of its own, which lives as long as its one client."""
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from zyon.errors import BadInput, ZyonError
+from zyon.protocol import wire
+from zyon_host.link.address import PlainAddress
+
+# Without the working folder on its path, where a user's own random.py or zyon.py may lie.
+_START = """
+import sys
+sys.path = [folder for folder in sys.path if folder]
+from zyon_host.simulation.server import serve_parent
+serve_parent()
+"""
+
+
+@dataclass(frozen=True)
+class SimulatorOptions:
+    source: str = "retina"
+    seed: int | None = None
+    real_time: bool = False
+    config: dict[str, Any] = field(default_factory=dict)
+    rate_hz: float | None = None
+    channels: int | None = None
+    dtype: str | None = None
+    uv_per_count: float | None = None
+    well: str | None = None
+    stream: str | None = None
+    segment: int | None = None
+
+
+class SimulatorProcess:
+    def __init__(self, options: SimulatorOptions) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-c", _START],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            # The retina's products are small, and idle BLAS threads would spin on the other core.
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+            # Ctrl-C is for the client, which still needs the board to end the run cleanly.
+            start_new_session=True,
+        )
+        assert self._process.stdin and self._process.stdout
+        try:
+            self._process.stdin.write(wire.to_json(asdict(options)) + b"\n")
+            self._process.stdin.flush()
+            greeting = json.loads(self._process.stdout.readline() or "{}")
+            if "address" not in greeting:
+                kind = BadInput if greeting.get("bad_input") else ZyonError
+                raise kind(greeting.get("error", "the simulated board ended as it started"))
+        except BaseException:
+            self.close()
+            raise
+        self.address = PlainAddress(greeting["address"])
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    def close(self) -> None:
+        # It holds nothing that needs saving. If the client dies instead, the closed pipe ends it.
+        with self._process:
+            self._process.kill()

@@ -1,0 +1,196 @@
+"""One run's blocks, pulled from the board and passed to its recording."""
+
+import atexit
+import logging
+import os
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from zyon.errors import ZyonError
+from zyon.protocol import cursors, messages, wire
+from zyon.protocol.blocks import Block, decode_batch
+from zyon_host.client.signals import Tap, Wanted
+from zyon_host.interrupts import holding_interrupts
+from zyon_host.link.connection import Connection, NoAnswer
+from zyon_host.link.handshake import KeyRefused
+
+if TYPE_CHECKING:
+    from zyon.recording import RecordingWriter
+
+T = TypeVar("T")
+
+# The board waits some seconds for a routine to start or to finish.
+CPU1_PATIENCE_S = 35.0
+LAST_TRY_S = 1.0
+LEFT_EARLY = "its client stopped following the run"
+KEY_REFUSED = "the board no longer accepted its client's key"
+BOARD_LOST = "its client lost the board"
+GOES_ON = "The run goes on, and the board is recording it; `zyon stop` ends it"
+
+_log = logging.getLogger("zyon_host")
+
+
+@dataclass(frozen=True)
+class Patience:
+    timeout_s: float  # For one answer.
+    reconnect_s: float  # How much longer to try, once a read has had none.
+
+
+class Stream:
+    def __init__(
+        self,
+        connection: Connection,
+        joined: messages.Joined,
+        patience: Patience,
+        sources: Mapping[str, str | None],
+        own: bool,
+        board: messages.Description,
+        wanted: Wanted,
+    ) -> None:
+        """`sources` are the texts of this client's routines, by id. An `own` run ends with this."""
+        self.info, self.cursor, self.own = joined.run, joined.cursor, own
+        self.routines = [self.info.routine]
+        self.status: messages.RunStatus | None = None
+        self.writer: RecordingWriter | None = None
+        self.ended = False
+        self._connection, self._patience, self._sources = connection, patience, sources
+        self._tap = Tap(self._ask, board, self.info, wanted)
+        self._lost_frames = 0
+        self._board_failure: str | None = None  # As a recording gives it.
+        self._reader = os.getpid(), threading.current_thread()
+        # Left to the collector, it would be closed when Python can no longer import or write.
+        atexit.register(self._close_at_exit)
+
+    def __iter__(self) -> Iterator[Block]:
+        while not self.ended:
+            try:
+                self._tap.begin()
+                request = messages.Read(self.info.id, self.cursor, len(self.routines))
+                delivery, parts = self._ask("read", request, messages.Delivery)
+                batch = wire.batch_from_parts(self.cursor.frames, delivery.cursor.frames, parts)
+                block = decode_batch(batch, self.info, [*self.routines[1:], *delivery.routines])
+                block = block if batch.is_empty else self._tap.fill(block)
+            except ZyonError as error:
+                self._board_failure = KEY_REFUSED if isinstance(error, KeyRefused) else BOARD_LOST
+                kept = "; the recording holds the run up to there" if self.writer else ""
+                fate = f". {self._fate()}" if self.own and isinstance(error, NoAnswer) else ""
+                where = f"after frame {self.cursor.frames}"
+                raise type(error)(f"{where}: {error}{kept}{fate}") from None
+            with holding_interrupts() if self.writer else nullcontext():
+                self._accept(delivery, block)
+            if not batch.is_empty:
+                yield block
+
+    def record(self, writer: "RecordingWriter") -> None:
+        self.writer = writer
+        # A recording counts from the run's start, so what came before it is a gap there.
+        if not (before := cursors.missed(messages.Cursor(), self.cursor)).is_empty:
+            writer.append(self._tap.unread(decode_batch(before, self.info)))
+
+    def close(self) -> None:
+        """Stops an own run that is still going, and lets the recording have the rest of it."""
+        atexit.unregister(self._close_at_exit)
+        try:
+            if self.own and not self.ended:
+                self._stop()
+            if self.writer and not self._board_failure:
+                self._tap.conclude(self.writer)
+        finally:
+            if self.ended:
+                self._close_writer(self.status)
+            elif self.own or self._board_failure:
+                self._close_writer(None, self._board_failure)
+            else:
+                self._close_writer(self.status, LEFT_EARLY)
+            self.ended = True
+
+    def _close_at_exit(self) -> None:
+        pid, thread = self._reader
+        if pid != os.getpid():
+            # A forked child must leave its parent's run and recording alone.
+            self.ended, self.writer = True, None
+        elif thread is threading.current_thread() or not thread.is_alive():
+            try:
+                self.close()
+            except ZyonError as error:
+                _log.warning("%s", error)
+
+    def _ask(
+        self, command: str, arguments: Any, answer: type[T], parts: Sequence[bytes] = ()
+    ) -> tuple[T, list[bytes]]:
+        timeout_s, reconnect_s = self._patience.timeout_s, self._patience.reconnect_s
+        give_up_s = None
+        while True:
+            try:
+                return self._connection.request(command, arguments, answer, timeout_s, parts)
+            except NoAnswer as error:
+                first, now_s = give_up_s is None, time.monotonic()
+                give_up_s = give_up_s or now_s + reconnect_s
+                if now_s >= give_up_s:
+                    more = f" (nor in {reconnect_s:g} s more)" if reconnect_s else ""
+                    raise NoAnswer(str(error).replace(";", f"{more};", 1)) from None
+                if first:
+                    address = self._connection.address
+                    _log.warning("%s does not answer; trying for %g s more", address, reconnect_s)
+
+    def _accept(self, delivery: messages.Delivery, block: Block) -> None:
+        try:
+            if self.writer:
+                for routine in delivery.routines:
+                    self.writer.add_routine(routine, self._sources.get(routine.id))
+                self.writer.append(block)
+            self.cursor, self.routines = delivery.cursor, [*self.routines, *delivery.routines]
+        except BaseException as error:
+            on_board = delivery.run.recording
+            # The copy on the card is there for this.
+            spared = on_board and not on_board.ended_early and self.info.if_lost == "continue"
+            spared = spared and self.own and delivery.run.running and isinstance(error, ZyonError)
+            self.own = self.own and not spared
+            # Part of the block may be on disk, and anything written after it would be misread.
+            self._close_writer(None)
+            if spared:
+                raise type(error)(f"{error}. {GOES_ON}") from None
+            raise
+        self._lost_frames += block.lost_frames
+        self.status = replace(delivery.run, lost_frames=self._lost_frames)
+        self.ended = delivery.last
+
+    def _stop(self) -> None:
+        def ask(timeout_s: float) -> None:
+            self._connection.request(
+                "stop", messages.Stop(self.info.id), messages.Status, timeout_s
+            )
+
+        if self._board_failure:
+            # Worth a try, but the first failure is the one to report.
+            if self.info.if_lost == "stop":
+                with suppress(ZyonError):
+                    ask(LAST_TRY_S)
+            return
+        try:
+            ask(self._patience.timeout_s if self._connection.answering else LAST_TRY_S)
+        except NoAnswer as error:
+            # A routine that is slow to finish is worth the wait, and a board that is gone is not.
+            if not self._connection.reachable():
+                raise NoAnswer(f"{error}. {self._fate()}") from None
+            ask(self._patience.timeout_s + CPU1_PATIENCE_S)
+        for _ in self:
+            pass
+
+    def _fate(self) -> str:
+        fate = f"the board ends it after {self.info.grace_s:g} s without this client"
+        if self.info.if_lost != "stop":
+            fate = "it goes on stimulating; end it with `zyon stop`"
+        return f"If the run is still going, {fate}"
+
+    def _close_writer(
+        self, outcome: messages.RunStatus | None, ended_early: str | None = None
+    ) -> None:
+        writer, self.writer = self.writer, None
+        if writer:
+            with holding_interrupts():
+                writer.close(outcome, ended_early)

@@ -1,0 +1,1 @@
+"""The way to a board: its address, the keys, the handshake, and one request at a time."""

@@ -1,0 +1,105 @@
+"""Passes a run's blocks on to Lab Streaming Layer. See docs/lsl.md."""
+
+import json
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from zyon.abi.profile import ArrayProfile
+from zyon.errors import BadInput
+from zyon.extras import require
+from zyon.protocol.blocks import Block
+from zyon.protocol.samples import Samples
+from zyon_host.lsl.frame_clock import FrameClock
+
+MARKER_VERSION = 1
+# What is kept for an inlet that stalls. LSL's own six minutes would be gigabytes.
+BUFFERED_S = 10
+FLUSH_S = 1.0
+
+
+def _markers(block: Block) -> Iterator[dict[str, Any]]:
+    for frame, kind, line, width_us, rgb, image in block.stimuli[
+        ["frame", "kind", "line", "width_us", "rgb", "image"]
+    ].tolist():
+        details = {"image": image} if image >= 0 else {"rgb": f"#{rgb:06x}"}
+        if kind == "pulse":
+            details = {"line": line, "width_us": width_us}
+        yield {"event": kind, "frame": frame, **details}
+    for frame, number in block.triggers.tolist():
+        yield {"event": "trigger", "frame": frame, "input": number}
+    for frame, stopped in block.stimulation_stops.tolist():
+        yield {"event": "stimulation", "frame": frame, "stopped": stopped}
+    for what, frame, frames, count in block.gaps[
+        ["what", "first_frame", "frames", "count"]
+    ].tolist():
+        yield {"event": "gap", "frame": frame, "what": what, "frames": frames, "count": count}
+
+
+class Bridge:
+    """Its outlets last from one run to the next, so that a recorder need not find them again."""
+
+    def __init__(
+        self, profile: ArrayProfile, channels: Sequence[int] = (), name: str = "Zyon"
+    ) -> None:
+        # An inlet finds a stream by an XPath query that quotes its name.
+        if not name.strip() or not name.isprintable() or "'" in name:
+            raise BadInput(f"{name!r} cannot name a stream: it needs printable letters, and no '")
+        self._lsl = lsl = require("pylsl", "Lab Streaming Layer")
+        self._profile, self._clock = profile, FrameClock(profile.rate_hz)
+        self._run: str | None = None
+        self._last_sample_s = -np.inf
+        self.markers_sent = self.frames_sent = 0
+        info = lsl.StreamInfo(f"{name} markers", "Markers", 1, 0, "string", f"zyon-{name}-markers")
+        info.desc().append_child_value("marker_version", str(MARKER_VERSION))
+        self._markers = lsl.StreamOutlet(info)
+        self._samples = self._sample_outlet(list(channels), name) if len(channels) else None
+
+    def push(self, block: Block, run: str) -> None:
+        """Call it as each block arrives, since that is what sets the time stamps."""
+        events = sorted(_markers(block), key=lambda event: event["frame"])
+        if run != self._run:
+            self._run, self._clock = run, FrameClock(self._profile.rate_hz)
+            events.insert(0, {"event": "run", "frame": block.first_frame, "id": run})
+        self._clock.arrived(block.end_frame, self._lsl.local_clock())
+        for event in events:
+            self._markers.push_sample(
+                [json.dumps(event)], float(self._clock.host_s(event["frame"]))
+            )
+        self.markers_sent += len(events)
+        if self._samples and block.samples and len(block.samples.counts):
+            self._push_samples(self._samples, block.samples)
+
+    def close(self) -> None:
+        """An outlet ends when nothing refers to it, and drops what it has not yet sent."""
+        if any(outlet and outlet.have_consumers() for outlet in (self._markers, self._samples)):
+            time.sleep(FLUSH_S)
+        self._markers = self._samples = None
+
+    def _sample_outlet(self, channels: list[int], name: str) -> Any:
+        lsl, profile = self._lsl, self._profile
+        source = f"zyon-{name}-samples"
+        info = lsl.StreamInfo(
+            f"{name} samples", "Ephys", len(channels), profile.rate_hz, "float32", source
+        )
+        listed, grid = info.desc().append_child("channels"), profile.grid()
+        for channel in channels:
+            entry = listed.append_child("channel")
+            entry.append_child_value("label", str(channel))
+            entry.append_child_value("unit", "microvolts")
+            place = entry.append_child("location")
+            # In mm, as XDF has it.
+            for axis, step in zip("YX", grid[channel], strict=True):
+                place.append_child_value(axis, f"{step * profile.pitch_um / 1000:g}")
+        return lsl.StreamOutlet(info, max_buffered=BUFFERED_S)
+
+    def _push_samples(self, outlet: Any, samples: Samples) -> None:
+        times_s = self._clock.host_s(np.arange(samples.first_frame, samples.end_frame))
+        # The clock steps back when a block comes sooner than any before, and time must not.
+        least_s = self._last_sample_s + np.arange(1, len(times_s) + 1) / self._profile.rate_hz / 2
+        times_s = np.maximum(times_s, least_s)
+        outlet.push_chunk(samples.uv, times_s.tolist())
+        self._last_sample_s = times_s[-1]
+        self.frames_sent += len(times_s)

@@ -1,0 +1,120 @@
+"""One picture of a recording: raster, population rate, stimuli and array map."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from zyon.array_types import Floats, Integers
+from zyon.recording import Recording
+from zyon_host.mapped import in_pieces
+from zyon_host.offline.light import light_of
+from zyon_host.offline.raster import COLUMNS, Raster
+
+RATE_BIN_S = 0.05
+_STIMULI_AT_ONCE = 1 << 14
+_LIGHT, _STORED, _PULSE, _GAP = "#f5c542", "#4f8fb5", "#c0392b", "#8e44ad"
+
+
+@dataclass(frozen=True)
+class _Counts:
+    raster: Raster
+    bin_edges: Integers
+    per_bin: Integers
+    per_channel: Integers
+
+
+def _count(recording: Recording, frames: int) -> _Counts:
+    profile = recording.profile
+    bins = min(max(round(frames / profile.rate_hz / RATE_BIN_S), 1), COLUMNS, frames)
+    edges = np.arange(bins + 1) * frames // bins
+    per_bin, per_channel = np.zeros(bins, np.int64), np.zeros(profile.channels, np.int64)
+    raster = Raster(profile.channels, 0, frames / profile.rate_hz)
+    for spikes in in_pieces(recording.spikes):
+        raster.add(spikes["frame"] / profile.rate_hz, spikes["channel"])
+        per_bin += np.histogram(spikes["frame"], edges)[0]
+        per_channel += np.bincount(spikes["channel"], minlength=profile.channels)
+    return _Counts(raster, edges, per_bin, per_channel)
+
+
+def _draw_light(axes: Axes, shaded: list[Axes], recording: Recording, end_s: float) -> None:
+    """Its mean in each column, since an hour may have more images than the picture has pixels."""
+    light, edges_s = light_of(recording), np.linspace(0, end_s, COLUMNS + 1)
+    shown_s = np.minimum(light.frames / recording.profile.rate_hz, end_s)
+    changes_s = np.concatenate([[0], shown_s, [end_s]])
+    levels = np.concatenate([[0], light.levels])
+    for label, colour, values in (
+        ("light", _LIGHT, np.nan_to_num(levels)),
+        ("stored image", _STORED, np.isnan(levels)),
+    ):
+        if not values.any():
+            continue
+        totals = np.concatenate([[0], np.cumsum(values * np.diff(changes_s))])
+        means = np.diff(np.interp(edges_s, changes_s, totals)) / np.diff(edges_s)
+        axes.stairs(means, edges_s, fill=True, color=colour, label=label)
+        for each in shaded:
+            across = each.get_xaxis_transform()
+            each.stairs(means, edges_s, fill=True, color=colour, alpha=0.25, transform=across)
+
+
+def _draw_pulses(axes: Axes, recording: Recording, end_s: float) -> None:
+    """One mark for those of a line that share a column."""
+    column_s, marks = end_s / COLUMNS, set[tuple[float, int]]()
+    for stimuli in in_pieces(recording.stimuli, _STIMULI_AT_ONCE):
+        pulses = stimuli[stimuli["kind"] == "pulse"]
+        columns = pulses["frame"] / recording.profile.rate_hz // column_s
+        marks.update(zip(columns.tolist(), pulses["line"].tolist(), strict=True))
+    if marks:
+        columns, lines = np.array(sorted(marks)).T
+        axes.plot((columns + 0.5) * column_s, (lines + 1) / 17, "|", c=_PULSE, label="pulse")
+
+
+def _draw_stimuli(axes: Axes, shaded: list[Axes], recording: Recording, end_s: float) -> None:
+    rate_hz = recording.profile.rate_hz
+    _draw_light(axes, shaded, recording, end_s)
+    _draw_pulses(axes, recording, end_s)
+    if len(recording.gaps):
+        spans = [(gap["first_frame"] / rate_hz, gap["frames"] / rate_hz) for gap in recording.gaps]
+        axes.broken_barh(spans, (0, 0.2), color=_GAP, label="gap")
+    axes.set(ylim=(0, 1), yticks=[], ylabel="stimuli", xlabel="time (s)", xlim=(0, end_s))
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False).set_in_layout(False)
+
+
+def _draw_array(axes: Axes, recording: Recording, rates_hz: Floats) -> None:
+    rows, columns = np.array(recording.profile.grid()).T
+    top, left = rows.min(), columns.min()
+    grid = np.full((rows.max() - top + 1, columns.max() - left + 1), np.nan)
+    grid[rows - top, columns - left] = rates_hz
+    extent = (left - 0.5, columns.max() + 0.5, rows.max() + 0.5, top - 0.5)
+    image = axes.imshow(grid, cmap="magma", extent=extent, vmin=0, vmax=rates_hz.max() or 1)
+    axes.set(xlabel="column", ylabel="row", title="array")
+    axes.locator_params(integer=True)
+    axes.figure.colorbar(image, ax=axes, label="spikes/s", shrink=0.8)
+
+
+def draw(recording: Recording, path: Path) -> None:
+    profile, frames = recording.profile, max(recording.frames, 1)
+    counts, end_s = _count(recording, frames), frames / profile.rate_hz
+    figure = Figure(figsize=(13, 6.5), layout="constrained")
+    axes = figure.subplot_mosaic("RA;PA;S.", height_ratios=(6, 2.5, 0.9), width_ratios=(2, 1))
+    for name in "RP":
+        axes[name].sharex(axes["S"])
+        axes[name].tick_params(labelbottom=False)
+    counts.raster.draw(axes["R"])
+    bin_s = np.diff(counts.bin_edges) / profile.rate_hz
+    rates_hz = counts.per_bin / bin_s / profile.channels
+    axes["P"].stairs(rates_hz, counts.bin_edges / profile.rate_hz, color="#1f5fa8", linewidth=1.3)
+    axes["P"].set(ylabel="spikes/s per channel", ylim=(0, rates_hz.max() * 1.1 or 1))
+    _draw_stimuli(axes["S"], [axes["R"], axes["P"]], recording, end_s)
+    _draw_array(axes["A"], recording, counts.per_channel / end_s)
+    source = Path(str(recording.board.source.get("name"))).name
+    figure.suptitle(
+        f"{recording.run.routine.name} on {source} ({recording.board.platform}): "
+        f"{profile.channels} channels at {profile.rate_hz / 1000:.4g} kHz, "
+        f"{len(recording.spikes):,} spikes",
+        parse_math=False,  # A dollar sign in a file's name is not a formula.
+    )
+    figure.savefig(path, dpi=110)

@@ -1,0 +1,1 @@
+"""Serves a simulated board, for `zyon sim` and `connect("sim")`."""

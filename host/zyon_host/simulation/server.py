@@ -1,0 +1,71 @@
+"""Puts the daemon on a simulated board."""
+
+import json
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import fields, replace
+from pathlib import Path
+
+from zyon.config import Config, parse_config
+from zyon.dsp.settings import DetectorSettings, FilterSettings
+from zyon.errors import BadInput, ZyonError
+from zyon.files.flat import FlatLayout
+from zyon.server.assembly import daemon_with
+from zyon.server.net.transport import Server
+from zyon.sim.board import SimulatedBoard
+from zyon.source import Source, SpikeSource
+from zyon_host.client.simulator import SimulatorOptions
+from zyon_host.simulation.sources import TISSUES, open_source
+
+
+def _open(options: SimulatorOptions, config: Config) -> Source:
+    name = options.source
+    layout = FlatLayout(**{each.name: getattr(options, each.name) for each in fields(FlatLayout)})
+    array = config.array if name in TISSUES else config.mapped_array
+    return open_source(name, layout, options.seed, array)
+
+
+def _placed(source: Source, config: Config) -> Source:
+    source.profile = config.placed(source.profile)
+    return source
+
+
+def _without_chain(config: Config, source: SpikeSource) -> Config:
+    """So that the routine expects no delay and no settling, and the recording claims no filter."""
+    detector = DetectorSettings("static", threshold_uv=source.profile.uv_per_count)
+    return replace(config, filter=FilterSettings("custom", taps=(1.0,)), detector=detector)
+
+
+@contextmanager
+def simulated_server(
+    options: SimulatorOptions, port: int, storage: Path | None = None, keys_from: Path | None = None
+) -> Iterator[Server]:
+    config = parse_config(options.config)
+    with (
+        closing(_open(options, config)) as source,
+        closing(SimulatedBoard(_placed(source, config), config.memory, options.real_time)) as board,
+    ):
+        if isinstance(source, SpikeSource):
+            config = _without_chain(config, source)
+        yield Server(daemon_with(board.platform, config, storage, keys_from), port)
+
+
+def serve_parent() -> None:
+    """The other end of SimulatorProcess."""
+    options = SimulatorOptions(**json.loads(sys.stdin.buffer.readline()))
+    parent_gone = threading.Event()
+
+    def watch_parent() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        parent_gone.set()
+
+    threading.Thread(target=watch_parent, daemon=True).start()
+    try:
+        with simulated_server(options, port=0) as server:
+            print(json.dumps({"address": server.address}), flush=True)
+            server.serve(parent_gone)
+    except ZyonError as error:
+        print(json.dumps({"error": str(error), "bad_input": isinstance(error, BadInput)}))

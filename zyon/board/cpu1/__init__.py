@@ -1,0 +1,1 @@
+"""The second core: checking a routine, loading it, and talking to it."""

@@ -1,0 +1,136 @@
+"""Starts and stops a routine on CPU1, and talks to it through the mailbox."""
+
+import numpy as np
+
+from zyon.abi.routine_records import MAILBOX, CoreState
+from zyon.board.cpu1.faults import Fault
+from zyon.board.cpu1.loader import FRAME_LIMIT_S, START_LIMIT_S, Loader, RunSetup, Turn
+from zyon.board.cpu1.routine import Program
+from zyon.board.platform import Platform
+from zyon.board.shared import ahead, view, wait_for
+
+_PARKED = (CoreState.FAULTED, CoreState.STOPPED, CoreState.FINISHED)
+
+
+class Cpu1Driver:
+    def __init__(self, platform: Platform) -> None:
+        self._core = platform.cpu1
+        self._loader = Loader(platform)
+        self._mailbox_bytes = platform.memory.map(platform.partitions.mailbox)
+        self._mailbox = view(MAILBOX, self._mailbox_bytes)
+        # The runtime's watchdog ends any callback sooner, so this is for a core that is dead.
+        self._patience_s = (START_LIMIT_S + 1) * platform.cpu1.slowdown
+        self._sent: Program | None = None
+        self._wanted: Program | None = None
+
+    def clear(self) -> None:
+        """So that the last run's state and counts cannot pass for the next one's."""
+        self.reset()
+        self._mailbox_bytes[:] = 0
+
+    def reset(self) -> None:
+        self._core.stop()
+        self._sent = self._wanted = None
+
+    def park_and_reset(self) -> None:
+        """A reset in the middle of an access to the overlay could leave the bus hanging."""
+        if self.state == CoreState.READY:
+            self.ask_to_stop()
+            wait_for(lambda: self.parked, FRAME_LIMIT_S * 2)
+        self.reset()
+
+    def start(self, program: Program, run: RunSetup, turn: Turn) -> None:
+        """Does not wait for zyon_on_start."""
+        self.reset()
+        self._loader.load(program.routine, run, turn)
+        self._mailbox.state, self._mailbox.stop = CoreState.STARTING, 0
+        self._send(program)
+        self._core.start(program.routine.executable.entry_address)
+
+    def wait_started(self) -> bool:
+        wait_for(lambda: self.state != CoreState.STARTING, self._patience_s)
+        return self.state == CoreState.READY
+
+    def update(self, program: Program) -> None:
+        """New values for the routine that is loaded."""
+        self._wanted = program
+        self.flush()
+
+    def flush(self) -> None:
+        """One update is under way at a time, so CPU1 never reads one that is being written."""
+        if self._wanted and self._mailbox.applied_serial == self._mailbox.update_serial:
+            self._send(self._wanted)
+            self._wanted = None
+
+    def ask_to_stop(self) -> None:
+        self._mailbox.stop = 1
+        self._core.notify()
+
+    def finish(self, frames_written: int) -> bool:
+        """Gives the routine a run's last frames, then zyon_on_stop. False if CPU1 is dead."""
+        while not self.parked and (behind := self.frames_behind(frames_written)) > 0:
+
+            def moved(behind: int = behind) -> bool:
+                return self.frames_behind(frames_written) < behind or self.parked
+
+            if not wait_for(moved, self._patience_s):
+                return False
+        self.ask_to_stop()
+        return wait_for(lambda: self.parked, self._patience_s)
+
+    @property
+    def state(self) -> int:
+        return int(self._mailbox.state)
+
+    @property
+    def parked(self) -> bool:
+        return self.state in _PARKED
+
+    def notes_written(self) -> int:
+        return int(self._mailbox.notes_written)
+
+    def lines_written(self) -> int:
+        return int(self._mailbox.lines_written)
+
+    def skipped_frames(self) -> int:
+        return int(self._mailbox.skipped_frames)
+
+    def late_frames(self) -> int:
+        return int(self._mailbox.late_frames)
+
+    def worst_late_us(self) -> float:
+        return int(self._mailbox.worst_late_ns) / 1000
+
+    def margin_us(self) -> float | None:
+        ticks = int(self._mailbox.margin_ticks)
+        return round(ticks * 1e6 / self._core.timer_hz, 2) if ticks else None
+
+    def frames_behind(self, frames_written: int) -> int:
+        """Negative if CPU1 has moved on since `frames_written` was read."""
+        return ahead(frames_written, int(self._mailbox.frames_done))
+
+    def fault(self, frames_written: int) -> Fault | None:
+        box = self._mailbox
+        if not box.trap:
+            return None
+        frame = frames_written - ahead(frames_written, box.trap_frame)
+        # In whole words: uncached memory faults on an unaligned access.
+        text = np.array(list(box.reason), "<u4").tobytes().partition(b"\0")[0]
+        reason = text.decode(errors="replace").strip()
+        return Fault(box.trap, box.trap_value, box.trap_address, box.trap_phase, frame, reason)
+
+    def _send(self, program: Program) -> None:
+        mailbox, routine, values = self._mailbox, program.routine, program.values
+        for number, spec in enumerate(routine.parameters):
+            mailbox.parameters[number] = values[spec.name]
+        for number, array in enumerate(routine.arrays):
+            items = values[array.name]
+            assert isinstance(items, np.ndarray)
+            if self._sent is None or items is not self._sent.values[array.name]:
+                spare = 1 - mailbox.array_buffers[number]
+                address = routine.array_buffers[number][spare]
+                self._loader.write(address, items.tobytes(), array.capacity * items.itemsize)
+                mailbox.array_buffers[number], mailbox.array_lengths[number] = spare, len(items)
+        # Last: CPU1 may read all that as soon as this moves.
+        mailbox.update_serial = (mailbox.update_serial + 1) % (1 << 32)
+        self._sent = program

@@ -1,0 +1,150 @@
+"""Puts a routine into CPU1's partition, with all that it must know before it starts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from zyon.abi import routine_records as records
+from zyon.abi.batch import Records
+from zyon.abi.chain_registers import MAX_TAPS
+from zyon.abi.memory import Rings
+from zyon.abi.profile import ArrayProfile
+from zyon.board.cpu1.routine import Routine
+from zyon.board.platform import Platform
+from zyon.dsp.parameters import ChainParameters, rounded_taps
+from zyon.errors import BadInput
+
+# The watchdog's times, by CPU1's own clock.
+FRAME_LIMIT_S = 0.25
+START_LIMIT_S = 2.0
+# Spikes older than this are no basis for a stimulus.
+MAX_BACKLOG_S = 0.02
+# Time enough to end the longest call into the runtime, and to put the background aside.
+GUARD_S = 3e-6
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    seed: int = 0
+    stop_if_late: bool = False
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.seed < 1 << 64:
+            raise BadInput(f"a seed of {self.seed} is outside 0 to 2^64 - 1")
+
+
+@dataclass(frozen=True)
+class RunSetup:
+    rings: Rings
+    chain: ChainParameters
+    options: RunOptions
+
+
+@dataclass(frozen=True)
+class Turn:
+    """Where a routine comes in its run. These are members of the set-up."""
+
+    first_frame: int = 0
+    routine_number: int = 0
+    first_input_id: int = 0
+    first_result_id: int = 0
+
+    def after(self, routine: Routine, end_frame: int) -> "Turn":
+        return Turn(
+            end_frame,
+            self.routine_number + 1,
+            self.first_input_id + len(routine.parameters) + len(routine.arrays),
+            self.first_result_id + len(routine.results),
+        )
+
+
+def electrodes(profile: ArrayProfile) -> Records:
+    rows, columns = np.array(profile.grid()).T
+    # With a border of -1, so that every electrode has eight places around it.
+    channel_at = np.full((rows.max() + 3, columns.max() + 3), -1, np.int32)
+    channel_at[rows + 1, columns + 1] = np.arange(profile.channels)
+    steps = [(down, right) for down in range(3) for right in range(3) if (down, right) != (1, 1)]
+    around = np.stack([channel_at[rows + down, columns + right] for down, right in steps], axis=1)
+    around = np.take_along_axis(around, np.argsort(around < 0, axis=1, kind="stable"), axis=1)
+    table = np.zeros(profile.channels, records.ELECTRODE.dtype)
+    table["row"], table["column"] = rows, columns
+    table["neighbour_count"], table["neighbours"] = (around >= 0).sum(axis=1), around.clip(0)
+    return table
+
+
+class Loader:
+    def __init__(self, platform: Platform) -> None:
+        self.platform = platform
+        self._electrodes = electrodes(self.platform.profile)
+        self._words = self.platform.memory.map(self.platform.partitions.cpu1).view(np.uint64)
+
+    def load(self, routine: Routine, run: RunSetup, turn: Turn) -> None:
+        """CPU1 must be in reset."""
+        for segment in routine.executable.segments:
+            self.write(segment.address, segment.data, segment.size_bytes)
+        self.write(routine.addresses["electrodes"], self._electrodes.tobytes())
+        values = {**self._of_array(run), **self._of_memory(run.rings), **self._of_time()}
+        values |= vars(run.options) | vars(turn)
+        taps = np.zeros(MAX_TAPS)
+        taps[: len(run.chain.taps)] = rounded_taps(run.chain, self.platform.profile)
+        members = {**values, "taps": taps}
+        row = tuple(members[member.name] for member in records.SETUP.members)
+        self.write(routine.addresses["setup"], np.array(row, records.SETUP.dtype).tobytes())
+
+    def write(self, address: int, data: bytes, size_bytes: int = 0) -> None:
+        """`data`, and then zeros up to `size_bytes`."""
+        size_bytes = max(size_bytes, len(data))
+        # In whole 8-byte words: uncached memory faults on an unaligned access.
+        first, skew = divmod(address - self.platform.partitions.cpu1.address, 8)
+        words = self._words[first:][: (skew + size_bytes + 7) // 8]
+        image = np.zeros(len(words), np.uint64)
+        image[:1], image[-1:] = words[:1], words[-1:]
+        image.view(np.uint8)[skew : skew + size_bytes] = 0
+        image.view(np.uint8)[skew : skew + len(data)] = np.frombuffer(data, np.uint8)
+        words[:] = image
+
+    def _of_array(self, run: RunSetup) -> dict[str, float]:
+        profile, rings = self.platform.profile, run.rings
+        kept_frames = min(rings.frames.span, rings.samples.span)
+        # Within that backlog, not even every channel firing in every frame can lap the routine.
+        safe_frames = min(kept_frames // 2, rings.spikes.span // profile.channels)
+        backlog_frames = max(min(profile.frames(MAX_BACKLOG_S), safe_frames), 1)
+        return {
+            "rate_hz": profile.rate_hz,
+            "uv_per_count": profile.uv_per_filtered_count,
+            "pitch_um": profile.pitch_um,
+            "channels": profile.channels,
+            "rows": int(self._electrodes["row"].max()) + 1,
+            "columns": int(self._electrodes["column"].max()) + 1,
+            "settle_frames": run.chain.settle_frames,
+            "delay_frames": run.chain.delay_frames,
+            "max_backlog_frames": backlog_frames,
+            "history_frames": kept_frames - backlog_frames,
+        }
+
+    def _of_memory(self, rings: Rings) -> dict[str, float]:
+        partitions = self.platform.partitions
+        values: dict[str, float] = {
+            "mailbox": partitions.mailbox.address,
+            "images": partitions.images.address,
+            "image_count": partitions.image_count,
+            "relay_page": partitions.relay.address * self.platform.relayed,
+            "rest_address": self.platform.rest_address,
+            "frame_bytes": rings.samples.record_bytes,
+        }
+        named = {"frame": rings.frames, "spike": rings.spikes, "sample": rings.samples}
+        for name, ring in {**named, "note": rings.notes, "log": rings.log}.items():
+            values |= {f"{name}_ring": ring.address, f"{name}_capacity": ring.capacity}
+        return values
+
+    def _of_time(self) -> dict[str, float]:
+        timer_hz = self.platform.cpu1.timer_hz
+        durations_s = {
+            "frame": 1 / self.platform.profile.rate_hz,
+            "guard": GUARD_S,
+            "frame_limit": FRAME_LIMIT_S,
+            "start_limit": START_LIMIT_S,
+        }
+        ticks = {f"{name}_ticks": math.ceil(s * timer_hz) for name, s in durations_s.items()}
+        return {"tick_ns": 1e9 / timer_hz, **ticks}

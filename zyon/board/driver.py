@@ -1,0 +1,111 @@
+"""Starts and halts a run: the overlay and CPU1 in the right order."""
+
+import math
+import time
+
+import numpy as np
+
+from zyon.abi.chain_registers import Detector
+from zyon.abi.memory import Partitions, Rings
+from zyon.array_types import Frames
+from zyon.board.acquisition import STUCK, Acquisition
+from zyon.board.cpu1.driver import Cpu1Driver
+from zyon.board.cpu1.loader import RunOptions, RunSetup
+from zyon.board.cpu1.routine import Program
+from zyon.board.overlay.denoiser import calibrate_denoiser
+from zyon.board.overlay.driver import OverlayDriver
+from zyon.board.overlay.projector import ProjectorDriver
+from zyon.board.overlay.settings import BoardSettings
+from zyon.board.platform import Platform
+from zyon.dsp.parameters import ChainParameters
+from zyon.errors import BadInput, ZyonError
+
+LONGEST_REST_S = 2.0
+
+
+def rings_for(chain: ChainParameters, partitions: Partitions, replay_frames: int = 0) -> Rings:
+    is_window = chain.detector == Detector.WINDOW
+    history_frames = (1 << chain.epoch_shift + chain.window_shift) * is_window
+    try:
+        return partitions.lay_out_rings(chain.channels, history_frames, replay_frames)
+    except ValueError as error:
+        raise BadInput(str(error)) from None
+
+
+class Board:
+    def __init__(self, platform: Platform, settings: BoardSettings) -> None:
+        self.platform = platform
+        self.overlay = OverlayDriver(platform.bus, platform.profile)
+        self.cpu1 = Cpu1Driver(platform)
+        self.projector = ProjectorDriver(self.overlay, platform)
+        self.rings = platform.partitions.lay_out_rings(platform.profile.channels)
+        self._settings = settings
+        self._running, self._rested_s = platform.live, 0.0
+        registers = {**settings.registers(platform.profile), **self.projector.registers()}
+        # A daemon that died may have left both running.
+        self.halt()
+        self.overlay.write_all(registers)
+
+    def start(
+        self,
+        program: Program | None,
+        chain: ChainParameters,
+        stop_frame: int = 0,
+        replay: Frames | None = None,
+        options: RunOptions | None = None,
+    ) -> Acquisition:
+        """`stop_frame` 0 is never.
+
+        Given `replay`, those frames take the array's place, and the run ends with them.
+        """
+        rings = rings_for(chain, self.platform.partitions, 0 if replay is None else len(replay))
+        if not self.halt():
+            raise ZyonError(f"{STUCK}; load its bitstream again")
+        self._rest()
+        self.rings = rings
+        if replay is not None:
+            self._load_replay(replay)
+            stop_frame = min(stop_frame or len(replay), len(replay))
+        elif self.overlay.read("HAS_DENOISER"):
+            shift = self._settings.denoiser.shift
+            shift = calibrate_denoiser(self.overlay).shift if shift is None else shift
+            self.overlay.write("DENOISE_SHIFT", shift)
+        self.projector.restore()
+        self.overlay.prepare(chain, rings, stop_frame, replay is not None)
+        self.cpu1.clear()
+        setup = RunSetup(rings, chain, options or RunOptions())
+        acquisition = Acquisition(self.platform, self.overlay, self.cpu1, setup, self.halt)
+        if program is None or acquisition.begin(program):
+            self.overlay.start()
+            self._running = program is not None
+        return acquisition
+
+    def halt(self) -> bool:
+        """Outputs first. False if the overlay's last writes never finished."""
+        self.overlay.end_run()
+        self.cpu1.park_and_reset()
+        if self._running:
+            self._running, self._rested_s = False, time.monotonic() + self._settings.limits.rest_s
+        return self.overlay.wait_idle()
+
+    def _rest(self) -> None:
+        """The overlay judges pulses within a run, so the limits between two runs are kept here."""
+        rest_s = self._rested_s - time.monotonic()
+        if rest_s > LONGEST_REST_S:
+            raise ZyonError(
+                f"the stimulus limits ask for a rest between runs; start again in "
+                f"{math.ceil(rest_s)} s"
+            )
+        time.sleep(max(rest_s, 0))
+
+    def _load_replay(self, frames: Frames) -> None:
+        profile, ring = self.platform.profile, self.rings.replay
+        full_scale = 1 << profile.sample_bits - 1
+        if frames.ndim != 2 or frames.shape[1] != profile.channels or not len(frames):
+            raise BadInput(f"a replay needs frames of {profile.channels} channels")
+        if frames.min() < -full_scale or frames.max() >= full_scale:
+            raise BadInput(f"a replay's samples must fit the overlay's {profile.sample_bits} bits")
+        # Whole words, since uncached memory faults on an unaligned access.
+        padded = np.zeros((len(frames), ring.record_bytes // 2), "<i2")
+        padded[:, : profile.channels] = frames
+        self.platform.memory.map(ring.region)[: padded.nbytes] = padded.view(np.uint8).ravel()

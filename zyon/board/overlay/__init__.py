@@ -1,0 +1,1 @@
+"""Drivers for our logic: its registers, and what it keeps in DDR."""

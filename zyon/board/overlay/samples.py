@@ -1,0 +1,82 @@
+"""Copies filtered samples out of their ring, under the frame numbers that spikes have."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from zyon.abi import records
+from zyon.abi.chain_registers import NO_SAMPLE
+from zyon.abi.memory import Rings
+from zyon.array_types import Flags, Frames, Indices, Integers
+from zyon.board.overlay.views import padded_frames
+from zyon.board.platform import Memory
+from zyon.dsp.parameters import ChainParameters
+
+
+class SampleRing:
+    """A frame's sample leaves the filter `delay_frames` later, and lies in that later slot."""
+
+    def __init__(
+        self, rings: Rings, memory: Memory, chain: ChainParameters, written: Callable[[], int]
+    ) -> None:
+        self.channels = chain.channels
+        self._ring, self._delay_frames, self._written = rings.samples, chain.delay_frames, written
+        self._slots = padded_frames(memory, rings.samples.region, chain.channels)
+        self._headers = memory.map(rings.frames.region).view(records.FRAME_HEADER.dtype)
+
+    def held(self) -> range:
+        written = self._written()
+        return range(max(written - self._ring.span, 0), max(written - self._delay_frames, 0))
+
+    def rows(self, wanted: range, channels: Integers | None) -> tuple[range, Frames]:
+        """Those of the frames that the ring holds, and their samples."""
+        wanted = within(wanted, self.held())
+        frames = np.arange(wanted.start, wanted.stop, wanted.step, dtype=np.int64)
+        if channels is None:
+            # Whole rows, padding and all: uncached memory faults on an unaligned access.
+            counts = self._slots.take(self._slots_of(frames), axis=0)[:, : self.channels]
+        else:
+            counts = self._gather(frames[:, None], channels)
+        counts[self._spoilt(frames, frames)] = NO_SAMPLE
+        # Judged after the copy, since the writer may have come round while it was made.
+        kept = within(wanted, self.held())
+        return kept, counts[len(wanted) - len(kept) :]
+
+    def windows(self, first_frames: Integers, channels: Integers, frames: int) -> Frames:
+        """A row for each first frame and channel: whole, or else all NO_SAMPLE."""
+        last_frames = first_frames + frames - 1
+        too_new = last_frames >= self.held().stop
+        counts = self._gather(first_frames[:, None] + np.arange(frames), channels[:, None])
+        lost = too_new | self._spoilt(first_frames, last_frames)
+        counts[lost | (first_frames < self.held().start)] = NO_SAMPLE
+        return counts
+
+    def _slots_of(self, frames: Integers) -> Indices:
+        return ((frames + self._delay_frames) & (self._ring.capacity - 1)).astype(np.intp)
+
+    def _gather(self, frames: Integers, channels: Integers) -> Frames:
+        places = self._slots_of(frames) * self._slots.shape[1] + channels.astype(np.intp)
+        return np.asarray(self._slots.ravel().take(places))
+
+    def _spoilt(self, first_frames: Integers, last_frames: Integers) -> Flags:
+        """A dropped frame leaves its slot stale, and puts off what was on its way through."""
+        held = self.held()
+        # Seldom has any been dropped, and then two headers say so for all.
+        first = max(int(first_frames.min(initial=held.stop)), held.start)
+        last = min(int(last_frames.max(initial=held.start)), held.stop - 1)
+        if not self._drops_between(np.array([first]), np.array([last]))[0]:
+            return np.zeros(len(first_frames), np.bool_)
+        return self._drops_between(first_frames, last_frames)
+
+    def _drops_between(self, first_frames: Integers, last_frames: Integers) -> Flags:
+        first = (first_frames % len(self._headers)).astype(np.intp)
+        last = ((last_frames + self._delay_frames) % len(self._headers)).astype(np.intp)
+        dropped, faults = self._headers["dropped"], self._headers["fault"]
+        return np.asarray((dropped[first] != dropped[last]) | (faults[first] != 0))
+
+
+def within(wanted: range, held: range) -> range:
+    """Keeps the step of `wanted`, and its phase."""
+    skipped = max(-((wanted.start - held.start) // wanted.step), 0)
+    start = wanted.start + skipped * wanted.step
+    return range(start, max(min(wanted.stop, held.stop), start), wanted.step)

@@ -1,0 +1,1 @@
+"""The chip: its clocks, its physical memory, and loading its logic."""

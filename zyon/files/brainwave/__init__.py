@@ -1,0 +1,1 @@
+"""3Brain's BRW and BXR files."""

@@ -1,0 +1,1 @@
+"""Other vendors' samples, read through SpikeInterface."""

@@ -1,0 +1,172 @@
+"""Turns a request's frames into a command, and whatever comes of that into an answer's frames."""
+
+import logging
+import secrets
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from zyon.errors import BadInput, ZyonError
+from zyon.protocol import limits, messages, wire
+from zyon.protocol.commands import STOPS, Needs, needs_of
+from zyon.protocol.names import printable
+from zyon.server.access.caller import Caller
+from zyon.server.daemon import Daemon
+from zyon.server.net.repeats import Repeats
+from zyon.server.replies import Deferred, KeyNotAllowed, Reply, TooFast
+
+MAX_MESSAGE_CHARACTERS = 2000
+
+_log = logging.getLogger(__name__)
+
+
+class Pending(NamedTuple):
+    """An answer that is not ready yet."""
+
+    deferred: Deferred
+    deadline_s: float
+    request_id: object
+    key: str
+
+    @property
+    def due(self) -> bool:
+        return self.deferred.ready() or time.monotonic() > self.deadline_s
+
+
+def _text(header: dict[str, Any], name: str) -> str:
+    text = header.get(name)
+    if text is not None and not (isinstance(text, str) and len(text) <= limits.MAX_NAME_CHARACTERS):
+        raise BadInput(f"{name} must be text of up to {limits.MAX_NAME_CHARACTERS} characters")
+    return text or ""
+
+
+def _request_id(header: dict[str, Any]) -> object:
+    given = header.get("id")
+    if given is None or (
+        type(given) in (int, str) and len(str(given)) <= limits.MAX_NAME_CHARACTERS
+    ):
+        return given
+    raise BadInput(
+        f"id must be a whole number, or text of up to {limits.MAX_NAME_CHARACTERS} characters"
+    )
+
+
+def _refusal(error: Exception) -> messages.Refusal:
+    if not isinstance(error, ZyonError):
+        _log.error("a request failed: %s", printable(traceback.format_exc()))
+        error = ZyonError(f"the daemon failed on this request: {error!r}")
+    text, half = str(error), MAX_MESSAGE_CHARACTERS // 2
+    # It may quote a client at any length, and the remedy comes last.
+    text = printable(text if len(text) <= 2 * half else f"{text[:half]} ... {text[-half:]}")
+    if isinstance(error, TooFast):
+        return messages.Refusal("too_fast", text, error.retry_after_s)
+    if isinstance(error, KeyNotAllowed):
+        return messages.Refusal("key_refused", text)
+    return messages.Refusal("bad_input" if isinstance(error, BadInput) else "failed", text)
+
+
+class Reception:
+    """A run on living tissue must outlast a bug in the handling of one request, so none escapes."""
+
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon = daemon
+        self._repeats = Repeats()
+        self._life = secrets.token_hex(4)
+
+    def take(
+        self, sender: Caller, frames: Sequence[bytes | memoryview], wait_s: float
+    ) -> list[bytes] | Pending:
+        """`wait_s` is above 0 if the sender is over its rate."""
+        request_id = None
+        try:
+            self._check_sender(sender, list(map(len, frames)))
+            text, *parts = map(bytes, frames or [b""])
+            header = wire.decode_header(text)
+            request_id = _request_id(header)
+            limits.check_nesting(header, text)
+            return self._take(sender, header, parts, wait_s)
+        except Exception as error:  # noqa: BLE001
+            return self._answer(request_id, {"error": _refusal(error)})
+
+    def finish(self, pending: Pending) -> list[bytes]:
+        def make() -> Reply:
+            if not pending.deferred.outlasts_key:
+                self._check_key(pending.key)
+            return pending.deferred.make()
+
+        answer = self._attempt(pending.request_id, pending.key, make)
+        assert not isinstance(answer, Pending)
+        return answer
+
+    def _check_key(self, key: str) -> None:
+        if self._daemon.access and not self._daemon.access.admits(key):
+            raise KeyNotAllowed(key)
+
+    def _check_sender(self, sender: Caller, sizes_bytes: list[int]) -> None:
+        self._check_key(sender.key)
+        if sum(sizes_bytes) > limits.MAX_OBSERVER_BYTES and not self._daemon.may_control(
+            sender.key
+        ):
+            raise limits.too_large_for_an_observer()
+        limits.check_sizes(sizes_bytes)
+
+    def _take(
+        self, sender: Caller, header: dict[str, Any], parts: list[bytes], wait_s: float
+    ) -> list[bytes] | Pending:
+        if header.get("protocol") != wire.PROTOCOL_VERSION:
+            raise BadInput(
+                f"this board speaks protocol {wire.PROTOCOL_VERSION}, "
+                f"not {header.get('protocol')}; update the older side"
+            )
+        command, token, number = _text(header, "command"), _text(header, "client"), header.get("id")
+        name = printable(_text(header, "name"))
+        caller = Caller(sender.key, token or sender.token, name, sender.address)
+        if wait_s and not (command in STOPS and self._daemon.may_control(caller.key)):
+            raise TooFast(
+                f"a connection may make {limits.MAX_REQUESTS_HZ} requests a second; "
+                "this one was not carried out, so send it again",
+                wait_s,
+            )
+        if _text(header, "daemon") not in ("", self._life):
+            raise ZyonError(
+                f"the board restarted before it answered `{command}`, which may or may not "
+                "have been carried out; it has lost its routine and any run"
+            )
+
+        def attempt() -> list[bytes] | Pending:
+            arguments = header.get("arguments")
+            return self._attempt(
+                number, caller.key, lambda: self._daemon.handle(command, arguments, parts, caller)
+            )
+
+        changes = needs_of(command) is Needs.CONTROL
+        # With an observer's, the table could be flushed of the controllers'.
+        if not (token and (changes or command in STOPS) and self._daemon.may_control(caller.key)):
+            return attempt()
+        if not isinstance(number, int):
+            raise BadInput("with `client`, id must be a whole number that grows with each request")
+        # A stop is always carried out, and a start that it has overtaken never is.
+        if changes and (known := self._repeats.answer_to(caller.client, number, command)):
+            return known
+        answer = attempt()
+        assert not isinstance(answer, Pending)
+        self._repeats.note(caller.client, number, command, answer if changes else None)
+        return answer
+
+    def _attempt(
+        self, request_id: object, key: str, work: Callable[[], Reply | Deferred]
+    ) -> list[bytes] | Pending:
+        try:
+            reply = work()
+            if isinstance(reply, Deferred):
+                return Pending(reply, time.monotonic() + reply.most_s, request_id, key)
+            role = {} if self._daemon.may_control(key) else {"observer": True}
+            return self._answer(request_id, {**role, "result": reply.result}, reply.parts)
+        except Exception as error:  # noqa: BLE001
+            return self._answer(request_id, {"error": _refusal(error)})
+
+    def _answer(
+        self, request_id: object, body: dict[str, Any], parts: Sequence[bytes] = ()
+    ) -> list[bytes]:
+        return wire.encode({"id": request_id, "daemon": self._life, **body}, parts)

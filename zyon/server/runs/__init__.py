@@ -1,0 +1,1 @@
+"""Routines and runs, and what clients read of them."""

@@ -1,0 +1,244 @@
+"""The commands that need an overlay: routines, and runs."""
+
+import reprlib
+import secrets
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from zyon import __version__
+from zyon.board.cpu1.loader import RunOptions
+from zyon.board.cpu1.routine import Program, parse_routine
+from zyon.board.driver import Board, rings_for
+from zyon.board.platform import Platform
+from zyon.board.selftest import selftest
+from zyon.config import Config, parse_config
+from zyon.dsp.parameters import ChainParameters, derive_parameters
+from zyon.errors import BadInput, ZyonError
+from zyon.protocol import messages, wire
+from zyon.protocol.checksums import CLIENT_SECTIONS, chain_crc, image_crc
+from zyon.protocol.limits import MAX_SECONDS
+from zyon.protocol.names import plain_name, printable
+from zyon.server.access.caller import Caller
+from zyon.server.replies import Reply
+from zyon.server.runs.history import Runs
+from zyon.server.runs.recorder import Recorder
+from zyon.server.runs.routines import checksum, describe_program
+from zyon.server.runs.run import SAMPLES_S, Run
+from zyon.server.runs.sample_requests import Looks
+from zyon.server.storage import Storage
+
+MAX_ROUTINE_NAME_CHARACTERS = 255
+PAST_RUNS = 8
+
+
+class Instrument:
+    """A command that returns nothing is answered with the board's status.
+
+    The daemon has already refused those that must not come during a run.
+    """
+
+    def __init__(self, platform: Platform, config: Config, storage: Storage) -> None:
+        self._platform = platform
+        self._own_config = self.config = config
+        self._sections = asdict(config)
+        self._storage = storage
+        self._board = Board(platform, config)
+        self._chain = self._derive_chain(config)
+        self._routine: tuple[Program, messages.RoutineInfo] | None = None
+        self._source: str | None = None
+        self.runs = Runs(platform.profile, PAST_RUNS)
+        self.description = messages.Description(
+            __version__,
+            platform.name,
+            platform.profile,
+            platform.feed.describe(),
+            platform.partitions.cpu1,
+            self._board.projector.image_count,
+            config.stream_mb_per_s,
+        )
+        self.looks = Looks(
+            platform.profile.channels,
+            self._board.projector,
+            config.stream_mb_per_s,
+            self.runs.sampled,
+        )
+
+    @property
+    def run(self) -> Run | None:
+        return self.runs.latest
+
+    @property
+    def _ring_frames(self) -> int:
+        span = rings_for(self._chain, self._platform.partitions).samples.span
+        return max(
+            min(span - self._chain.delay_frames, self._platform.profile.frames(SAMPLES_S)), 1
+        )
+
+    def status(self) -> messages.Status:
+        routine = self._routine[1] if self._routine else None
+        run = self.run.status() if self.run else None
+        health = self._board.overlay.health()
+        return messages.Status(self._sections, routine, run, health, ring_frames=self._ring_frames)
+
+    def close(self) -> None:
+        try:
+            if self.run:
+                self.run.close()
+        finally:
+            self._board.halt()
+
+    def configure(self, request: messages.Configure, parts: list[bytes]) -> None:
+        asked = parse_config(request.config)
+        own = self._own_config
+        # Sections left out are the board's own, so no run inherits the last client's settings.
+        config = replace(own, **{name: getattr(asked, name) for name in request.config})
+        for section, value in asdict(own).items():
+            if section not in CLIENT_SECTIONS and getattr(config, section) != getattr(own, section):
+                raise BadInput(
+                    f"{section} belongs to the board, which has {reprlib.repr(value)}; "
+                    "leave that section out, or change it in the board's zyon.yaml"
+                )
+        self._chain = self._derive_chain(config)
+        self.config, self._sections = config, asdict(config)
+
+    def upload(self, request: messages.Upload, parts: list[bytes]) -> Reply:
+        if not parts:
+            raise BadInput("upload takes the ELF as its first binary part, and there is none")
+        if len(request.name) > MAX_ROUTINE_NAME_CHARACTERS:
+            raise BadInput(f"a routine's name may have {MAX_ROUTINE_NAME_CHARACTERS} characters")
+        source = None
+        if request.has_source:
+            if len(parts) < 2:
+                raise BadInput("has_source is set, but no part follows the ELF")
+            parts, source = parts[:-1], wire.text_from_part("a routine's source", parts[-1])
+        routine = parse_routine(parts[0], self._platform.partitions.cpu1, request.lines)
+        arrays = wire.arrays_from_parts(request.arrays, parts[1:])
+        program = Program.of(routine, request.values | arrays)
+        info = describe_program(checksum(parts[0]), printable(request.name), program)
+        # Only now, when nothing more can be refused, is the running routine touched.
+        if self.run and self.run.running:
+            if request.run != self.run.info.id:
+                raise ZyonError(
+                    f"a run is in progress, begun by {self.run.runner}; replace its routine "
+                    "with `zyon swap` or Board.swap, or end it with `zyon stop`"
+                )
+            self.run.swap(program, info, source)
+        self._routine, self._source = (program, info), source
+        self._record_arrays(program, info.lengths)
+        return Reply(info)
+
+    def set(self, request: messages.SetParameters, parts: list[bytes]) -> Reply:
+        program, info = self._uploaded()
+        values = request.values | wire.arrays_from_parts(request.arrays, parts)
+        program = program.changed(values)
+        info = describe_program(info.id, info.name, program)
+        self._routine = (program, info)
+        if self.run and self.run.running:
+            self.run.update(program, info)
+        self._record_arrays(program, values.keys() & info.lengths)
+        return Reply(info)
+
+    def image(self, request: messages.SendImage, parts: list[bytes]) -> None:
+        self._board.projector.send(request.image, wire.image_from_parts(parts))
+        self._record_images([request.image])
+
+    def start(self, request: messages.Start, caller: Caller) -> Run:
+        run_id = secrets.token_hex(6) if request.run is None else request.run
+        if self.runs.find(plain_name(run_id, "a run's id")):
+            raise BadInput(f"the board has had a run {run_id}; give each run an id of its own")
+        if not messages.LEAST_GRACE_S <= request.grace_s <= MAX_SECONDS:
+            raise BadInput(
+                f"a grace of {request.grace_s:g} s is not possible; "
+                f"give from {messages.LEAST_GRACE_S:g} to {MAX_SECONDS} s"
+            )
+        program, routine_info = self._uploaded()
+        if request.routine not in (None, routine_info.id):
+            raise ZyonError(
+                f"another client has since uploaded {routine_info.name}; upload your routine again"
+            )
+        self._check_unchanged(request)
+        profile = self._platform.profile
+        source = self._platform.feed.describe()
+        frames = source.get("frames")
+        seed = source.get("seed", 0) if request.seed is None else request.seed
+        options = RunOptions(seed, request.stop_if_late)
+        if request.seconds is not None:
+            if not 0 < request.seconds <= MAX_SECONDS:
+                raise BadInput(
+                    f"a run of {request.seconds:g} s is not possible; "
+                    f"give more than 0 and at most {MAX_SECONDS} s"
+                )
+            asked_frames = max(profile.frames(request.seconds), 1)
+            frames = min(asked_frames, frames or asked_frames)
+        info = messages.RunInfo(
+            id=run_id,
+            planned_frames=frames,
+            uv_per_filtered_count=profile.uv_per_filtered_count,
+            config=self._sections,
+            routine=routine_info,
+            sent_images=tuple(sorted(self._board.projector.sent)),
+            begun_by=str(caller),
+            if_lost=request.if_lost or ("stop" if request.record is None else "continue"),
+            grace_s=request.grace_s,
+            delay_frames=self._chain.delay_frames,
+            ring_frames=self._ring_frames,
+            **asdict(options),
+        )
+        if self.run:
+            self.run.close()
+        folder = None if request.record is None else self._storage.new_folder(request.record)
+        self._give_up_samples()
+        acquisition = self._board.start(program, self._chain, frames or 0, options=options)
+        recorder = Recorder(folder, self.description, info, self._source) if folder else None
+        run = Run(info, acquisition, self._platform, recorder, caller)
+        self.runs.add(run)
+        self._record_arrays(program, [name for name, n in routine_info.lengths.items() if n])
+        self._record_images(info.sent_images)
+        return run
+
+    def selftest(self, _: messages.NoArguments, parts: list[bytes]) -> Reply:
+        self._give_up_samples()
+        return Reply(messages.SelfTest(selftest(self._board)))
+
+    def _check_unchanged(self, request: messages.Start) -> None:
+        why = "the board has restarted, or another client has changed"
+        if request.chain_crc not in (None, chain_crc(self._sections)):
+            raise ZyonError(
+                f"the filter and detector are no longer as this client set them: {why} them; "
+                "configure it again"
+            )
+        for entry in request.image_crcs:
+            if len(entry) != 2 or len(request.image_crcs) > self.description.images:
+                raise BadInput("image_crcs takes a number and a checksum for each stored image")
+            if image_crc(self._board.projector.sent.get(entry[0])) != entry[1]:
+                raise ZyonError(
+                    f"image {entry[0]} is no longer as this client sent it: {why} it; send it again"
+                )
+
+    def _give_up_samples(self) -> None:
+        """The ring is about to hold other frames under the same numbers."""
+        if self.run:
+            self.run.samples = None
+
+    def _record_arrays(self, program: Program, names: Iterable[str]) -> None:
+        if self.run and self.run.running and self.run.recorder:
+            for name in names:
+                self.run.recorder.add_sent(name, np.asarray(program.values[name]))
+
+    def _record_images(self, images: Iterable[int]) -> None:
+        if self.run and self.run.running and self.run.recorder:
+            for image in images:
+                pixels = self._board.projector.sent.get(image, np.empty(0))
+                self.run.recorder.add_sent(f"image {image}", pixels)
+
+    def _derive_chain(self, config: Config) -> ChainParameters:
+        chain = derive_parameters(config.chain, self._platform.profile)
+        rings_for(chain, self._platform.partitions)  # Refuses a window that they cannot hold.
+        return chain
+
+    def _uploaded(self) -> tuple[Program, messages.RoutineInfo]:
+        if self._routine is None:
+            raise ZyonError("the board has no routine; upload one first")
+        return self._routine

@@ -1,0 +1,232 @@
+"""One run as clients see it: its totals, and its stream."""
+
+from dataclasses import dataclass
+
+from zyon.abi.batch import Batch
+from zyon.abi.records import Outcome, StimulusKind
+from zyon.board.acquisition import Acquisition
+from zyon.board.cpu1.routine import Program
+from zyon.board.overlay.samples import SampleRing
+from zyon.board.overlay.screen import Shown
+from zyon.board.platform import Platform
+from zyon.protocol.messages import Cursor, Delivery, RoutineInfo, RunInfo, RunStatus
+from zyon.server.access.caller import Caller
+from zyon.server.runs.backlog import Backlog
+from zyon.server.runs.pacing import POLL_S, Pacing
+from zyon.server.runs.recorder import Recorder
+
+KEEP_S = 10.0
+# How far a feed that can wait may run ahead of the quickest client: within the least watchdog_ms.
+LEAD_S = 0.25
+LEAST_LEAD_S = 0.01  # A block's last waveforms must be able to end.
+QUICKEST_POLL_S = 0.001
+# Each write to the card costs CPU0 the same few milliseconds, however little it holds.
+RECORD_EVERY_S = 0.1
+# Well within KEEP_S, so that a client that lags for the sake of samples loses them, not spikes.
+SAMPLES_S = 5.0
+FILL_S = 1.0
+
+Delivered = tuple[Delivery, list[bytes]]
+
+
+def _nothing_held(info: RunInfo, frames: int) -> range:
+    end_frame = max(frames - info.delay_frames, 0)
+    return range(end_frame, end_frame)
+
+
+@dataclass(frozen=True)
+class PastRun:
+    """What a client needs to finish reading a run, though the next has begun."""
+
+    info: RunInfo
+    backlog: Backlog
+    outcome: RunStatus
+    routines: tuple[RoutineInfo, ...]
+    samples: None = None
+    running: bool = False
+
+    def held(self) -> range:
+        return _nothing_held(self.info, self.outcome.frames)
+
+    def has_news(self, cursor: Cursor) -> bool:
+        return True
+
+    def read(self, cursor: Cursor, known_routines: int, peek: bool) -> Delivered:
+        parts, cursor = self.backlog.read(cursor, peek)
+        routines = self.routines[max(known_routines, 0) :]
+        return Delivery(cursor, cursor == self.backlog.end, self.outcome, routines), parts
+
+
+class Run:
+    def __init__(
+        self,
+        info: RunInfo,
+        acquisition: Acquisition,
+        platform: Platform,
+        recorder: Recorder | None,
+        runner: Caller,
+    ) -> None:
+        self.info, self.recorder, self.runner = info, recorder, runner
+        self.poll_s = POLL_S
+        # A simulator's processor time is mostly its own.
+        self._pacing = Pacing() if platform.live else None
+        self.samples: SampleRing | None = acquisition.samples  # Until the ring has another use.
+        self._fill_frames = platform.profile.frames(FILL_S)
+        self._fullest, self._fullest_frame = 0.0, 0
+        self._routines = [info.routine]
+        self._newest = info.routine
+        self._acquisition = acquisition
+        self._feed = platform.feed
+        self._waits = platform.feed.describe().get("real_time") is False
+        self._lead_frames = max(platform.profile.frames(LEAD_S), 1)
+        self._least_lead = platform.profile.frames(LEAST_LEAD_S) + info.delay_frames + 2
+        self._record_frames = max(platform.profile.frames(RECORD_EVERY_S), 1)
+        self.backlog = Backlog(platform.profile.frames(KEEP_S))
+        self.backlog.hold(recorder.cursor if recorder else None)
+        self._delivered = self._refused = self._lost_frames = 0
+        self._stopped_by: str | None = None
+        self._permitted = self._lead_frames
+        self._feed.permit(self._permitted)
+
+    @property
+    def running(self) -> bool:
+        return not self._acquisition.ended
+
+    @property
+    def shown(self) -> Shown | None:
+        return self._acquisition.shown
+
+    def held(self) -> range:
+        """The frames whose samples a client can have."""
+        if self.samples is None:
+            return _nothing_held(self.info, self.backlog.end.frames)
+        return self.samples.held()[-self.info.ring_frames :]
+
+    def spare_samples(self) -> None:
+        """A feed that can wait then stays near enough for a reader to have its block's samples."""
+        self._lead_frames = max(
+            min(self._lead_frames, self.info.ring_frames // 3), self._least_lead
+        )
+
+    def inhibit(self, on: bool) -> bool:
+        """False if it already was so."""
+        changes = on != self._acquisition.inhibited
+        self._acquisition.inhibit(on)
+        return changes
+
+    def poll(self) -> None:
+        if self.running:
+            batch = self._acquisition.poll()
+            self._keep(batch)
+            if self._pacing:
+                self.poll_s = self._pacing.poll_s()
+            elif self._waits and batch.first_frame < batch.end_frame == self._permitted:
+                # A feed that has used up its lead is waiting for these polls.
+                self.poll_s = QUICKEST_POLL_S
+            else:
+                self.poll_s = min(self.poll_s * 1.5, POLL_S)
+        self._record()
+
+    def stop(self, caller: Caller | None = None, fault: str | None = None) -> None:
+        if self.running:
+            if caller and caller.client != self.runner.client:
+                self._stopped_by = str(caller)
+            self._acquisition.fault = self._acquisition.fault or fault
+            self._keep(self._acquisition.stop())
+
+    def retire(self) -> PastRun:
+        self.close()
+        return PastRun(self.info, self.backlog, self.status(), tuple(self._routines))
+
+    def close(self) -> None:
+        """Stops it, and waits until the card has all of it."""
+        self.stop()
+        while self.recorder and not self.recorder.ended:
+            self.recorder.wait()
+            self._record()
+
+    def update(self, program: Program, info: RoutineInfo) -> None:
+        self._acquisition.update(program)
+        self._newest = info
+
+    def swap(self, program: Program, info: RoutineInfo, source: str | None) -> None:
+        self._acquisition.swap(program)
+        if self.recorder:
+            self.recorder.sources[info.id] = source
+        self._newest = info
+        self._note_hand_over()
+
+    def has_news(self, cursor: Cursor) -> bool:
+        return self._settled or cursor != self.backlog.end
+
+    def read(self, cursor: Cursor, known_routines: int, peek: bool) -> Delivered:
+        # `_settled` is judged before the status, which then has the recording's last word.
+        delivery, parts = self._deliver(cursor, known_routines, self._settled, peek)
+        if self.running and not peek:
+            self._permitted = max(self._permitted, delivery.cursor.frames + self._lead_frames)
+            self._feed.permit(self._permitted)
+        return delivery, parts
+
+    def status(self) -> RunStatus:
+        acquisition, end, running = self._acquisition, self.backlog.end, self.running
+        return RunStatus(
+            id=self.info.id,
+            running=running,
+            frames=end.frames,
+            spikes=end.spikes,
+            stimuli=self._delivered,
+            refused_stimuli=self._refused,
+            lost_frames=self._lost_frames,
+            late_frames=acquisition.late_frames,
+            fault=acquisition.fault,
+            worst_late_us=acquisition.worst_late_us,
+            swapping=acquisition.swapping,
+            recording=self.recorder.status() if self.recorder else None,
+            stopped_by=self._stopped_by,
+            stimulation_stopped=acquisition.inhibited,
+            deadline_margin_us=acquisition.margin_us,
+            buffer_fill=round(max(self._fullest, self.backlog.fill), 4) if running else 0.0,
+        )
+
+    @property
+    def _settled(self) -> bool:
+        """A client that has read to the end may fetch the recording at once."""
+        return not self.running and (self.recorder is None or self.recorder.ended)
+
+    def _record(self) -> None:
+        """A slow card never holds up the run: once the backlog is full, it gets gaps."""
+        recorder, over = self.recorder, not self.running
+        if recorder is None:
+            return
+        if recorder.ended:
+            self.backlog.hold(None)
+        elif recorder.ready and (
+            over or self.backlog.end.frames >= recorder.cursor.frames + self._record_frames
+        ):
+            # A peek, so that what the card has written is still kept for a client that is away.
+            recorder.take(*self._deliver(recorder.cursor, recorder.known_routines, over, peek=True))
+            self.backlog.hold(recorder.cursor)
+
+    def _deliver(self, cursor: Cursor, known_routines: int, over: bool, peek: bool) -> Delivered:
+        parts, cursor = self.backlog.read(cursor, peek)
+        last = over and cursor == self.backlog.end
+        routines = tuple(self._routines[max(known_routines, 0) :])
+        return Delivery(cursor, last, self.status(), routines), parts
+
+    def _note_hand_over(self) -> None:
+        if self._acquisition.routines_loaded > len(self._routines):
+            self._routines.append(self._newest)
+
+    def _keep(self, batch: Batch) -> None:
+        self._note_hand_over()
+        if logged := len(batch.stimuli):
+            # Each of the two members is a byte.
+            refused = logged - batch.stimuli["outcome"].tobytes().count(Outcome.DELIVERED)
+            triggers = batch.stimuli["kind"].tobytes().count(StimulusKind.TRIGGER)
+            self._refused += refused
+            self._delivered += logged - refused - triggers
+        self._lost_frames += batch.lost_frames
+        self.backlog.append(batch)
+        fill = self._acquisition.ring_fill
+        if fill >= self._fullest or batch.end_frame > self._fullest_frame + self._fill_frames:
+            self._fullest, self._fullest_frame = fill, batch.end_frame

@@ -1,0 +1,125 @@
+"""The commands that copy out of DDR for any client: samples, waveforms, the projected image."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from zyon.abi.chain_registers import NO_SAMPLE
+from zyon.abi.memory import SAMPLE_BYTES
+from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH, PIXEL_BYTES
+from zyon.array_types import Integers
+from zyon.board.overlay.projector import ProjectorDriver
+from zyon.board.overlay.samples import within
+from zyon.errors import BadInput, ZyonError
+from zyon.protocol import limits, messages
+from zyon.server.replies import Deferred, Reply
+from zyon.server.runs.rate_limit import Ration
+from zyon.server.runs.run import PastRun, Run
+
+_LAST_FRAME = 1 << 60
+
+
+def _check(name: str, value: int, lowest: int, highest: int) -> None:
+    if not lowest <= value <= highest:
+        raise BadInput(f"{name} must be from {lowest} to {highest}, not {value}")
+
+
+def _numbers(part: bytes, dtype: str, name: str, highest: int, most: int) -> Integers:
+    size_bytes = np.dtype(dtype).itemsize
+    if len(part) % size_bytes or not 0 < len(part) // size_bytes <= most:
+        raise BadInput(
+            f"a part of {len(part)} bytes is not 1 to {most} numbers of {size_bytes} bytes, "
+            f"each a {name}"
+        )
+    numbers = np.frombuffer(part, dtype)
+    _check(f"a {name}", int(numbers.max()), 0, highest)
+    return numbers.astype(np.int64)
+
+
+class Looks:
+    """Each answer is small, so that a poll of the rings never waits long behind one."""
+
+    def __init__(
+        self,
+        channels: int,
+        projector: ProjectorDriver,
+        mb_per_s: float,
+        run_named: Callable[[str | None], Run | PastRun],
+    ) -> None:
+        self._channels, self._projector, self._run_named = channels, projector, run_named
+        self._ration = Ration(mb_per_s * 1e6)
+
+    def samples(self, request: messages.ReadSamples, parts: list[bytes]) -> Reply | Deferred:
+        _check("first_frame", request.first_frame, 0, _LAST_FRAME)
+        _check("frames", request.frames, 0, _LAST_FRAME)
+        _check("step", request.step, 1, limits.MAX_COPIED_FRAMES)
+        if len(parts) > 1:
+            raise BadInput(f"samples takes the channels as one part, and {len(parts)} came")
+        channels = self._channels_in(parts[0], self._channels) if parts else None
+        row_bytes = SAMPLE_BYTES * (self._channels if channels is None else len(channels))
+        most_frames = min(limits.MAX_COPIED_BYTES // row_bytes, limits.MAX_COPIED_FRAMES)
+        first, run_id = request.first_frame, self._run_named(request.run).info.id
+        wanted = range(first, first + request.frames, request.step)
+
+        def copy() -> Reply:
+            # Again, since the next run may have begun while this waited.
+            run = self._run_named(run_id)
+            frames, data = within(wanted, run.held())[:most_frames], b""
+            if frames and run.samples:
+                frames, counts = run.samples.rows(frames, channels)
+                data = counts.tobytes()
+            return Reply(_held(run, frames.start, len(frames)), (data,))
+
+        return self._ration.in_turn(copy) if request.frames else copy()
+
+    def waveforms(self, request: messages.ReadWaveforms, parts: list[bytes]) -> Deferred:
+        _check("frames", request.frames, 1, limits.MAX_COPIED_FRAMES)
+        if len(parts) != 2:
+            raise BadInput(f"waveforms takes first frames and channels, not {len(parts)} parts")
+        most = limits.most_waveforms(request.frames)
+        first_frames = _numbers(parts[0], "<u8", "first frame", _LAST_FRAME, most)
+        channels = self._channels_in(parts[1], most)
+        if len(first_frames) != len(channels):
+            raise BadInput(f"{len(first_frames)} first frames came with {len(channels)} channels")
+        run_id = self._run_named(request.run).info.id
+
+        def copy() -> Reply:
+            run = self._run_named(run_id)
+            if run.samples:
+                counts = run.samples.windows(first_frames, channels, request.frames)
+            else:
+                counts = np.full((len(channels), request.frames), NO_SAMPLE, np.int16)
+            return Reply(_held(run, 0, len(counts)), (counts.tobytes(),))
+
+        return self._ration.in_turn(copy)
+
+    def projected(self, request: messages.ReadProjected, latest: Run | None) -> Reply | Deferred:
+        _check("step", request.step, 1, IMAGE_WIDTH)
+        _check("first_row", request.first_row, 0, IMAGE_HEIGHT - 1)
+        step = request.step
+        most_rows = limits.MAX_COPIED_BYTES // (PIXEL_BYTES * len(range(0, IMAGE_WIDTH, step)))
+
+        def copy() -> Reply:
+            if latest is None:
+                return Reply(messages.Projected(None, 0))
+            if (shown := latest.shown) is None:
+                raise ZyonError(
+                    "what is projected is not known until the next image, "
+                    "since entries of the stimulus log were lost"
+                )
+            answer = messages.Projected(shown.image, shown.rgb)
+            if shown.image is None:
+                return Reply(answer)
+            pixels = self._projector.pixels(shown.image)[request.first_row :: step, ::step]
+            return Reply(answer, (pixels[:most_rows].tobytes(),))
+
+        return self._ration.in_turn(copy)
+
+    def _channels_in(self, part: bytes, most: int) -> Integers:
+        return _numbers(part, "<u2", "channel", self._channels - 1, most)
+
+
+def _held(run: Run | PastRun, first_frame: int, rows: int) -> messages.Held:
+    held, info = run.held(), run.info
+    facts = (held.start, held.stop, info.ring_frames, info.uv_per_filtered_count)
+    return messages.Held(info.id, run.running, *facts, first_frame, rows)

@@ -1,0 +1,1 @@
+"""What plays CPU1 under a simulated overlay."""

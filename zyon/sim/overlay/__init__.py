@@ -1,0 +1,1 @@
+"""The mock overlay: the gateware's behaviour, in software."""

@@ -1,0 +1,223 @@
+"""The mock overlay: the gateware's registers, and its bytes in the rings."""
+
+from dataclasses import dataclass
+
+from zyon.abi.chain_registers import MAX_CHANNELS
+from zyon.abi.denoiser_registers import MAX_SHIFT
+from zyon.abi.records import FrameFault, Outcome, StimulusKind
+from zyon.abi.registers import ABI_ID, TRIGGER_INPUTS, TTL_LINES, Ending
+from zyon.board.platform import Memory
+from zyon.dsp.parameters import ChainParameters
+from zyon.errors import BadInput
+from zyon.sim.chain import NativeChain
+from zyon.sim.core import CLOCK_HZ, NEVER, CoreModel
+from zyon.sim.overlay.front_end import FrontEnd
+from zyon.sim.overlay.outputs import COMMANDS, Outputs
+from zyon.sim.overlay.pipeline import Chain, Pipeline
+from zyon.sim.overlay.register_file import RegisterFile
+from zyon.sim.overlay.stimulator import Stimulus
+from zyon.sim.oversampled import OversampledArray
+from zyon.sim.scripted import ScriptedChain
+from zyon.source import Source, SpikeSource
+
+# The gateware takes a clock for each channel, and this many to drain and to publish a frame.
+OVERHEAD_CLOCKS = 300
+_STRETCH_CYCLES = 200_000
+
+
+@dataclass
+class _PreparedRun:
+    front_end: FrontEnd
+    pipeline: Pipeline
+    outputs: Outputs
+    stop_frame: int
+    watchdog_frame: int = NEVER
+    halt_cycle: int = 0
+
+
+class MockOverlay:
+    """An OverlayModel. One thread at a time may write or step; any may read."""
+
+    reads_take_time = False
+
+    def __init__(
+        self,
+        source: Source,
+        memory: Memory,
+    ) -> None:
+        profile = source.profile
+        if profile.channels > MAX_CHANNELS:
+            raise BadInput(
+                f"a run takes at most {MAX_CHANNELS} channels, and {profile.name} has "
+                f"{profile.channels}; `zyon detect` takes any number"
+            )
+        self.frames_written = 0
+        self._frame_cycles = round(CLOCK_HZ / profile.rate_hz)
+        latency_s = (profile.channels + OVERHEAD_CLOCKS) / (profile.clock_mhz * 1e6)
+        # A file may be more than any overlay could carry, and is still to be played.
+        self._latency_cycles = min(round(latency_s * CLOCK_HZ), self._frame_cycles * 9 // 10)
+        self._source = source
+        self._memory = memory
+        self._prepared: _PreparedRun | None = None
+        self._captures = 0
+        self._registers = RegisterFile()
+        for name, value in {
+            "ID": ABI_ID,
+            "CHANNELS": profile.channels,
+            "SAMPLE_BITS": profile.sample_bits,
+            "CLOCK_MHZ": profile.clock_mhz,
+            "HAS_DENOISER": isinstance(source, OversampledArray),
+            "LINK_LOCKED": 1,
+            "TRANSMITTER_READY": 1,
+        }.items():
+            self._registers[name] = value
+
+    @property
+    def running(self) -> bool:
+        return bool(self._registers["BUSY"])
+
+    def read(self, offset: int) -> int:
+        return self._registers.read(offset)
+
+    def write(self, offset: int, word: int, cycle: int | None = None) -> None:
+        """`cycle` is CPU1's. Linux writes between two frames."""
+        name, run = self._registers.write(offset, word), self._prepared
+        if cycle is None or not self.running:
+            cycle = self.frames_written * self._frame_cycles
+        frame = cycle // self._frame_cycles
+        if name == "PREPARE":
+            self._prepare()
+        elif name == "CAPTURE":
+            self._capture()
+        elif run is None:
+            return
+        elif name in COMMANDS:
+            run.outputs.command(name, frame, cycle)
+        # CPU1 runs a frame ahead, and so may cancel what the run's end has dropped first.
+        elif name == "CANCEL" and frame < run.stop_frame:
+            run.outputs.cancel(frame, cycle)
+        elif name == "INHIBIT" and word & 1 and not run.outputs.ended:
+            run.outputs.inhibit(frame)
+            self._registers["PINS"] &= 1 << TTL_LINES
+        elif name == "HALT" and frame > self.frames_written:
+            if frame < run.stop_frame:
+                run.stop_frame, run.halt_cycle = frame, cycle
+        elif name == "HALT" or (name == "RUN" and not word & 1):
+            self._end(run)
+        elif name in ("RUN", "KICK"):
+            timeout_frames = self._source.profile.frames(self._registers["WATCHDOG_MS"] / 1000)
+            run.watchdog_frame = frame + timeout_frames
+            if name == "RUN":
+                self._registers["BUSY"] = not run.outputs.ended
+
+    def step(self, most_frames: int, cpu1: CoreModel | None) -> bool:
+        run, first, frame_cycles = self._prepared, self.frames_written, self._frame_cycles
+        assert run is not None and self.running
+        if run.outputs.deliver(first, (first + 1) * frame_cycles):
+            run.pipeline.chain.blank()
+        self._take_inputs(run, first)
+        end = staged_end = first + run.pipeline.stage(self._limit(run, first + most_frames) - first)
+        if cpu1:
+            # One that has just left reset joins the run's time.
+            cpu1.set_clock(max(cpu1.cycle, first * frame_cycles))
+            cpu1.await_draws(run.outputs.images.done_cycles)
+        # A frame arrives as it ends, so CPU1 can go one frame's time past the last one staged.
+        while cpu1 and (
+            writes := cpu1.run((end + 1) * frame_cycles, end, frame_cycles, self._latency_cycles)
+        ):
+            for cycle, offset, word in writes:
+                self.write(offset, word, cycle)
+            cpu1.await_draws(run.outputs.images.done_cycles)
+            end = self._limit(run, end)
+        run.pipeline.publish(end - first)
+        self.frames_written = end
+        self._show_state(run)
+        if end >= min(run.stop_frame, run.watchdog_frame):
+            self._registers["ENDING"] = Ending.WATCHDOG * (end < run.stop_frame)
+            run.outputs.deliver(end, run.halt_cycle)
+            self._end(run)
+        return end < staged_end
+
+    def coast(self, cpu1: CoreModel | None) -> bool:
+        if cpu1 is None or cpu1.idle:
+            return False
+        # Starting up, or finishing the frames of a run that has ended.
+        cpu1.await_draws(())
+        for _, offset, word in cpu1.run(cpu1.cycle + _STRETCH_CYCLES, self.frames_written):
+            self.write(offset, word)
+        if self._prepared:
+            # The overlay's time stands still outside a run, so CPU1 is charged for its draws.
+            now = self.frames_written * self._frame_cycles
+            cpu1.set_clock(cpu1.cycle + self._prepared.outputs.images.finish(now))
+        return True
+
+    def _limit(self, run: _PreparedRun, wished: int) -> int:
+        """A block ends where a stimulus begins, and a frame with an event is a block of its own."""
+        ends = [wished, run.stop_frame, run.watchdog_frame]
+        if (due_cycle := run.outputs.stimulator.next_cycle()) is not None:
+            ends.append(due_cycle // self._frame_cycles)
+        if (event_frame := run.front_end.next_event(self.frames_written)) is not None:
+            ends.append(event_frame)
+        return max(min(ends), self.frames_written + 1)
+
+    def _take_inputs(self, run: _PreparedRun, frame: int) -> None:
+        if triggers := run.front_end.triggers.get(frame):
+            for line in range(TRIGGER_INPUTS):
+                if triggers >> line & 1:
+                    trigger = Stimulus(0, StimulusKind.TRIGGER, line, 0)
+                    run.outputs.log(frame, trigger, Outcome.DELIVERED)
+        locked = run.front_end.faults.get(frame) is not FrameFault.NO_SIGNAL
+        self._registers["LINK_LOSSES"] += self._registers["LINK_LOCKED"] and not locked
+        self._registers["LINK_LOCKED"] = locked
+
+    def _show_state(self, run: _PreparedRun) -> None:
+        registers, frames = self._registers, self.frames_written
+        cycle = frames * self._frame_cycles
+        sync = frames % max(registers["SYNC_PERIOD_FRAMES"], 1) < registers["SYNC_WIDTH_FRAMES"]
+        registers["PINS"] = sync << TTL_LINES | run.outputs.stimulator.lines(cycle)
+        registers["DRAWS_PENDING"] = run.outputs.images.pending(cycle)
+        # Spikes first: a reader judges them by the cursor that it reads after the frames'.
+        registers["SPIKES_WRITTEN"] = run.pipeline.spikes.written
+        registers["FRAMES_WRITTEN"] = frames
+
+    def _prepare(self) -> None:
+        registers, source = self._registers, self._source
+        if self._prepared:
+            self._end(self._prepared)
+        source.rewind()
+        if isinstance(source, OversampledArray):
+            source.shift = min(registers["DENOISE_SHIFT"], MAX_SHIFT)
+        front_end = FrontEnd(source, registers, self._memory)
+        stop_frame = registers["STOP_FRAME_HIGH"] << 32 | registers["STOP_FRAME_LOW"]
+        self._prepared = _PreparedRun(
+            front_end,
+            Pipeline(
+                front_end, self._new_chain(registers.chain_parameters()), registers, self._memory
+            ),
+            Outputs(source, registers, self._memory),
+            min(stop_frame or NEVER, front_end.frames or NEVER),
+        )
+        self.frames_written = 0
+        for name in ("FRAMES_WRITTEN", "SPIKES_WRITTEN", "STIMULI_WRITTEN", "ENDING"):
+            registers[name] = 0
+
+    def _new_chain(self, parameters: ChainParameters) -> Chain:
+        # Frames replayed from DDR are a signal, whatever the source has.
+        if isinstance(self._source, SpikeSource) and not self._registers["REPLAY"]:
+            return ScriptedChain(self._source)
+        return NativeChain(parameters)
+
+    def _end(self, run: _PreparedRun) -> None:
+        run.outputs.end(self.frames_written)
+        for name in ("PINS", "DRAWS_PENDING", "BUSY"):
+            self._registers[name] = 0
+
+    def _capture(self) -> None:
+        registers, source = self._registers, self._source
+        if isinstance(source, OversampledArray):
+            self._captures += 1
+            frame = self._captures % (source.frames or NEVER)
+            source.rewind()
+            captured = source.oversamples(frame, 1)[0, registers["CAPTURE_CHANNEL"]]
+            registers.tables["CAPTURE_SAMPLES"] = captured.tolist()
+            registers["CAPTURED"] = 1

@@ -1,0 +1,92 @@
+"""The mock's stimulus commands: each is carried out on the source, or refused, and logged."""
+
+import numpy as np
+
+from zyon.abi import records
+from zyon.abi.records import Outcome, StimulusKind
+from zyon.board.platform import Memory
+from zyon.sim.overlay.images import Images, luminance
+from zyon.sim.overlay.register_file import RegisterFile
+from zyon.sim.overlay.stimulator import Stimulator, Stimulus
+from zyon.source import Source
+
+COMMANDS = ("PULSE_LINE", "TRAIN_LINE", "FILL", "FLIP", "DRAW")
+
+
+class Outputs:
+    def __init__(self, source: Source, registers: RegisterFile, memory: Memory) -> None:
+        self.stimulator = Stimulator(registers.__getitem__)
+        self.images = Images(registers, memory)
+        self.ended = False
+        self._source = source
+        self._registers = registers
+        self._log = registers.ring("STIMULUS", memory, records.STIMULUS.dtype)
+
+    def command(self, name: str, frame: int, cycle: int) -> None:
+        registers = self._registers
+        value = registers[name]
+        asked = {
+            "PULSE_LINE": (StimulusKind.PULSE, value, registers["PULSE_WIDTH_US"]),
+            "TRAIN_LINE": (StimulusKind.PULSE, value, registers["PULSE_WIDTH_US"]),
+            "FILL": (StimulusKind.IMAGE, 0, value),
+            "FLIP": (StimulusKind.FLIP, value, 0),
+            "DRAW": (StimulusKind.DRAW, registers["DRAW_IMAGE"], 0),
+        }
+        stimulus = Stimulus(cycle, *asked[name])
+        stopped = self.ended or (registers["INHIBIT"] and name != "DRAW")
+        outcome = Outcome.STOPPED if stopped else self._ask(name, stimulus)
+        if outcome is not Outcome.DELIVERED:
+            self.log(frame, stimulus, outcome)
+
+    def cancel(self, frame: int, cycle: int) -> None:
+        for pulse in self.stimulator.cancel(cycle, self._registers["CANCEL"]):
+            self.log(frame, pulse, Outcome.CANCELLED)
+
+    def deliver(self, frame: int, before_cycle: int) -> bool:
+        """True if a pulse was among what was due."""
+        due = self.stimulator.take(before_cycle)
+        for stimulus in due:
+            if stimulus.kind is StimulusKind.PULSE:
+                self._source.pulse(frame, stimulus.line, stimulus.value)
+            elif stimulus.kind is StimulusKind.FLIP:
+                self._source.show(frame, luminance(self.images.pixels(stimulus.line)))
+            else:
+                self._source.show(frame, luminance(np.full((1, 1), stimulus.value, np.uint32)))
+            self.log(frame, stimulus, Outcome.DELIVERED)
+        return any(stimulus.kind is StimulusKind.PULSE for stimulus in due)
+
+    def end(self, frame: int) -> None:
+        self.ended = True
+        self._drop_all(frame)
+
+    def inhibit(self, frame: int) -> None:
+        self._drop_all(frame)
+        self._source.show(frame, luminance(np.zeros((1, 1), np.uint32)))
+
+    def _drop_all(self, frame: int) -> None:
+        for stimulus in self.stimulator.drop_all():
+            self.log(frame, stimulus, Outcome.STOPPED)
+
+    def log(self, frame: int, stimulus: Stimulus, outcome: Outcome) -> None:
+        row = (frame, stimulus.value, min(stimulus.line, 0xFFFF), stimulus.kind, outcome)
+        self._log.stage(np.array([row], records.STIMULUS.dtype))
+        self._log.publish(1)
+        self._registers["STIMULI_WRITTEN"] = self._log.written
+
+    def _ask(self, name: str, stimulus: Stimulus) -> Outcome:
+        cycle, kind, line, _ = stimulus
+        if kind is StimulusKind.PULSE:
+            if not self._registers["BUSY"]:
+                return Outcome.STOPPED
+            count = self._registers["TRAIN_COUNT"] if name == "TRAIN_LINE" else 1
+            delay_us = self._registers["PULSE_DELAY_US"]
+            period_us = self._registers["TRAIN_PERIOD_US"]
+            return self.stimulator.ask_train(stimulus, delay_us, period_us, count)
+        if kind is StimulusKind.DRAW:
+            return self.images.draw(cycle)
+        if kind is StimulusKind.FLIP:
+            if line >= self._registers["IMAGE_COUNT"]:
+                return Outcome.NO_SUCH_IMAGE
+            stimulus = stimulus._replace(cycle=self.images.done_cycle(cycle))
+        self.stimulator.ask_image(cycle, stimulus)
+        return Outcome.DELIVERED

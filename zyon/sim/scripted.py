@@ -1,0 +1,70 @@
+"""Chosen spikes in the place of a signal and its detector, to try a routine on."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from zyon.abi.profile import ArrayProfile
+from zyon.array_types import Frames
+from zyon.dsp.reference import Detections
+from zyon.source import SpikeSource
+
+
+class Script(SpikeSource):
+    def __init__(
+        self,
+        profile: ArrayProfile,
+        frames: int,
+        spikes: Detections,
+        samples: Frames | None,
+        triggers: Mapping[int, int],
+    ) -> None:
+        """`spikes` are in order. `samples` go round and round; channels beyond them have zeros."""
+        self.profile, self.frames, self.triggers = profile, frames, triggers
+        self._spikes, self._samples = spikes, samples
+        self._spike_frames = np.ascontiguousarray(spikes["frame"])
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": "script", "frames": self.frames}
+
+    def spikes_in(self, first_frame: int, count: int) -> Detections:
+        start, end = np.searchsorted(self._spike_frames, (first_frame, first_frame + count))
+        return self._spikes[start:end]
+
+    def _background(self, first_frame: int, count: int) -> Frames:
+        frames = super()._background(first_frame, count)
+        if self._samples is not None:
+            wanted = np.arange(first_frame, first_frame + count)
+            frames[:, : self._samples.shape[1]] = self._samples.take(wanted, axis=0, mode="wrap")
+        return frames
+
+
+class ScriptedChain:
+    """A Chain that passes samples through, and reports the script's spikes whatever happens."""
+
+    def __init__(self, script: SpikeSource) -> None:
+        self._script = script
+        self._frame = self._dropped = 0
+        self.checkpoint()
+
+    def process(self, frames: Frames, filtered: Frames | None = None) -> Detections:
+        if filtered is not None:
+            filtered[:] = frames
+        while self._frame in self._script.faults:
+            self._frame, self._dropped = self._frame + 1, self._dropped + 1
+        found = self._script.spikes_in(self._frame, len(frames)).copy()
+        self._frame += len(frames)
+        # A chain numbers only the frames that it is given.
+        for field in ("reported", "frame"):
+            found[field] -= self._dropped
+        return found
+
+    def blank(self) -> None:
+        """A pulse hides no chosen spike."""
+
+    def checkpoint(self) -> None:
+        self._checkpoint = self._frame, self._dropped
+
+    def rollback(self) -> None:
+        self._frame, self._dropped = self._checkpoint

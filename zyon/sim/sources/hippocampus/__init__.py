@@ -1,1 +1,0 @@
-"""The parts of the simulated slice. docs/tissue.md says where their sizes come from."""

@@ -1,0 +1,1 @@
+"""Simulated tissue, with known ground truth. See docs/tissue.md."""

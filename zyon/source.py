@@ -1,0 +1,75 @@
+"""What the mock overlay and `zyon detect` need of a signal."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zyon.abi.profile import ArrayProfile
+from zyon.abi.records import FrameFault
+from zyon.array_types import Frames
+from zyon.dsp.reference import Detections
+
+# A source may have been read this far beyond the frame of a stimulus that it is then told of.
+LOOKAHEAD_S = 0.01
+
+
+def describe_file(path: Path, warnings: Sequence[str], **facts: object) -> dict[str, Any]:
+    warning = {"warning": f"{path}: {'; '.join(warnings)}"} if warnings else {}
+    return {"name": str(path.resolve()), **facts, **warning}
+
+
+class Source(ABC):
+    profile: ArrayProfile
+    frames: int | None = None  # None for a source with no end.
+    # Tissue and files give channels. Only a stand-in for the cable needs link.channel_order.
+    in_wire_order = False
+    # By frame: how it fails to arrive, and the trigger inputs that rise in it.
+    faults: Mapping[int, FrameFault] = MappingProxyType({})
+    triggers: Mapping[int, int] = MappingProxyType({})
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """What it takes to open the same source again."""
+
+    @abstractmethod
+    def read(self, first_frame: int, count: int) -> Frames:
+        """(count, channels) signed counts, valid until the next call.
+
+        A call may begin anywhere from where the last began to where it ended.
+        """
+
+    def rewind(self) -> None:  # noqa: B027
+        """Goes back to frame 0, and forgets all stimuli."""
+
+    def show(self, frame: int, luminance: NDArray[np.float64]) -> None:  # noqa: B027
+        """From `frame`, an image of values from 0 to 1 covers the array. A recording is blind."""
+
+    def pulse(self, frame: int, line: int, width_us: int) -> None:  # noqa: B027
+        """A TTL line fired its stimulating electrode in `frame`."""
+
+    def close(self) -> None:  # noqa: B027
+        """Lets go of any file."""
+
+
+class SpikeSource(Source):
+    """All in filtered counts. A spike's amplitude is also its channel's sample in its frame."""
+
+    frames: int
+
+    @abstractmethod
+    def spikes_in(self, first_frame: int, count: int) -> Detections:
+        """In order of frame, and then of channel."""
+
+    def read(self, first_frame: int, count: int) -> Frames:
+        frames = self._background(first_frame, count)
+        spikes = self.spikes_in(first_frame, count)
+        frames[spikes["frame"] - first_frame, spikes["channel"]] = spikes["amplitude"]
+        return frames
+
+    def _background(self, first_frame: int, count: int) -> Frames:
+        return np.zeros((count, self.profile.channels), np.int16)
