@@ -21,17 +21,17 @@ test: .venv/installed-dev simulators synthesiser qemu
 # It covers what runs on the board, and the client.
 test-pynq: .venv-board/installed
 	ZYON_REQUIRE_PYNQ=1 .venv-board/bin/pytest $(PYTEST_FLAGS) -k "not qemu" \
-		$(addprefix tests/,abi board dsp formats protocol server system zyond) \
+		$(addprefix tests/,abi board dsp files protocol recording server system zyond) \
 		$(addprefix tests/,test_config.py test_channel_tables.py test_wrap.py) \
-		tests/test_recording*.py tests/host/test_client.py tests/host/test_samples.py \
+		tests/host/client/test_client.py tests/host/client/test_samples.py \
 		tests/baremetal/test_library.py
 
 # Python leaks by design, so leaks are not looked for. ASan must see libstdc++ as it starts, or it
-# aborts when a library such as Matplotlib throws. The readers of spike times have no C.
+# aborts when a library such as Matplotlib throws.
 test-sanitized: .venv/installed-dev
 	ZYON_CC="$(SANITIZE)" LD_PRELOAD="$$(gcc -print-file-name=libasan.so) libstdc++.so.6" \
 	ASAN_OPTIONS=detect_leaks=0 $(BIN)/pytest $(PYTEST_FLAGS) tests/dsp tests/sim \
-		--ignore tests/sim/sources/test_spike_times.py
+		tests/files/test_opening.py
 
 test-wheel: .venv/installed-dev
 	PYTHON=$(PYTHON) .ci/check-wheel

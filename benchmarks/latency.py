@@ -17,7 +17,7 @@ from zyon.abi.memory import Partitions
 from zyon.abi.profile import BIOCAM_X, ArrayProfile
 from zyon.array_types import Frames
 from zyon.board.cpu1.routine import Program, parse_routine
-from zyon.board.driver import Board
+from zyon.board.driver import BoardDriver
 from zyon.board.overlay.settings import BoardSettings
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.settings import ChainSettings, DetectorSettings
@@ -61,7 +61,7 @@ def measure_latency(channel: int, profile: ArrayProfile = BIOCAM_X) -> dict[str,
     chain = derive_parameters(SETTINGS, profile)
     elf = compile_routine(RoutineSource("echo", Path("echo.c"), ROUTINE), partitions.cpu1).elf
     with closing(SimulatedBoard(source, partitions, model=GatewareOverlay)) as simulator:
-        board = Board(simulator.platform, BoardSettings())
+        board = BoardDriver(simulator.platform, BoardSettings())
         run = board.start(Program.of(parse_routine(elf, partitions.cpu1)), chain, source.frames)
         simulator.permit(source.frames + 1)
         while simulator.overlay.running:

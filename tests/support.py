@@ -21,7 +21,7 @@ from zyon.abi.memory import Partitions
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.records import NoteKind, Outcome
 from zyon.board.cpu1.routine import Program, parse_routine
-from zyon.board.driver import Board
+from zyon.board.driver import BoardDriver
 from zyon.board.overlay.settings import BoardSettings, Limits
 from zyon.config import Config
 from zyon.dsp.parameters import derive_parameters
@@ -185,7 +185,7 @@ class Bench:
         self.simulator = SimulatedBoard(source, partitions, **options)
         platform = self.simulator.platform
         self.platform = replace(platform, bus=attach(platform.bus)) if attach else platform
-        self.board = Board(self.platform, settings or PATIENT)
+        self.board = BoardDriver(self.platform, settings or PATIENT)
 
     def start(self, code=IDLE, chain=PLAIN, frames=0, replay=None, options=None, **values):
         self.program = code and program_of(code, **values)

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 from zyon.abi.memory import Region
 from zyon.abi.registers import REGISTERS
-from zyon.abi.schema import Access
+from zyon.abi.schema import RegisterAccess
 
 # `movt r12, #0x5a79`. The plugin stops the guest at any block that begins with it.
 INSTRUCTION = 0xE345_CA79
@@ -18,7 +18,7 @@ POLL_S = struct.Struct("<d")
 POLL_REGION = Region(REGION.end, POLL_S.size)
 # Writes that make the overlay act. Settings are taken from its page of RAM at the next of these.
 STROBES = frozenset(REGISTERS[name].offset for name in ("PREPARE", "RUN", "KICK", "INHIBIT"))
-SETTINGS = tuple(each for each in REGISTERS if each.access is Access.READ_WRITE)
+SETTINGS = tuple(each for each in REGISTERS if each.access is RegisterAccess.READ_WRITE)
 TICK_S = 0.5
 
 

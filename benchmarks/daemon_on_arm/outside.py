@@ -12,7 +12,7 @@ from benchmarks.daemon_on_arm.machine import Counts, Machine
 from benchmarks.wire.tissue import Tissue
 from zyon.abi.memory import Partitions, Region
 from zyon.abi.registers import BASE_ADDRESS, REGISTERS
-from zyon.abi.schema import WORD_BYTES, Access
+from zyon.abi.schema import WORD_BYTES, RegisterAccess
 from zyon.dsp.reference import Detections
 from zyon.sim.board import SimulatedBoard
 from zyon.sim.ddr import Ddr
@@ -22,7 +22,7 @@ SAMPLE_EVERY_S = 0.5
 _RUN, _KICK, _BUSY, _FRAMES, _SPIKES = (
     REGISTERS[name].offset for name in ("RUN", "KICK", "BUSY", "FRAMES_WRITTEN", "SPIKES_WRITTEN")
 )
-_READABLE = [each.offset for each in REGISTERS if each.access is Access.READ]
+_READABLE = [each.offset for each in REGISTERS if each.access is RegisterAccess.READ]
 _SETTINGS = np.concatenate(
     [each.offset // WORD_BYTES + np.arange(each.count) for each in doorbell.SETTINGS]
 )

@@ -6,7 +6,7 @@ import pyarrow.parquet
 from benchmarks.ground_truth import DATA
 from zyon.array_types import Floats, Integers
 from zyon.sim.tissue.retina.firing import TICK_S, Firing
-from zyon.sim.tissue.retina.ganglion import Cells, Kind
+from zyon.sim.tissue.retina.ganglion import GanglionCells, Kind
 from zyon.sim.tissue.retina.sight import Sight
 
 STEPS_FILE = "firing_rate_frame_aligned_step_up_5s_5i_b0_30x.parquet"
@@ -36,7 +36,7 @@ def real_bars() -> Integers:
 
 
 def simulated_steps(seed: int, side_um: float = _SIDE_UM) -> Integers:
-    cells = Cells.scatter(side_um, side_um, np.random.default_rng(seed))
+    cells = GanglionCells.scatter(side_um, side_um, np.random.default_rng(seed))
     sight, firing = Sight(cells, side_um, side_um), Firing(cells, _RATE_HZ, seed)
     counts, bin_frames = np.zeros((len(cells), STEADY_STEPS * 600), np.int64), _RATE_HZ // BIN_HZ
     for second in range(STEADY_STEPS * 10):

@@ -10,7 +10,7 @@ from typing import Any
 from zyon.abi.batch import Batch
 from zyon.abi.memory import Partitions
 from zyon.board.cpu1.routine import Program, Routine, parse_routine
-from zyon.board.driver import Board
+from zyon.board.driver import BoardDriver
 from zyon.config import parse_config
 from zyon.dsp.parameters import derive_parameters
 from zyon.protocol.blocks import Block, decode_batch
@@ -52,7 +52,7 @@ def run_on(
     profile, program = source.profile, Program.of(_routine(name), values)
     chain, batches = derive_parameters(config.chain, profile), []
     with closing(SimulatedBoard(source, config.memory)) as simulator:
-        run = Board(simulator.platform, config).start(program, chain, profile.frames(seconds))
+        run = BoardDriver(simulator.platform, config).start(program, chain, profile.frames(seconds))
         while not run.ended:
             end_frame = simulator.overlay.frames_written + profile.frames(STEP_S)
             simulator.permit(end_frame)

@@ -21,8 +21,7 @@ from zyon.protocol import keys
 from zyon.protocol.messages import RunStatus
 from zyon.server.access.keys import Access
 from zyon.server.daemon import Daemon
-from zyon.server.net.transport import Server
-from zyon.server.signals import stop_on_signals
+from zyon.server.net.transport import Server, stop_on_signals
 from zyon.sim.board import SimulatedBoard
 from zyon_host import Board, connect
 from zyon_host.link import keyring

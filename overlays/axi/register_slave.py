@@ -9,7 +9,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from overlays.axi.bus import GP_ID_BITS, GP_PORT
-from zyon.abi.schema import WORD_BYTES, Access, Register, RegisterMap
+from zyon.abi.schema import WORD_BYTES, Register, RegisterAccess, RegisterMap
 
 
 class RegisterSlave(wiring.Component):
@@ -25,8 +25,8 @@ class RegisterSlave(wiring.Component):
         members = {"bus": In(GP_PORT), "stall": In(1)}
         for register in registers:
             name, shape = register.name.lower(), Shape(register.bits, register.signed)
-            members[name] = In(shape) if register.access is Access.READ else Out(shape)
-            if register.access is not Access.READ:
+            members[name] = In(shape) if register.access is RegisterAccess.READ else Out(shape)
+            if register.access is not RegisterAccess.READ:
                 members[f"wrote_{name}"] = Out(1)
             if register.count > 1:
                 members[f"{name}_index"] = Out(range(register.count))
@@ -54,11 +54,11 @@ class RegisterSlave(wiring.Component):
         else:
             m.d.sync += hit.eq((slot >= first) & (slot < first + register.count))
             m.d.sync += getattr(self, f"{name}_index").eq(slot - first)
-        if register.access is not Access.READ:
+        if register.access is not RegisterAccess.READ:
             m.d.sync += getattr(self, f"wrote_{name}").eq(hit & writing)
             with m.If(hit & writing):
                 m.d.sync += value.eq(word)
-        return 0 if register.access is Access.WRITE else Mux(hit, value.as_unsigned(), 0)
+        return 0 if register.access is RegisterAccess.WRITE else Mux(hit, value.as_unsigned(), 0)
 
     def _serve(self, m: Module, address: Any, word: Any, writing: Any, reading: Any) -> None:
         """One access at a time. Each state before an access gives the decoder its clock."""

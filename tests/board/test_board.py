@@ -18,7 +18,7 @@ from tests.support import (
 )
 from zyon.abi.records import FrameFault, Loss
 from zyon.abi.registers import REGISTERS
-from zyon.board.driver import Board
+from zyon.board.driver import BoardDriver
 from zyon.board.overlay.driver import OverlayDriver
 from zyon.board.overlay.settings import BoardSettings, DenoiserSettings, LinkSettings
 from zyon.board.selftest import selftest
@@ -141,7 +141,7 @@ def test_the_denoiser_is_calibrated_and_feeds_the_chain(driver_bench):
 def test_a_new_daemon_takes_over_a_running_design(driver_bench):
     bench = driver_bench(on_bench(40, [(10, 1), (30, 2)]))
     bench.start().advance(20)
-    bench.board = Board(bench.platform, PATIENT)
+    bench.board = BoardDriver(bench.platform, PATIENT)
     assert not bench.board.overlay.busy
     assert spikes_of(bench.run()) == [(10, 1), (30, 2)]
 

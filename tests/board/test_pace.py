@@ -3,9 +3,8 @@ from dataclasses import replace
 import pytest
 
 from tests.support import PATIENT, planted
-from zyon.board import pace
-from zyon.board.driver import Board
-from zyon.board.pace import PaceWatch
+from zyon.board.acquisition import PaceWatch
+from zyon.board.driver import BoardDriver
 
 
 def verdicts(readings):
@@ -25,9 +24,9 @@ def test_one_late_reading_is_no_fault():
 
 
 def test_a_live_array_that_stands_still_ends_the_run(bench, monkeypatch):
-    monkeypatch.setattr(pace, "WINDOW_S", 0.01)
+    monkeypatch.setattr("zyon.board.acquisition.PACE_WINDOW_S", 0.01)
     running = bench(planted(100))
-    running.board = Board(replace(running.platform, live=True), PATIENT)
+    running.board = BoardDriver(replace(running.platform, live=True), PATIENT)
     acquisition = running.start().acquisition
     while not acquisition.ended:
         acquisition.poll()

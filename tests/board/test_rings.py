@@ -5,7 +5,7 @@ from tests.support import SMALL
 from zyon.abi.records import STIMULUS
 from zyon.board.overlay.rings import RingReader
 from zyon.sim.ddr import Ddr
-from zyon.sim.overlay.dma import RingWriter
+from zyon.sim.overlay.register_file import RingWriter
 
 
 class NumberedRing:

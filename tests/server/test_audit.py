@@ -10,7 +10,7 @@ from zyon.server.access import audit as audit_module
 from zyon.server.access.audit import FILE_NAME, Audit
 from zyon.server.daemon import Daemon
 from zyon_host.cli import main
-from zyon_host.client.audit_log import parse_audit
+from zyon_host.client.session import parse_audit
 
 FORGERY = 'a\n{"version": 1, "event": "forged"}\x1b[2J\u2028'
 

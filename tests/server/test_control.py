@@ -14,7 +14,7 @@ from zyon.server.access.caller import Caller
 from zyon.server.access.control import PRESENCE_S, Control
 from zyon_host import BadInput, RunFault, ZyonError, connect
 from zyon_host.cli import main
-from zyon_host.link import presence
+from zyon_host.link import connection
 
 ROUTINE = 'ZYON_INT(n, 1, 0, 9, "", ""); void zyon_on_frame(const zyon_frame *f) {}'
 
@@ -131,7 +131,7 @@ def test_control_lapses_with_a_dead_client(peer, clock, as_user):
 def test_a_run_whose_client_has_vanished_ends_as_it_chose(
     peer, clock, as_user, here, monkeypatch, options, goes_on
 ):
-    monkeypatch.setattr(presence, "PING_EVERY_S", 3600)
+    monkeypatch.setattr(connection, "PING_EVERY_S", 3600)
     with as_user("first") as first, as_user("second") as second:
         first.upload(elf_file(here, ROUTINE))
         blocks = first.run(**options)
@@ -149,8 +149,8 @@ def test_a_run_whose_client_has_vanished_ends_as_it_chose(
 
 def test_a_script_that_is_only_busy_keeps_its_run_and_a_killed_one_does_not(peer, clock, here):
     script = f"""if True:
-        import sys, zyon_host.link.presence
-        zyon_host.link.presence.PING_EVERY_S = 0.01
+        import sys, zyon_host.link.connection
+        zyon_host.link.connection.PING_EVERY_S = 0.01
         board = zyon_host.connect({peer.address!r})
         board.upload({str(elf_file(here, ROUTINE))!r})
         for block in board.run(grace_s=2):

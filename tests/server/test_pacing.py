@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import IDLE, SMALL, elf_of, planted
 from zyon.abi.memory import Partitions
-from zyon.board import pace
+from zyon.board import acquisition
 from zyon.config import Config
 from zyon.server.access.caller import Caller
 from zyon.server.daemon import Daemon
@@ -62,7 +62,9 @@ def test_the_smallest_rings_outlast_two_of_the_slowest_polls():
 def test_only_the_run_of_a_live_array_is_polled_at_that_pace(monkeypatch, live):
     processor, caller = Processor(), Caller("", "token", "test", "")
     monkeypatch.setattr(run, "Pacing", lambda: processor.pacing)
-    monkeypatch.setattr(pace, "WINDOW_S", math.inf)  # This array does not keep the wall's time.
+    monkeypatch.setattr(
+        acquisition, "PACE_WINDOW_S", math.inf
+    )  # This array does not keep the wall's time.
     with (
         closing(SimulatedBoard(planted(50_000), SMALL)) as simulator,
         closing(Daemon(replace(simulator.platform, live=live), Config(memory=SMALL))) as daemon,

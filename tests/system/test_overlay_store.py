@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.board.bitstreams import bit_file, design_of
+from tests.board.zynq.bitstreams import bit_file, design_of
 from zyon.errors import BadInput, ZyonError
 from zyon.system import overlay_state
 from zyon.system.overlays import OverlayStore

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.board.bitstreams import bit_file, design_of
+from tests.board.zynq.bitstreams import bit_file, design_of
 from tests.support import IDLE, ROOT, SMALL, in_thread, planted, routine_file, zyon
 from zyon.config import Config, load_config
 from zyon.errors import BadInput, ZyonError
@@ -345,7 +345,7 @@ def test_no_run_starts_on_a_system_that_is_on_trial(board):
 
 def test_drivers_that_fail_leave_the_board_silent_and_reachable(board, monkeypatch):
     board.file("zyon.bit").write_bytes(bit_file(1))
-    monkeypatch.setattr("zyon.board.driver.Board.halt", lambda _: 1 / 0)
+    monkeypatch.setattr("zyon.board.driver.BoardDriver.halt", lambda _: 1 / 0)
     assert "could not take the overlay over" in status_of(board.on()).problem
     assert board.events == [1, "silenced"]
 

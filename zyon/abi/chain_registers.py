@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from zyon.abi.schema import Access, Register
+from zyon.abi.schema import Register, RegisterAccess
 
 MAX_TAPS = 64
 MAX_CHANNELS = 8192
@@ -53,7 +53,7 @@ CHAIN_REGISTERS: tuple[Register, ...] = (
         bits=16,
         signed=True,
         count=MAX_TAPS,
-        access=Access.WRITE,
+        access=RegisterAccess.WRITE,
     ),
 )
 
@@ -63,5 +63,5 @@ CHANNEL_TABLE = Register(
     f"{MASKED} masks the channel.",
     bits=15,
     count=MAX_CHANNELS,
-    access=Access.WRITE,
+    access=RegisterAccess.WRITE,
 )

@@ -1,6 +1,6 @@
 """The oversampling denoiser: how much it averages, and raw oversamples for its calibration."""
 
-from zyon.abi.schema import Access, Register
+from zyon.abi.schema import Register, RegisterAccess
 
 LANES = 16  # ADCs, each behind a multiplexer of its own.
 OVERSAMPLES = 32  # Of one electrode, before the multiplexer moves on.
@@ -23,15 +23,15 @@ DENOISER_REGISTERS = (
         "CAPTURE",
         "Clears CAPTURED, and captures that electrode in the next frame.",
         bits=1,
-        access=Access.WRITE,
+        access=RegisterAccess.WRITE,
     ),
-    Register("CAPTURED", "1 once the capture is done.", bits=1, access=Access.READ),
+    Register("CAPTURED", "1 once the capture is done.", bits=1, access=RegisterAccess.READ),
     Register(
         "CAPTURE_SAMPLES",
         "The oversamples in signed counts, earliest first. Valid while CAPTURED is 1.",
         bits=16,
         signed=True,
         count=OVERSAMPLES,
-        access=Access.READ,
+        access=RegisterAccess.READ,
     ),
 )

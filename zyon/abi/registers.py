@@ -7,7 +7,7 @@ from zyon.abi.chain_registers import CHAIN_REGISTERS, CHANNEL_TABLE, MAX_CHANNEL
 from zyon.abi.denoiser_registers import DENOISER_REGISTERS
 from zyon.abi.layouts import PRIVATE_ENUMS, PRIVATE_RECORDS, PUBLIC_ENUMS, PUBLIC_RECORDS
 from zyon.abi.link_registers import LINK_REGISTERS
-from zyon.abi.schema import Access, Bank, Register, RegisterMap
+from zyon.abi.schema import Bank, Register, RegisterAccess, RegisterMap
 from zyon.abi.video_registers import VIDEO_COMMANDS, VIDEO_SETTINGS
 
 BASE_ADDRESS = 0x43C0_0000
@@ -18,7 +18,7 @@ TRIGGER_INPUTS = 4
 PAGE_BYTES = 0x1000
 DUTY_SCALE = 10_000
 
-_READ, _WRITE = Access.READ, Access.WRITE
+_READ, _WRITE = RegisterAccess.READ, RegisterAccess.WRITE
 
 
 class Ending(IntEnum):

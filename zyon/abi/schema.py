@@ -11,7 +11,7 @@ import numpy as np
 WORD_BYTES = 4
 
 
-class Access(Enum):
+class RegisterAccess(Enum):
     READ = "read-only"
     WRITE = "write-only"
     READ_WRITE = "read-write"
@@ -29,7 +29,7 @@ class Register:
     bits: int = 32
     signed: bool = False
     count: int = 1
-    access: Access = Access.READ_WRITE
+    access: RegisterAccess = RegisterAccess.READ_WRITE
     offset: int = -1  # Given by RegisterMap.
 
     @cached_property

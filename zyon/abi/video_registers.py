@@ -1,6 +1,6 @@
 """The projector: its images, and the registers that draw and show them."""
 
-from zyon.abi.schema import Access, Register
+from zyon.abi.schema import Register, RegisterAccess
 
 IMAGE_WIDTH = 608
 IMAGE_HEIGHT = 684
@@ -10,7 +10,7 @@ MAX_IMAGES = 16
 DRAW_QUEUE = 16
 REFRESH_HZ = 60
 
-_READ, _WRITE = Access.READ, Access.WRITE
+_READ, _WRITE = RegisterAccess.READ, RegisterAccess.WRITE
 
 VIDEO_SETTINGS = (
     Register("IMAGES_ADDRESS", "Image 0 in DDR: rows of 32-bit 0xRRGGBB. The others follow it."),

@@ -13,7 +13,6 @@ from zyon.board.cpu1.routine import Program
 from zyon.board.overlay.driver import OverlayDriver
 from zyon.board.overlay.samples import SampleRing
 from zyon.board.overlay.screen import Shown
-from zyon.board.pace import PaceWatch
 from zyon.board.platform import Platform
 from zyon.board.shared import unwrap, wait_for
 from zyon.board.streams import StreamReader
@@ -33,6 +32,30 @@ _ENDINGS: dict[int, str] = {
     Ending.WATCHDOG: "the daemon was silent for longer than limits.watchdog_ms",
     Ending.BUS_ERROR: "DDR answered the overlay with an error",
 }
+PACE_WINDOW_S = 2.0
+PACE_TOLERANCE = 0.1
+
+
+class PaceWatch:
+    """With the wrong profile every time and filter edge would be wrong, and nothing would show."""
+
+    def __init__(self, rate_hz: float, now_s: float) -> None:
+        self._rate_hz = rate_hz
+        self._since_s, self._since_frames = now_s, 0
+        self._last_error = 0
+
+    def check(self, frames: int, now_s: float) -> str | None:
+        if now_s - self._since_s < PACE_WINDOW_S:
+            return None
+        rate_hz = (frames - self._since_frames) / (now_s - self._since_s)
+        self._since_s, self._since_frames = now_s, frames
+        ratio = rate_hz / self._rate_hz
+        error = (ratio > 1 + PACE_TOLERANCE) - (ratio < 1 - TOLERANCE)
+        # Twice the same way: one late reading makes a window too slow and the next too fast.
+        confirmed, self._last_error = error and error == self._last_error, error
+        if not confirmed:
+            return None
+        return f"frames come at {rate_hz:.0f} Hz, but the profile has {self._rate_hz:g} Hz"
 
 
 class Acquisition:

@@ -12,8 +12,7 @@ from zyon.board.acquisition import STUCK, Acquisition
 from zyon.board.cpu1.driver import Cpu1Driver
 from zyon.board.cpu1.loader import RunOptions, RunSetup
 from zyon.board.cpu1.routine import Program
-from zyon.board.overlay.denoiser import calibrate_denoiser
-from zyon.board.overlay.driver import OverlayDriver
+from zyon.board.overlay.driver import OverlayDriver, calibrate_denoiser
 from zyon.board.overlay.projector import ProjectorDriver
 from zyon.board.overlay.settings import BoardSettings
 from zyon.board.platform import Platform
@@ -32,7 +31,7 @@ def rings_for(chain: ChainParameters, partitions: Partitions, replay_frames: int
         raise BadInput(str(error)) from None
 
 
-class Board:
+class BoardDriver:
     def __init__(self, platform: Platform, settings: BoardSettings) -> None:
         self.platform = platform
         self.overlay = OverlayDriver(platform.bus, platform.profile)

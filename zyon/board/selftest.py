@@ -8,8 +8,8 @@ import numpy as np
 from zyon.abi.batch import Batch, Records
 from zyon.abi.check import Check
 from zyon.array_types import Frames
-from zyon.board.driver import Board
-from zyon.board.overlay.views import padded_frames
+from zyon.board.driver import BoardDriver
+from zyon.board.shared import padded_frames
 from zyon.dsp.parameters import ChainParameters, derive_parameters
 from zyon.dsp.reference import ReferenceChain
 from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings
@@ -33,7 +33,7 @@ def _signals(frames: int, sample_bits: int) -> Frames:
     return counts
 
 
-def _chains(board: Board) -> dict[str, ChainParameters]:
+def _chains(board: BoardDriver) -> dict[str, ChainParameters]:
     profile = board.platform.profile
     threshold_uv = profile.uv_per_count * 2**profile.sample_bits / 64
     settings = {
@@ -50,7 +50,7 @@ def _chains(board: Board) -> dict[str, ChainParameters]:
     }
 
 
-def _replay(board: Board, chain: ChainParameters, frames: Frames) -> tuple[Batch, str | None]:
+def _replay(board: BoardDriver, chain: ChainParameters, frames: Frames) -> tuple[Batch, str | None]:
     acquisition = board.start(None, chain, replay=frames)
     batches, moved_s = [acquisition.poll()], time.monotonic()
     while not acquisition.ended:
@@ -62,7 +62,7 @@ def _replay(board: Board, chain: ChainParameters, frames: Frames) -> tuple[Batch
     return Batch.join(batches), acquisition.fault
 
 
-def _compare_samples(board: Board, expected: Frames, signal_of: Records) -> str | None:
+def _compare_samples(board: BoardDriver, expected: Frames, signal_of: Records) -> str | None:
     ring = board.rings.samples
     slots = padded_frames(board.platform.memory, ring.region, len(signal_of))
     for frame in range(max(len(expected) - ring.span, 0), len(expected)):
@@ -89,7 +89,7 @@ def _compare_spikes(found: Records, distinct: Records, channels: int) -> str | N
     return None if len(found) == len(expected) else f"{len(found)} spikes, not {len(expected)}"
 
 
-def selftest(board: Board) -> tuple[Check, ...]:
+def selftest(board: BoardDriver) -> tuple[Check, ...]:
     """No routine runs, so nothing is stimulated."""
     profile, checks = board.platform.profile, []
     signal_of = np.arange(profile.channels) % DISTINCT_CHANNELS

@@ -5,11 +5,16 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, cast
 
+import numpy as np
 from cffi import FFI
+from numpy.typing import NDArray
 
 from zyon.abi.generate_c import cffi_declarations
+from zyon.abi.memory import SAMPLE_BYTES, Region, frame_bytes
 from zyon.abi.schema import Record
-from zyon.board.platform import Bytes
+from zyon.abi.video_registers import IMAGE_BYTES, IMAGE_HEIGHT, IMAGE_WIDTH
+from zyon.array_types import Frames
+from zyon.board.platform import Bytes, Memory
 
 _WRAP = 1 << 32
 
@@ -46,3 +51,14 @@ def wait_for(condition: Callable[[], bool], timeout_s: float) -> bool:
         time.sleep(pause_s)
         pause_s = min(2 * pause_s, 0.001)
     return True
+
+
+def padded_frames(memory: Memory, region: Region, channels: int) -> Frames:
+    """A ring of frames, a row each. The padding stays, so that a row is whole 64-bit words."""
+    return memory.map(region).view("<i2").reshape(-1, frame_bytes(channels) // SAMPLE_BYTES)
+
+
+def image_pixels(memory: Memory, images_address: int, image: int) -> NDArray[np.uint32]:
+    """Rows of 0xRRGGBB."""
+    region = Region(images_address + image * IMAGE_BYTES, IMAGE_BYTES)
+    return memory.map(region).view(np.uint32).reshape(IMAGE_HEIGHT, IMAGE_WIDTH)

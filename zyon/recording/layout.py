@@ -1,9 +1,13 @@
 """The files of a recording, and the types of their records."""
 
+import stat
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
+from zyon.abi.batch import Records
+from zyon.errors import BadInput
 from zyon.protocol.blocks import DTYPES, RESULT_DTYPE, result_names
 from zyon.protocol.messages import RoutineInfo
 
@@ -19,6 +23,19 @@ OTHER_DTYPES = {
 }
 # A recording that lacks these has none of them.
 OPTIONAL = ("late", "log", "swaps", "stimulation_stops", "sent-values", "sent")
+
+
+def size_bytes_of(path: Path) -> int:
+    facts = path.stat()
+    # Opening a pipe would wait for its writer.
+    if not stat.S_ISREG(facts.st_mode):
+        raise BadInput(f"{path.name} is not a regular file")
+    return facts.st_size
+
+
+def map_records(path: Path, dtype: np.dtype[np.void]) -> Records:
+    count = size_bytes_of(path) // dtype.itemsize
+    return np.memmap(path, dtype, "r", shape=(count,)) if count else np.empty(0, dtype)
 
 
 def dtypes_of(routines: Sequence[RoutineInfo]) -> dict[str, np.dtype[np.void]]:

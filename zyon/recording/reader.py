@@ -22,7 +22,7 @@ from zyon.protocol.messages import Description, RoutineInfo, RunInfo, RunStatus
 from zyon.protocol.samples import Counts, Levels, Samples
 from zyon.recording import layout
 from zyon.recording.folder import CLAIM
-from zyon.recording.mapping import map_records, size_bytes_of
+from zyon.recording.layout import map_records, size_bytes_of
 from zyon.recording.signals import MappedSignals, Signals
 from zyon.yamlfile import YamlLimits, parse_yaml, read_yaml
 

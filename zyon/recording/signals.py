@@ -10,7 +10,7 @@ from zyon.abi.batch import Records
 from zyon.errors import BadInput
 from zyon.protocol.limits import MAX_COPIED_FRAMES
 from zyon.protocol.samples import Levels, Samples, waveform_dtype
-from zyon.recording.mapping import map_records
+from zyon.recording.layout import map_records
 
 LEVEL_DTYPE = np.dtype([("noise_uv", "<f4"), ("threshold_uv", "<f4")])
 MAX_SNAPSHOTS = 1000

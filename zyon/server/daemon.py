@@ -10,7 +10,7 @@ from zyon.config import Config
 from zyon.errors import BadInput, ZyonError, unknown_name
 from zyon.protocol import messages
 from zyon.protocol.commands import COMMANDS, Needs, arguments_of
-from zyon.server import updates
+from zyon.server import system as updates
 from zyon.server.access import audit_details, key_commands
 from zyon.server.access.audit import Audit
 from zyon.server.access.caller import Caller

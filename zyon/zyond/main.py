@@ -12,8 +12,7 @@ from zyon.errors import exit_status
 from zyon.protocol.wire import DEFAULT_PORT
 from zyon.server.assembly import daemon_with
 from zyon.server.daemon import Daemon
-from zyon.server.net.transport import Server
-from zyon.server.signals import stop_on_signals
+from zyon.server.net.transport import Server, stop_on_signals
 from zyon.system.machine import Machine
 from zyon.system.notify import Notifier
 from zyon.zyond.appliance import Appliance

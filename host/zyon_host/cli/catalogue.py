@@ -9,17 +9,19 @@ HEADINGS = {
 }
 
 
-class Command(NamedTuple):
+class CommandHelp(NamedTuple):
     name: str
     group: str
     summary: str
     examples: tuple[str, ...]
 
 
-def _group(group: str, *entries: tuple[str, ...]) -> dict[str, Command]:
+def _group(group: str, *entries: tuple[str, ...]) -> dict[str, CommandHelp]:
     """An entry is a name, a summary, and what follows `zyon NAME` in each example."""
     return {
-        name: Command(name, group, summary, tuple(f"zyon {name} {end}".rstrip() for end in ends))
+        name: CommandHelp(
+            name, group, summary, tuple(f"zyon {name} {end}".rstrip() for end in ends)
+        )
         for name, summary, *ends in entries
     }
 

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from zyon import __version__
-from zyon_host.cli.catalogue import COMMANDS, HEADINGS, Command
+from zyon_host.cli.catalogue import COMMANDS, HEADINGS, CommandHelp
 
 _ABOUT = "Closed-loop experiments on a 4096-electrode array, real or simulated."
 _CLOSING = """example:
@@ -40,7 +40,7 @@ def _main_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def command_parser(command: Command) -> argparse.ArgumentParser:
+def command_parser(command: CommandHelp) -> argparse.ArgumentParser:
     heading = "examples:" if command.examples[1:] else "example:"
     parser = _parser(
         f"zyon {command.name}",

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from zyon_host.cli.catalogue import COMMANDS, Command
+from zyon_host.cli.catalogue import COMMANDS, CommandHelp
 from zyon_host.cli.flags.common import FILE_GROUPS
 from zyon_host.cli.parsing import command_parser
 
@@ -23,7 +23,7 @@ def _table(actions: Iterable[argparse.Action]) -> list[str]:
     return ["| argument | meaning |", "|---|---|", *map(_row, actions)]
 
 
-def _actions(command: Command, of_files: bool) -> list[argparse.Action]:
+def _actions(command: CommandHelp, of_files: bool) -> list[argparse.Action]:
     # argparse has no public way to list them.
     groups = command_parser(command)._action_groups
     chosen = (group for group in groups if (group.title in FILE_GROUPS) == of_files)

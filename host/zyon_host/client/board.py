@@ -25,12 +25,12 @@ from zyon_host.client.inputs import (
     config_sections,
     split_values,
 )
-from zyon_host.client.sample_fetcher import Ring, projected_image
-from zyon_host.client.session import Progress, Session
+from zyon_host.client.sample_fetcher import SampleFetcher, projected_image
+from zyon_host.client.session import Session
 from zyon_host.client.signals import Wanted
 from zyon_host.client.simulator import SimulatorProcess
 from zyon_host.client.stream import CPU1_PATIENCE_S, Patience, Stream
-from zyon_host.link.connection import NoAnswer
+from zyon_host.link.connection import NoAnswer, Progress
 
 _LISTENER = "#include <zyon.h>\n\nvoid zyon_on_frame(const zyon_frame *frame) { (void)frame; }\n"
 _NEVER_BEGUN = "this run never began: it starts with the loop, as in `for block in board.run():`"
@@ -191,13 +191,17 @@ class Board(Session):
 
         By default the newest 0.1 s, or from `first_frame` to the newest. None is every channel.
         """
-        return Ring(self._exchange, self.description).samples(channels, first_frame, frames)
+        return SampleFetcher(self._exchange, self.description).samples(
+            channels, first_frame, frames
+        )
 
     def levels(self) -> Levels:
         """Each channel's noise and threshold, worked out from the newest samples and spikes."""
         from zyon_host.client.levels import read_levels
 
-        return read_levels(self._exchange, Ring(self._exchange, self.description), self.profile)
+        return read_levels(
+            self._exchange, SampleFetcher(self._exchange, self.description), self.profile
+        )
 
     def projected_image(self, step: int = 1) -> NDArray[np.uint8]:
         """(684, 608, 3) colours, or every `step`th row and column. From 4 up it is one answer."""

@@ -9,8 +9,7 @@ from zyon.protocol import messages
 from zyon.protocol.names import plain_name
 from zyon.recording import check_free, move_recording
 from zyon_host.client.inputs import PathLike
-from zyon_host.client.session import CARD_PATIENCE_S, Progress
-from zyon_host.link.connection import Connection
+from zyon_host.link.connection import CARD_PATIENCE_S, Connection, Progress
 
 
 def fetch_recording(

@@ -19,7 +19,7 @@ from zyon.errors import ZyonError
 from zyon.protocol import messages, wire
 from zyon.protocol.blocks import spike_frames
 from zyon.protocol.samples import Counts, Levels
-from zyon_host.client.sample_fetcher import Ask, Ring, as_channels
+from zyon_host.client.sample_fetcher import Ask, SampleFetcher, as_channels
 
 Singles = NDArray[np.float32]
 
@@ -34,7 +34,7 @@ class TooFewFrames(ZyonError):
     pass
 
 
-def read_levels(ask: Ask, ring: Ring, profile: ArrayProfile) -> Levels:
+def read_levels(ask: Ask, ring: SampleFetcher, profile: ArrayProfile) -> Levels:
     held = ring.look()
     joined = ask("follow", messages.Follow(held.run, 0), messages.Joined)[0]
     settings = typed.build(ChainSettings, joined.run.config, lenient=True)

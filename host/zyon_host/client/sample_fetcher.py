@@ -53,7 +53,7 @@ def _whole(name: str, value: object) -> int:
     return int(number)
 
 
-class Ring:
+class SampleFetcher:
     """Of one run. `held` is what the board last said of it."""
 
     def __init__(self, ask: Ask, board: messages.Description, run: str | None = None) -> None:

@@ -1,27 +1,47 @@
 """A connection to a board, and all that it is asked apart from routines and runs."""
 
+import json
+import warnings
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from zyon import typed
 from zyon.abi.check import Check
-from zyon.errors import ZyonError
+from zyon.errors import BadInput, ZyonError
 from zyon.protocol import messages
 from zyon.protocol.commands import Needs, needs_of
 from zyon.protocol.keys import checked_public_key
-from zyon_host.client.audit_log import parse_audit
+from zyon.protocol.messages import AUDIT_VERSION, AuditEntry
 from zyon_host.client.inputs import PathLike
 from zyon_host.client.stream import LAST_TRY_S, Patience
-from zyon_host.link.connection import Connection
-from zyon_host.link.presence import Presence
+from zyon_host.link.connection import CARD_PATIENCE_S, Connection, Presence, Progress
 
 T = TypeVar("T")
-Progress = Callable[[int, int], object] | None  # Is told the bytes so far, and in all.
 
 SELFTEST_S = 300.0
-CARD_PATIENCE_S = 60.0
+
+
+def parse_audit(lines: bytes) -> tuple[AuditEntry, ...]:
+    """One bad line, as a power cut leaves, must not hide the others."""
+    entries, unread = [], 0
+    for line in lines.splitlines():
+        try:
+            entry = typed.build(AuditEntry, json.loads(line), lenient=True)
+        except (BadInput, ValueError, RecursionError):
+            entry = None
+        if entry and entry.version == AUDIT_VERSION:
+            entries.append(entry)
+        else:
+            unread += 1
+    if unread:
+        warnings.warn(
+            f"{unread} of the audit log's lines are damaged, or of a later release than this",
+            stacklevel=3,
+        )
+    return tuple(entries)
 
 
 class Session:

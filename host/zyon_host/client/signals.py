@@ -17,7 +17,7 @@ from zyon.protocol.blocks import DTYPES, Block
 from zyon.protocol.messages import Description, RunInfo, Status
 from zyon.protocol.samples import Samples, waveform_dtype
 from zyon_host.client.capacity import Capacity
-from zyon_host.client.sample_fetcher import Ask, Channels, Ring, as_channels
+from zyon_host.client.sample_fetcher import Ask, Channels, SampleFetcher, as_channels
 
 if TYPE_CHECKING:
     from zyon.recording import RecordingWriter
@@ -96,14 +96,14 @@ class Tap:
     def __init__(self, ask: Ask, board: Description, run: RunInfo, wanted: Wanted) -> None:
         self.wanted = wanted
         self._ask, self._board, self._run = ask, board, run
-        self._ring: Ring | None = None
+        self._ring: SampleFetcher | None = None
         self._frames, self._peak = waveform_shape(board.profile.rate_hz)
         self._spare_bytes_per_s = Capacity.of(board).spare_bytes_per_s(wanted.channel_count)
         self._saved_bytes = self._spare_bytes_per_s * SAVED_S
 
     @property
-    def ring(self) -> Ring:
-        self._ring = self._ring or Ring(self._ask, self._board, self._run.id)
+    def ring(self) -> SampleFetcher:
+        self._ring = self._ring or SampleFetcher(self._ask, self._board, self._run.id)
         return self._ring
 
     @property
@@ -113,7 +113,7 @@ class Tap:
     def begin(self) -> None:
         """Before the first read, so that a simulator knows not to run a ring ahead."""
         if self.streams and self._ring is None:
-            self._ring = Ring(self._ask, self._board, self._run.id)
+            self._ring = SampleFetcher(self._ask, self._board, self._run.id)
 
     def fill(self, block: Block) -> Block:
         channels, gaps = self.wanted.channels, Gaps()

@@ -11,8 +11,7 @@ from zyon.board.zynq.bitstream import read_bitstream
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import messages
 from zyon.system import bundle
-from zyon_host.client.session import CARD_PATIENCE_S, Progress
-from zyon_host.link.connection import Connection
+from zyon_host.link.connection import CARD_PATIENCE_S, Connection, Progress
 
 OVERLAY_PATIENCE_S = 180.0
 # A board gives up on a system that is not confirmed in 10 minutes, and then has to boot the old.

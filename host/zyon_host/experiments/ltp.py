@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zyon.array_types import Floats
+from zyon_host.experiments.electrodes import draw_watched
 from zyon_host.experiments.findings import Findings, Reports
-from zyon_host.experiments.watched import draw_watched
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

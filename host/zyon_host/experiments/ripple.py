@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from zyon_host.experiments.electrodes import draw_watched
 from zyon_host.experiments.findings import Findings, Reports
-from zyon_host.experiments.watched import draw_watched
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

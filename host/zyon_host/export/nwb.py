@@ -2,11 +2,15 @@
 
 import re
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import datetime, timezone
+from io import FileIO
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import pynwb
 from numpy.typing import NDArray
@@ -14,13 +18,12 @@ from pynwb.epoch import TimeIntervals
 
 from zyon import __version__
 from zyon.array_types import Integers
-from zyon.errors import BadInput
+from zyon.errors import BadInput, ZyonError
 from zyon.recording import layout, read_head
 from zyon.recording.reader import LIMITS
 from zyon.textfile import read_text
 from zyon_host.export import nwb_signals, tables
 from zyon_host.export.contents import UNSORTED, Contents, warn
-from zyon_host.export.hdf5_output import hdf5_file
 from zyon_host.export.metadata import Metadata, Subject, moment
 from zyon_host.export.nwb_data import dynamic_table
 from zyon_host.export.tables import Table
@@ -30,6 +33,42 @@ from zyon_host.output import whole_file
 # NWB's own ways to say that something is not known. The age is a range with no upper end.
 _UNKNOWN = {"subject_id": "unknown", "sex": "U", "age": "P0D/"}
 _SIMULATED = ("retina", "slice")
+
+
+class _Patient(FileIO):
+    """Remembers the first failure, and lets HDF5 believe that all is written."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        left = memoryview(data).cast("B")
+        size_bytes = len(left)
+        try:
+            while left and not self.failure:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.failure = error
+        return size_bytes
+
+    def truncate(self, size_bytes: int | None = None, /) -> int:
+        try:
+            return super().truncate(size_bytes)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size_bytes or 0
+
+
+@contextmanager
+def hdf5_file(draft: Path, name: Path) -> Iterator[Any]:
+    """`name` is what the user calls it."""
+    with _Patient(draft, "w+") as raw:
+        try:
+            with h5py.File(raw, "w") as file:
+                yield file
+        finally:
+            # Whatever else went wrong after that followed from it.
+            if raw.failure:
+                raise ZyonError(f"cannot write {name}: {raw.failure.strerror}") from None
 
 
 def _subject(contents: Contents, given: Subject) -> Any:

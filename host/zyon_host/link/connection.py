@@ -5,9 +5,10 @@ import getpass
 import hashlib
 import os
 import platform
+import threading
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -23,10 +24,15 @@ from zyon_host.link.keyring import find_credentials
 
 T = TypeVar("T")
 Answer = tuple[dict[str, Any], list[bytes]]
+Progress = Callable[[int, int], object] | None  # Is told the bytes so far, and in all.
 
+CARD_PATIENCE_S = 60.0
 # Later than this, the same call is meant as a new one.
 REPEAT_WITHIN_S = 60.0
 RECONNECT_PAUSE_S = 0.05
+PING_EVERY_S = 0.5
+# After this a new connection is tried, since TCP waits ever longer between its own tries.
+PING_TIMEOUT_S = 3.0
 
 
 class NoAnswer(ZyonError):
@@ -235,3 +241,23 @@ class Connection:
             if reply.get("id") in (request_id, None):
                 return reply, parts
         return None
+
+
+class Presence:
+    def __init__(self, connection: Connection) -> None:
+        self._ending = threading.Event()
+        # Not one that Python waits for at exit: a script that has ended is not there.
+        threading.Thread(
+            target=self._ping, args=(connection.twin(),), name="zyon presence", daemon=True
+        ).start()
+
+    def end(self) -> None:
+        self._ending.set()
+
+    def _ping(self, connection: Connection) -> None:
+        nothing = messages.NoArguments
+        with closing(connection):
+            while not self._ending.wait(PING_EVERY_S):
+                # The script hears of any trouble from its own next call.
+                with suppress(ZyonError):
+                    connection.request("ping", nothing(), nothing, PING_TIMEOUT_S)

@@ -1,21 +1,41 @@
 """What the report's figures share: their size, their way into the page, and the array's map."""
 
+from collections.abc import Sequence
 from io import BytesIO
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from zyon.array_types import Floats
+from zyon.array_types import Floats, Indices
 from zyon_host.analysis.arrays import nan_unless_finite
 from zyon_host.report.page import Picture
 
 _WIDTH_IN = 11
 _DOTS_PER_IN = 110
 _SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
+
+
+def draw_kinds(axes: Axes, xy_um: Floats, kinds: Indices, names: Sequence[str]) -> None:
+    """A colour for each name. A negative kind is grey."""
+    draw_map(axes, xy_um, np.where(kinds < 0, np.nan, kinds), "")
+    squares = axes.collections[-1]
+    colours = ListedColormap([f"C{kind}" for kind in range(len(names))])
+    squares.set(cmap=colours.with_extremes(bad="0.85"), clim=(-0.5, len(names) - 0.5))
+    if squares.colorbar:
+        squares.colorbar.set_ticks(range(len(names)), labels=names)
+
+
+def draw_signed(axes: Axes, xy_um: Floats, values: Floats, label: str) -> None:
+    """Blue below 0 and red above it."""
+    draw_map(axes, xy_um, values, label)
+    most = float(np.abs(np.nan_to_num(values)).max()) or 1.0
+    colours = colormaps["RdBu_r"].with_extremes(bad="0.85")
+    axes.collections[-1].set(cmap=colours, clim=(-most, most))
 
 
 def new_figure(height_in: float) -> Figure:

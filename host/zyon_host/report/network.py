@@ -37,7 +37,7 @@ def _gathered(trains: AnyTrains, channels: Indices) -> Trains:
     """Those channels with lost time cut out, as far as they could be afforded."""
     parts, pairs = [], 0
     for stretch in trains.stretches():
-        parts.append(part := stretch.only(channels).closed_up())
+        parts.append(part := stretch.only(channels).without_gaps())
         # One stretch late, so that the last spikes to be afforded have their followers.
         if pairs > _MOST_PAIRS or sum(map(len, parts)) > _MOST_SPIKES:
             break

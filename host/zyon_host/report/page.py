@@ -24,7 +24,7 @@ class Facts:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -36,7 +36,7 @@ class Picture:
     caption: str
 
 
-Part = Note | Facts | Table | Picture
+Part = Note | Facts | PageTable | Picture
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def _part(part: Part) -> str:
     if isinstance(part, Facts):
         pairs = (_each("dt", [name]) + _each("dd", [text]) for name, text in part.values.items())
         return f"<dl>{''.join(pairs)}</dl>"
-    if isinstance(part, Table):
+    if isinstance(part, PageTable):
         rows = "".join(f"<tr>{_each('td', row)}</tr>" for row in part.rows)
         return (
             f"<div class=table><table>{_each('caption', [part.caption])}"

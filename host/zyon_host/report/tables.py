@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 
 from zyon.abi.profile import ArrayProfile
-from zyon_host.report.page import Table
+from zyon_host.report.page import PageTable
 from zyon_host.words import counted, shown
 
 MOST_ROWS = 20
@@ -23,8 +23,8 @@ def table(
     rows: Iterable[Iterable[object]],
     count: int,
     most_rows: int = MOST_ROWS,
-) -> Table:
+) -> PageTable:
     """Of `count` rows. The caption says if some are left out."""
     if count > most_rows:
         caption = f"{caption} (the first {most_rows} of {count:,})"
-    return Table(caption, header, [list(map(shown, row)) for row in islice(rows, most_rows)])
+    return PageTable(caption, header, [list(map(shown, row)) for row in islice(rows, most_rows)])

@@ -33,7 +33,7 @@ MOST_TABLE_ROWS = 1 << 22
 
 
 @dataclass(frozen=True)
-class Line:
+class SyncLine:
     edges_s: Floats
     step_s: float
     length_s: float | None = None
@@ -125,10 +125,10 @@ def read_line(
     pulse_s: tuple[float, float],
     chain: ChainSettings | None,
     progress: Progress,
-) -> Line:
+) -> SyncLine:
     """`pulse_s` is period and width. With a `chain`, any other channels are searched for spikes."""
     if (edges_s := _table_edges_s(path)) is not None:
-        return Line(edges_s, TABLE_STEP_S)
+        return SyncLine(edges_s, TABLE_STEP_S)
     with closing(open_file(path, layout)) as source:
         profile, frames, spikes = source.profile, source.frames or 0, None
         channel = _sync_channel(path, profile.channels, channel)
@@ -144,7 +144,7 @@ def read_line(
     line = np.concatenate(tapped.pieces)
     edges = rising_edges(line, max(profile.frames(period_s), 1), width_s / period_s)
     rate_hz = profile.rate_hz
-    return Line(edges / rate_hz, 1 / rate_hz, frames / rate_hz, profile, spikes)
+    return SyncLine(edges / rate_hz, 1 / rate_hz, frames / rate_hz, profile, spikes)
 
 
 def read_spikes(

@@ -15,7 +15,7 @@ from zyon.server.runs.routines import checksum, describe_program
 from zyon.sim import core
 from zyon.sim.scripted import Script
 from zyon_host.compiler.debug_info import section_sizes
-from zyon_host.testing.trial import Inputs, Outcome, Trial
+from zyon_host.testing.trial import Inputs, Trial, TrialResult
 
 CYCLE_MODEL = (
     f"an estimate, never measured on a board: {core.INSTRUCTION_CYCLES} cycles an instruction and "
@@ -59,7 +59,7 @@ class ScenarioReport:
 
 
 @dataclass(frozen=True)
-class Memory:
+class MemoryUse:
     code_bytes: int
     variable_bytes: int
     stack_bytes: int
@@ -76,7 +76,7 @@ class Report:
     budget_cycles: int
     cycle_model: str
     limits: Limits
-    memory: Memory
+    memory: MemoryUse
     scenarios: dict[str, ScenarioReport]
 
     @property
@@ -93,7 +93,7 @@ class Report:
         return failures
 
 
-def _stimuli(outcome: Outcome, rate_hz: float) -> Stimuli:
+def _stimuli(outcome: TrialResult, rate_hz: float) -> Stimuli:
     delivered, refused = outcome.block.stimuli, outcome.block.refused
     pulses = delivered[delivered["kind"] == "pulse"]
     pulses = pulses[np.lexsort((pulses["frame"], pulses["line"]))]
@@ -110,7 +110,7 @@ def _stimuli(outcome: Outcome, rate_hz: float) -> Stimuli:
     )
 
 
-def _scenario(outcome: Outcome, rate_hz: float) -> ScenarioReport:
+def _scenario(outcome: TrialResult, rate_hz: float) -> ScenarioReport:
     block = outcome.block
     return ScenarioReport(
         frames=block.end_frame,
@@ -125,10 +125,10 @@ def _scenario(outcome: Outcome, rate_hz: float) -> ScenarioReport:
     )
 
 
-def _memory(trial: Trial, stack_bytes: int) -> Memory:
+def _memory(trial: Trial, stack_bytes: int) -> MemoryUse:
     sizes, partition = section_sizes(trial.compiled.elf), trial.config.memory.cpu1
     end = max(each.address + each.size_bytes for each in trial.routine.executable.segments)
-    return Memory(
+    return MemoryUse(
         code_bytes=sizes.get(".text", 0) + sizes.get(".rodata", 0),
         variable_bytes=sizes.get(".data", 0) + sizes.get(".bss", 0),
         stack_bytes=stack_bytes,

@@ -12,7 +12,7 @@ from zyon.abi.memory import STACK_BYTES, Region
 from zyon.abi.profile import ArrayProfile
 from zyon.board.cpu1.loader import RunOptions
 from zyon.board.cpu1.routine import Program, parse_routine
-from zyon.board.driver import Board
+from zyon.board.driver import BoardDriver
 from zyon.board.overlay.settings import BoardSettings
 from zyon.config import Config
 from zyon.dsp.parameters import derive_parameters
@@ -37,7 +37,7 @@ class WholeRun(Block):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialResult:
     block: WholeRun
     fault: str | None
     late_frames: int
@@ -68,12 +68,12 @@ class Trial:
 
     def run(
         self, script: Script, inputs: Inputs, on_progress: Callable[[int], object] | None = None
-    ) -> Outcome:
+    ) -> TrialResult:
         """`on_progress` is told how many more frames are done."""
         first = program = Program.of(self.routine, inputs.values)
         changes = {frame: self.routine.check(values) for frame, values in inputs.changes.items()}
         with closing(SimulatedBoard(script, self.config.memory)) as simulator:
-            board = Board(simulator.platform, BoardSettings(self.config.limits))
+            board = BoardDriver(simulator.platform, BoardSettings(self.config.limits))
             for image, pixels in inputs.images.items():
                 board.projector.send(image, pixels)
             # Chosen spikes need no filter, and no time to learn the noise.
@@ -102,7 +102,7 @@ class Trial:
         costs = costs[costs["instructions"] > 0]
         arrays = vars(decode_batch(Batch.join(batches), began))
         block = WholeRun(**arrays, profile=self.profile, routines=(info,))
-        return Outcome(block, run.fault, run.late_frames, run.worst_late_us, costs, stack_bytes)
+        return TrialResult(block, run.fault, run.late_frames, run.worst_late_us, costs, stack_bytes)
 
     def _stack_bytes(self, simulator: SimulatedBoard) -> int:
         region = Region(self.routine.addresses["stacks"], 2 * STACK_BYTES)

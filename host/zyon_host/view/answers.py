@@ -10,7 +10,7 @@ from zyon.abi.batch import Records
 from zyon.protocol import samples
 from zyon.protocol.messages import RoutineInfo, RunStatus
 from zyon_host.view.queries import MAX_PICKED
-from zyon_host.view.reports import Reports
+from zyon_host.view.reports import ReportsAnswer
 from zyon_host.view.timeline import Timeline
 
 # Every fourth row and column of the projector's image is about what the page has room for.
@@ -68,7 +68,7 @@ class State:
     end_frame: int
     run: RunStatus | None
     routine: RoutineInfo | None
-    reports: Reports
+    reports: ReportsAnswer
     lost: dict[str, int]  # By the kind of gap.
     warnings: tuple[str, ...]
     live: object = None
@@ -82,16 +82,16 @@ class Missing:
 
 
 @dataclass(frozen=True)
-class Levels:
+class LevelsAnswer:
     noise_uv: Records
     threshold_uv: Records
     estimated: bool
     note: str
 
 
-def levels(found: samples.Levels, note: str = "") -> Levels:
+def levels(found: samples.Levels, note: str = "") -> LevelsAnswer:
     how = "Thresholds are estimated. " if found.estimated else ""
-    return Levels(
+    return LevelsAnswer(
         np.asarray(found.noise_uv, np.float32),
         np.asarray(found.threshold_uv, np.float32),
         found.estimated,
@@ -100,15 +100,15 @@ def levels(found: samples.Levels, note: str = "") -> Levels:
 
 
 @dataclass(frozen=True)
-class Picture:
+class PictureAnswer:
     rgb: Records  # (height, width, 3)
     width: int
     height: int
     caption: str
 
 
-def picture(rgb: Records, caption: str) -> Picture:
-    return Picture(rgb, rgb.shape[1], rgb.shape[0], caption)
+def picture(rgb: Records, caption: str) -> PictureAnswer:
+    return PictureAnswer(rgb, rgb.shape[1], rgb.shape[0], caption)
 
 
 def detector_sign(config: Mapping[str, Any]) -> str:

@@ -14,7 +14,7 @@ SEARCHED_STIMULI = 1 << 16
 
 
 @dataclass(frozen=True)
-class Shown:
+class LastImage:
     frame: int  # Since which.
     shade: int
     image: int = -1
@@ -24,15 +24,15 @@ def _shades(images: Records) -> Records:
     return np.where(images["image"] < 0, images["rgb"].astype(np.int32) & 0xFFFFFF, STORED_IMAGE)
 
 
-def last_shown(timeline: Timeline, end_frame: int) -> Shown | None:
+def last_shown(timeline: Timeline, end_frame: int) -> LastImage | None:
     series = timeline.series
     images = latest(series.stimuli, end_frame, 1, lambda each: each["line"] < 0, SEARCHED_STIMULI)
     # A stop darkens the projector, with no entry among the stimuli.
     stops = latest(series.stimulation_stops, end_frame, 1, lambda each: each["stopped"])
-    found = [Shown(frame, BLACK) for frame in stops["frame"].tolist()]
+    found = [LastImage(frame, BLACK) for frame in stops["frame"].tolist()]
     if len(images):
         found.append(
-            Shown(int(images["frame"][0]), int(_shades(images)[0]), int(images["image"][0]))
+            LastImage(int(images["frame"][0]), int(_shades(images)[0]), int(images["image"][0]))
         )
     return max(found, key=lambda each: each.frame, default=None)
 

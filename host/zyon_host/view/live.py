@@ -10,15 +10,15 @@ from zyon.protocol.messages import NoArguments, Status
 from zyon_host.client import Board, connect
 from zyon_host.view import answers, queries
 from zyon_host.view.activity import activity
-from zyon_host.view.answers import PICTURE_STEP, About, Levels, Missing, Picture, State
+from zyon_host.view.answers import PICTURE_STEP, About, LevelsAnswer, Missing, PictureAnswer, State
 from zyon_host.view.brake import Brake
 from zyon_host.view.electrodes import Electrodes, Trace, electrode, spikes_on
-from zyon_host.view.line import Line
 from zyon_host.view.monitor import Monitor
 from zyon_host.view.reader import Reader
-from zyon_host.view.recorder import Recorder, Take
+from zyon_host.view.recorder import FolderRecorder, Take
 from zyon_host.view.reports import reports
 from zyon_host.view.server import STOP_STIMULATION, Route
+from zyon_host.view.shared_connection import SharedConnection
 
 # More than a trace needs, so that few waveforms fall between two requests.
 EXTRA_SAMPLES_S = 0.2
@@ -69,12 +69,12 @@ class Live:
             board.address, self._monitor, "continue" if simulated else "stop", seed
         )
         self._brake = Brake(board.address)
-        self._samples = Line(board.address, self._monitor)
-        self._measuring = Line(board.address, self._monitor)
-        self._pictures = Line(board.address, self._monitor)
+        self._samples = SharedConnection(board.address, self._monitor)
+        self._measuring = SharedConnection(board.address, self._monitor)
+        self._pictures = SharedConnection(board.address, self._monitor)
         # Only the Board that uploaded a routine has its source, for the recording.
-        self._recording = Line(board.address, self._monitor, board)
-        self._recorder = Recorder(self._recording, working_folder)
+        self._recording = SharedConnection(board.address, self._monitor, board)
+        self._recorder = FolderRecorder(self._recording, working_folder)
 
     def routes(self) -> Mapping[str, Route]:
         return {
@@ -87,14 +87,14 @@ class Live:
             "electrodes": (queries.TraceQuery, self._electrodes),
             "levels": (NoArguments, lambda _: self._levels()),
             "picture": (queries.Moment, lambda _: self._picture()),
-            "start": (queries.Start, self._start),
-            "stop": (queries.Stop, self._stop),
-            "set": (queries.Change, self._set),
+            "start": (queries.StartQuery, self._start),
+            "stop": (queries.StopQuery, self._stop),
+            "set": (queries.ChangeQuery, self._set),
             "take_control": (NoArguments, lambda _: self._take_control()),
-            "record": (queries.Record, self._recorder.begin),
+            "record": (queries.RecordQuery, self._recorder.begin),
             "end_recording": (NoArguments, lambda _: self._recorder.end()),
             STOP_STIMULATION: (NoArguments, lambda _: self._brake.stop()),
-            "resume_stimulation": (queries.Resume, self._resume),
+            "resume_stimulation": (queries.ResumeQuery, self._resume),
         }
 
     def start(self, routine_id: str) -> None:
@@ -186,31 +186,31 @@ class Live:
             ],
         )
 
-    def _levels(self) -> Levels | Missing:
+    def _levels(self) -> LevelsAnswer | Missing:
         if self._monitor.sighting.status.run is None:
             return Missing(NO_RUN)
         with self._measuring.board() as board:
             return answers.levels(board.levels())
 
-    def _picture(self) -> Picture:
+    def _picture(self) -> PictureAnswer:
         with self._pictures.board() as board:
             return answers.picture(board.projected_image(PICTURE_STEP), "What the tissue sees now.")
 
-    def _start(self, request: queries.Start) -> None:
+    def _start(self, request: queries.StartQuery) -> None:
         _check_fresh(request.seen_s)
         with self._brake.unless_stopped_since(request.stops):
             self.start(request.routine)
 
-    def _resume(self, request: queries.Resume) -> None:
+    def _resume(self, request: queries.ResumeQuery) -> None:
         _check_fresh(request.seen_s)
         with connect(self._address) as board, self._brake.unless_stopped_since(request.stops):
             board.resume_stimulation()
 
-    def _stop(self, request: queries.Stop) -> None:
+    def _stop(self, request: queries.StopQuery) -> None:
         with connect(self._address) as board:
             board.stop(request.run)
 
-    def _set(self, request: queries.Change) -> None:
+    def _set(self, request: queries.ChangeQuery) -> None:
         # Each on a connection of its own, so that an open view does not keep control.
         with connect(self._address) as board:
             _check_routine(board, request.routine)

@@ -14,7 +14,7 @@ from zyon.recording import Recording
 from zyon_host.offline.checked import all_gaps, as_written, joined_frame
 from zyon_host.view import answers, queries
 from zyon_host.view.activity import activity, overview_hz
-from zyon_host.view.answers import PICTURE_STEP, About, Levels, Missing, Picture, State
+from zyon_host.view.answers import PICTURE_STEP, About, LevelsAnswer, Missing, PictureAnswer, State
 from zyon_host.view.electrodes import Electrodes
 from zyon_host.view.light import last_shown
 from zyon_host.view.recorded_signals import recorded_electrodes
@@ -100,7 +100,7 @@ class Playback:
             recorded_electrodes(recording, timeline, query.channels, shown),
         )
 
-    def _levels(self) -> Levels | Missing:
+    def _levels(self) -> LevelsAnswer | Missing:
         if (levels := self._recording.levels) is None:
             return Missing(
                 "This recording has no noise or thresholds. "
@@ -108,7 +108,7 @@ class Playback:
             )
         return answers.levels(levels, f"At {levels.frame / self._timeline.profile.rate_hz:.1f} s. ")
 
-    def _picture(self, moment: queries.Moment) -> Picture | Missing:
+    def _picture(self, moment: queries.Moment) -> PictureAnswer | Missing:
         recording, timeline = self._recording, self._timeline
         shown = last_shown(timeline, timeline.clamp(moment.end_frame))
         if shown is None:
@@ -125,6 +125,6 @@ class Playback:
         return Missing(f"Image {image} {since}. What a routine draws is not recorded.")
 
 
-def _picture(words: Records, caption: str) -> Picture:
+def _picture(words: Records, caption: str) -> PictureAnswer:
     rgb = words.astype(np.uint32)[..., None] >> np.array([16, 8, 0], np.uint32)
     return answers.picture(rgb.astype(np.uint8), caption)

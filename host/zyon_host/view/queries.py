@@ -64,7 +64,7 @@ class TraceQuery(Moment):
 
 
 @dataclass(frozen=True)
-class Start:
+class StartQuery:
     routine: str  # The id of the one that the page shows.
     # The `stops` and `now_s` of the state that the page showed when the button was pressed.
     stops: int
@@ -72,18 +72,18 @@ class Start:
 
 
 @dataclass(frozen=True)
-class Stop:
+class StopQuery:
     run: str
 
 
 @dataclass(frozen=True)
-class Change:
+class ChangeQuery:
     routine: str
     values: dict[str, float | tuple[float, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Record:
+class RecordQuery:
     name: str
     past_s: float = 0.0
     channels: tuple[int, ...] = ()
@@ -91,6 +91,6 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Resume:
+class ResumeQuery:
     stops: int  # As for Start.
     seen_s: float

@@ -11,8 +11,8 @@ from zyon.errors import BadInput, ZyonError
 from zyon.protocol.names import plain_name
 from zyon.recording import check_free
 from zyon_host.client import Board, RunFault
-from zyon_host.view.line import Line
-from zyon_host.view.queries import MAX_SPAN_S, Record
+from zyon_host.view.queries import MAX_SPAN_S, RecordQuery
+from zyon_host.view.shared_connection import SharedConnection
 
 WAIT_S = 0.1
 CLOSE_S = 15.0
@@ -30,15 +30,15 @@ class Take:
     error: str | None = None
 
 
-class Recorder:
-    def __init__(self, line: Line, working_folder: Path) -> None:
+class FolderRecorder:
+    def __init__(self, line: SharedConnection, working_folder: Path) -> None:
         self._line, self.working_folder = line, working_folder
         self.take: Take | None = None
         self._lock = threading.Lock()
         self._ending = threading.Event()
         self._thread: threading.Thread | None = None
 
-    def begin(self, request: Record) -> None:
+    def begin(self, request: RecordQuery) -> None:
         """With no run in progress, it records the next one from its start."""
         # A plain name has no slash and is never `..`, and a link could lead anywhere.
         folder = self.working_folder / plain_name(request.name)
@@ -68,7 +68,7 @@ class Recorder:
         if self._thread:
             self._thread.join(CLOSE_S)
 
-    def _work(self, folder: Path, request: Record, last_run: str | None) -> None:
+    def _work(self, folder: Path, request: RecordQuery, last_run: str | None) -> None:
         assert self.take
         error = None
         try:
@@ -90,7 +90,9 @@ class Recorder:
                 return True
         return False
 
-    def _record(self, board: Board, folder: Path, request: Record, past_s: float | None) -> None:
+    def _record(
+        self, board: Board, folder: Path, request: RecordQuery, past_s: float | None
+    ) -> None:
         assert self.take
         self.take = replace(self.take, waiting=False)
         blocks = board.follow(

@@ -31,7 +31,7 @@ class LogLine:
 
 
 @dataclass(frozen=True)
-class Reports:
+class ReportsAnswer:
     results: list[Result]
     log: list[LogLine]
 
@@ -54,11 +54,11 @@ def _result(
 
 def reports(
     timeline: Timeline, routines: Sequence[RoutineInfo], end_frame: int, span_s: float
-) -> Reports:
+) -> ReportsAnswer:
     units = {spec.name: spec.unit for routine in routines for spec in routine.results}
     log = timeline.series.log
     stop = place_of(log, end_frame + 1)
-    return Reports(
+    return ReportsAnswer(
         [
             _result(timeline, name, units.get(name, ""), records, end_frame, span_s)
             for name, records in timeline.series.results.items()

@@ -1,21 +1,25 @@
 """Serves the page's files, and passes its requests to what is being viewed."""
 
+import base64
 import errno
+import hashlib
 import json
+import math
 import sys
 import threading
 from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from socketserver import ThreadingTCPServer
 from typing import Any, Protocol
 
+import numpy as np
+
 from zyon import typed
 from zyon.errors import BadInput, ZyonError
-from zyon_host.view import websocket
 from zyon_host.view.guard import Guard, Refused
-from zyon_host.view.packing import pack
 
 DEFAULT_PORT = 5580
 MAX_REQUEST_BYTES = 1 << 20
@@ -42,9 +46,54 @@ _HEADERS = {
 
 # The dataclass of a request's arguments, and what answers it.
 Route = tuple[type, Callable[[Any], object]]
+_WEBSOCKET_GUID = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11"
+_BINARY, _CLOSE = b"\x82", b"\x88"
+# A browser's typed arrays must begin at a multiple of their item's size.
+_ALIGN_BYTES = 8
 
 
-class Subject(Protocol):
+def _plain(value: Any, tail: bytearray) -> Any:
+    if isinstance(value, np.ndarray):
+        tail += bytes(-len(tail) % _ALIGN_BYTES)
+        place = [value.dtype.name, len(tail), value.size]
+        tail += value.astype(value.dtype.newbyteorder("<"), copy=False).tobytes()
+        return {"$array": place}
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, dict):
+        return {name: _plain(each, tail) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each, tail) for each in value]
+    return value
+
+
+def pack(answer: object) -> bytes:
+    """The length of its JSON, the JSON, and then its arrays: see page/unpack.js.
+
+    Dataclasses become objects. Outside an array, NaN and infinity become null.
+    """
+    tail = bytearray()
+    text = json.dumps(_plain(answer, tail), separators=(",", ":")).encode()
+    text += b" " * (-(4 + len(text)) % _ALIGN_BYTES)
+    return len(text).to_bytes(4, "little") + text + tail
+
+
+def websocket_accept(key: str) -> str:
+    digest = hashlib.sha1((key + _WEBSOCKET_GUID).encode(), usedforsecurity=False).digest()
+    return base64.b64encode(digest).decode()
+
+
+def websocket_farewell(data: bytes) -> bytes:
+    """One message of up to 64 KB, and the close: all that is needed of RFC 6455."""
+    length = bytes([len(data)]) if len(data) < 126 else b"\x7e" + len(data).to_bytes(2, "big")
+    return _BINARY + length + data + _CLOSE + b"\x00"
+
+
+class Viewed(Protocol):
     """A board or a recording."""
 
     def routes(self) -> Mapping[str, Route]: ...
@@ -112,10 +161,10 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Upgrade", "websocket")
         self.send_header("Connection", "Upgrade")
         key = self.headers.get("Sec-WebSocket-Key", "")
-        self.send_header("Sec-WebSocket-Accept", websocket.accept_key(key))
+        self.send_header("Sec-WebSocket-Accept", websocket_accept(key))
         self.send_header("Sec-WebSocket-Protocol", token)
         self.end_headers()
-        self.wfile.write(websocket.last_message(self._answer(STOP_STIMULATION, {})))
+        self.wfile.write(websocket_farewell(self._answer(STOP_STIMULATION, {})))
 
     def _body(self) -> object:
         length = self.headers.get("Content-Length", "")
@@ -173,7 +222,7 @@ class PageServer(ThreadingTCPServer):
     def single_use_url(self) -> str:
         return f"http://127.0.0.1:{self.port}/#{self.guard.ticket}"
 
-    def show(self, subject: Subject) -> None:
+    def show(self, subject: Viewed) -> None:
         self.routes = subject.routes()
         self._thread = threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True)
         self._thread.start()

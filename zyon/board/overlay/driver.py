@@ -3,12 +3,16 @@
 import dataclasses
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
+from zyon.abi.denoiser_registers import OVERSAMPLES
 from zyon.abi.memory import Rings
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.registers import ABI_ID, REGISTERS
 from zyon.abi.schema import WORD_BYTES
 from zyon.board.platform import Bus
 from zyon.board.shared import wait_for
+from zyon.dsp.denoiser import Calibration, calibrate
 from zyon.dsp.parameters import ChainParameters
 from zyon.errors import BadInput, ZyonError
 
@@ -22,6 +26,7 @@ _RING_REGISTERS = {
     "history": "HISTORY",
     "replay": "REPLAY",
 }
+CAPTURES = 64
 
 
 class OverlayDriver:
@@ -97,3 +102,16 @@ class OverlayDriver:
     def health(self) -> dict[str, int]:
         names = ("LINK_LOCKED", "LINK_LOSSES", "TRANSMITTER_READY", "VIDEO_UNDERRUNS")
         return {name.lower(): self.read(name) for name in names}
+
+
+def capture(overlay: OverlayDriver, position: int) -> list[int]:
+    """One electrode's oversamples in the next frame."""
+    overlay.write_all({"CAPTURE_CHANNEL": position, "CAPTURE": 1})
+    if not wait_for(lambda: bool(overlay.read("CAPTURED")), IDLE_TIMEOUT_S):
+        raise ZyonError("the denoiser gets no samples; check the converters and their clock")
+    return [overlay.read("CAPTURE_SAMPLES", index) for index in range(OVERSAMPLES)]
+
+
+def calibrate_denoiser(overlay: OverlayDriver) -> Calibration:
+    positions = np.linspace(0, overlay.read("CHANNELS") - 1, CAPTURES).astype(int).tolist()
+    return calibrate(np.array([capture(overlay, position) for position in positions]))

@@ -5,9 +5,8 @@ from numpy.typing import NDArray
 
 from zyon.abi.video_registers import DRAW_QUEUE, IMAGE_HEIGHT, IMAGE_WIDTH
 from zyon.board.overlay.driver import IDLE_TIMEOUT_S, OverlayDriver
-from zyon.board.overlay.views import image_pixels
 from zyon.board.platform import Platform
-from zyon.board.shared import wait_for
+from zyon.board.shared import image_pixels, wait_for
 from zyon.errors import BadInput, ZyonError
 
 

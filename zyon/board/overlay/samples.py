@@ -8,8 +8,8 @@ from zyon.abi import records
 from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.abi.memory import Rings
 from zyon.array_types import Flags, Frames, Indices, Integers
-from zyon.board.overlay.views import padded_frames
 from zyon.board.platform import Memory
+from zyon.board.shared import padded_frames
 from zyon.dsp.parameters import ChainParameters
 
 

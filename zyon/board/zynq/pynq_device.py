@@ -22,7 +22,7 @@ from zyon.board.zynq.logic import Logic
 from zyon.errors import ZyonError
 
 
-class Pipeline(DefaultIP):  # type: ignore[misc]
+class PynqBus(DefaultIP):  # type: ignore[misc]
     """What PYNQ binds to Zyon's block. Its `read` and `write` make it a Bus."""
 
     bindto = (registers.VLNV,)
@@ -116,17 +116,17 @@ class BusDevice(_Device):
             self._bus.write(address - registers.BASE_ADDRESS + index * WORD_BYTES, word)
 
 
-def attach(device: MappedDevice | BusDevice) -> Pipeline:
+def attach(device: MappedDevice | BusDevice) -> PynqBus:
     """The overlay that is already in the programmable logic. The driver checks its ID."""
     return _open(device, None)
 
 
-def load(device: LoadingDevice, bitstream: Bitstream) -> Pipeline:
+def load(device: LoadingDevice, bitstream: Bitstream) -> PynqBus:
     """No register of the new design is touched."""
     return _open(device, bitstream)
 
 
-def _open(device: _Device, bitstream: Bitstream | None) -> Pipeline:
+def _open(device: _Device, bitstream: Bitstream | None) -> PynqBus:
     Device.active_device = device
     try:
         with tempfile.TemporaryDirectory() as folder:
@@ -137,5 +137,5 @@ def _open(device: _Device, bitstream: Bitstream | None) -> Pipeline:
             overlay = _Overlay(str(path), download=bitstream is not None, device=device)
     except OSError as error:
         raise ZyonError(f"cannot hand the overlay to PYNQ: {error}; make room in /tmp") from None
-    pipeline: Pipeline = getattr(overlay, registers.INSTANCE)
+    pipeline: PynqBus = getattr(overlay, registers.INSTANCE)
     return pipeline

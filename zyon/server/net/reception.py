@@ -5,20 +5,52 @@ import secrets
 import time
 import traceback
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import limits, messages, wire
 from zyon.protocol.commands import STOPS, Needs, needs_of
 from zyon.protocol.names import printable
-from zyon.server.access.caller import Caller
+from zyon.server.access.caller import Caller, Client
 from zyon.server.daemon import Daemon
-from zyon.server.net.repeats import Repeats
 from zyon.server.replies import Deferred, KeyNotAllowed, Reply, TooFast
 
 MAX_MESSAGE_CHARACTERS = 2000
 
 _log = logging.getLogger(__name__)
+MAX_CLIENTS = 128
+
+
+@dataclass(frozen=True)
+class _Latest:
+    number: int
+    command: str
+    answer: list[bytes] | None
+
+
+class Repeats:
+    def __init__(self) -> None:
+        self._latest: dict[Client, _Latest] = {}
+
+    def answer_to(self, client: Client, number: int, command: str) -> list[bytes] | None:
+        """None for a new request."""
+        latest = self._latest.get(client)
+        if latest is None or number > latest.number:
+            return None
+        if (number, command) == (latest.number, latest.command) and latest.answer:
+            return latest.answer
+        raise BadInput(
+            f"request {number} came after this client's request {latest.number}, and was not "
+            "carried out now; give each new request a higher id"
+        )
+
+    def note(self, client: Client, number: int, command: str, answer: list[bytes] | None) -> None:
+        latest = self._latest.pop(client, None)
+        newer = latest is None or number > latest.number
+        self._latest[client] = latest if latest and not newer else _Latest(number, command, answer)
+        if len(self._latest) > MAX_CLIENTS:
+            del self._latest[next(iter(self._latest))]
 
 
 class Pending(NamedTuple):

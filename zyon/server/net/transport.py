@@ -1,6 +1,8 @@
 """Serves a Daemon on one ZeroMQ socket, from one thread."""
 
 import ipaddress
+import logging
+import signal
 import threading
 import time
 from collections.abc import Callable
@@ -10,10 +12,10 @@ import zmq
 
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import limits
+from zyon.protocol.keys import public_key_text
 from zyon.server.access.caller import Caller
 from zyon.server.access.keys import Access
 from zyon.server.daemon import Daemon
-from zyon.server.net.gate import Gate
 from zyon.server.net.links import FRAMING_BYTES, Links
 from zyon.server.net.reception import Pending, Reception
 
@@ -36,6 +38,46 @@ _SOCKET_OPTIONS = {
     # ZeroMQ still reads what the kernel has queued for a connection that is cut.
     zmq.RCVBUF: limits.MAX_UNPROVEN_BYTES,
 }
+# One for each context, so a guarded socket needs a context of its own.
+_ZAP_ENDPOINT = "inproc://zeromq.zap.01"
+# The board's console is a slow serial line, and anyone can be refused.
+LOG_EVERY_S = 1.0
+
+_log = logging.getLogger(__name__)
+
+
+def stop_on_signals() -> threading.Event:
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    return stop
+
+
+class Gate:
+    """Make it before `guarded` binds: while nobody takes its questions, ZeroMQ admits any key."""
+
+    def __init__(self, guarded: "zmq.Socket[bytes]", access: Access) -> None:
+        self._access = access
+        self._next_log_s = 0.0
+        self.questions: zmq.Socket[bytes] = guarded.context.socket(zmq.REP)
+        self.questions.linger = 0
+        self.questions.bind(_ZAP_ENDPOINT)
+        guarded.zap_domain = b"zyon"
+        guarded.curve_secretkey = access.board.secret
+        guarded.curve_server = True
+
+    def answer(self) -> None:
+        version, request, _, address, _, mechanism, *credentials = self.questions.recv_multipart()
+        key = public_key_text(credentials[0]) if mechanism == b"CURVE" else ""
+        if self._access.admits(key):
+            # The key comes back as the User-Id of every message on that connection.
+            verdict = [b"200", b"OK", key.encode()]
+        else:
+            verdict = [b"400", b"the key is not on the list", b""]
+            if time.monotonic() >= self._next_log_s:
+                self._next_log_s = time.monotonic() + LOG_EVERY_S
+                _log.warning("refused %s from %s: it is unlisted or revoked", key, address.decode())
+        self.questions.send_multipart([version, request, *verdict, b""])
 
 
 class _Route(NamedTuple):

@@ -9,7 +9,7 @@ from zyon.server.replies import Deferred, Reply
 from zyon.server.runs.run import PastRun, Run
 
 
-class Runs:
+class RunHistory:
     def __init__(self, profile: ArrayProfile, past_runs: int) -> None:
         self.latest: Run | None = None
         self._past: deque[PastRun] = deque(maxlen=past_runs)

@@ -10,7 +10,7 @@ import numpy as np
 from zyon import __version__
 from zyon.board.cpu1.loader import RunOptions
 from zyon.board.cpu1.routine import Program, parse_routine
-from zyon.board.driver import Board, rings_for
+from zyon.board.driver import BoardDriver, rings_for
 from zyon.board.platform import Platform
 from zyon.board.selftest import selftest
 from zyon.config import Config, parse_config
@@ -22,11 +22,11 @@ from zyon.protocol.limits import MAX_SECONDS
 from zyon.protocol.names import plain_name, printable
 from zyon.server.access.caller import Caller
 from zyon.server.replies import Reply
-from zyon.server.runs.history import Runs
+from zyon.server.runs.history import RunHistory
 from zyon.server.runs.recorder import Recorder
 from zyon.server.runs.routines import checksum, describe_program
 from zyon.server.runs.run import SAMPLES_S, Run
-from zyon.server.runs.sample_requests import Looks
+from zyon.server.runs.sample_requests import SampleRequests
 from zyon.server.storage import Storage
 
 MAX_ROUTINE_NAME_CHARACTERS = 255
@@ -44,11 +44,11 @@ class Instrument:
         self._own_config = self.config = config
         self._sections = asdict(config)
         self._storage = storage
-        self._board = Board(platform, config)
+        self._board = BoardDriver(platform, config)
         self._chain = self._derive_chain(config)
         self._routine: tuple[Program, messages.RoutineInfo] | None = None
         self._source: str | None = None
-        self.runs = Runs(platform.profile, PAST_RUNS)
+        self.runs = RunHistory(platform.profile, PAST_RUNS)
         self.description = messages.Description(
             __version__,
             platform.name,
@@ -58,7 +58,7 @@ class Instrument:
             self._board.projector.image_count,
             config.stream_mb_per_s,
         )
-        self.looks = Looks(
+        self.looks = SampleRequests(
             platform.profile.channels,
             self._board.projector,
             config.stream_mb_per_s,

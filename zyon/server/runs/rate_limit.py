@@ -15,7 +15,7 @@ MOST_CPU_SHARE = 0.5
 LONGEST_WAIT_S = 1.0
 
 
-class Ration:
+class RateLimit:
     """Requests wait their turn, so neither the link nor CPU0 can be taken from the spikes."""
 
     def __init__(

@@ -13,7 +13,7 @@ from zyon.board.overlay.samples import within
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import limits, messages
 from zyon.server.replies import Deferred, Reply
-from zyon.server.runs.rate_limit import Ration
+from zyon.server.runs.rate_limit import RateLimit
 from zyon.server.runs.run import PastRun, Run
 
 _LAST_FRAME = 1 << 60
@@ -36,7 +36,7 @@ def _numbers(part: bytes, dtype: str, name: str, highest: int, most: int) -> Int
     return numbers.astype(np.int64)
 
 
-class Looks:
+class SampleRequests:
     """Each answer is small, so that a poll of the rings never waits long behind one."""
 
     def __init__(
@@ -47,7 +47,7 @@ class Looks:
         run_named: Callable[[str | None], Run | PastRun],
     ) -> None:
         self._channels, self._projector, self._run_named = channels, projector, run_named
-        self._ration = Ration(mb_per_s * 1e6)
+        self._rate_limit = RateLimit(mb_per_s * 1e6)
 
     def samples(self, request: messages.ReadSamples, parts: list[bytes]) -> Reply | Deferred:
         _check("first_frame", request.first_frame, 0, _LAST_FRAME)
@@ -70,7 +70,7 @@ class Looks:
                 data = counts.tobytes()
             return Reply(_held(run, frames.start, len(frames)), (data,))
 
-        return self._ration.in_turn(copy) if request.frames else copy()
+        return self._rate_limit.in_turn(copy) if request.frames else copy()
 
     def waveforms(self, request: messages.ReadWaveforms, parts: list[bytes]) -> Deferred:
         _check("frames", request.frames, 1, limits.MAX_COPIED_FRAMES)
@@ -91,7 +91,7 @@ class Looks:
                 counts = np.full((len(channels), request.frames), NO_SAMPLE, np.int16)
             return Reply(_held(run, 0, len(counts)), (counts.tobytes(),))
 
-        return self._ration.in_turn(copy)
+        return self._rate_limit.in_turn(copy)
 
     def projected(self, request: messages.ReadProjected, latest: Run | None) -> Reply | Deferred:
         _check("step", request.step, 1, IMAGE_WIDTH)
@@ -113,7 +113,7 @@ class Looks:
             pixels = self._projector.pixels(shown.image)[request.first_row :: step, ::step]
             return Reply(answer, (pixels[:most_rows].tobytes(),))
 
-        return self._ration.in_turn(copy)
+        return self._rate_limit.in_turn(copy)
 
     def _channels_in(self, part: bytes, most: int) -> Integers:
         return _numbers(part, "<u2", "channel", self._channels - 1, most)

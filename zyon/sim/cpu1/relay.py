@@ -8,7 +8,7 @@ import numpy as np
 from zyon.abi.memory import Partitions
 from zyon.abi.registers import BASE_ADDRESS, REGISTERS, ROUTINE
 from zyon.abi.routine_records import MAILBOX, CoreState
-from zyon.abi.schema import WORD_BYTES, Access
+from zyon.abi.schema import WORD_BYTES, RegisterAccess
 from zyon.abi.video_registers import DRAW_QUEUE
 from zyon.board.platform import Core, Memory
 from zyon.board.shared import ahead, view
@@ -18,7 +18,9 @@ from zyon.sim.core import Write
 PATIENCE_S = 10.0
 POLL_S = 0.0005
 _ARGUMENTS = [
-    REGISTERS[each.name].offset for each in ROUTINE.registers if each.access is Access.READ_WRITE
+    REGISTERS[each.name].offset
+    for each in ROUTINE.registers
+    if each.access is RegisterAccess.READ_WRITE
 ]
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from zyon.abi.memory import Region
 from zyon.abi.records import FrameFault
 from zyon.array_types import Frames
-from zyon.board.overlay.views import padded_frames
 from zyon.board.platform import Memory
+from zyon.board.shared import padded_frames
 from zyon.sim.overlay.register_file import RegisterFile
 from zyon.source import Source
 

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from zyon.abi.records import Outcome
 from zyon.abi.video_registers import DRAW_QUEUE
-from zyon.board.overlay.views import image_pixels
 from zyon.board.platform import Memory
+from zyon.board.shared import image_pixels
 from zyon.sim.core import CLOCK_HZ
 from zyon.sim.overlay.register_file import RegisterFile
 

@@ -4,12 +4,36 @@ from typing import Any
 
 import numpy as np
 
+from zyon.abi.batch import Records
 from zyon.abi.chain_registers import CHAIN_REGISTERS, CHANNEL_TABLE
+from zyon.abi.memory import Ring
 from zyon.abi.registers import REGISTERS
-from zyon.abi.schema import Access
+from zyon.abi.schema import RegisterAccess
 from zyon.board.platform import Memory
 from zyon.dsp.parameters import ChainParameters
-from zyon.sim.overlay.dma import RingWriter
+
+
+class RingWriter:
+    """What is staged is in memory but beyond the cursor, and may be staged again."""
+
+    def __init__(self, memory: Memory, address: int, size_bytes: int, dtype: np.dtype[Any]) -> None:
+        self.ring = Ring.within(address, size_bytes, dtype.itemsize)
+        self.written = 0
+        self._slots = np.frombuffer(memory.map(self.ring.region).data, dtype)
+
+    def free_slots(self) -> Records:
+        """Those that may be staged in one piece."""
+        return self._slots[self.written % self.ring.capacity :][: self.ring.guard]
+
+    def stage(self, records: Records) -> None:
+        if len(records) > self.ring.guard:
+            raise ValueError(f"{len(records)} records would reach past the ring's guard")
+        before_wrap = self.free_slots()[: len(records)]
+        before_wrap[:] = records[: len(before_wrap)]
+        self._slots[: len(records) - len(before_wrap)] = records[len(before_wrap) :]
+
+    def publish(self, count: int) -> None:
+        self.written += count
 
 
 class RegisterFile:
@@ -26,7 +50,7 @@ class RegisterFile:
     def read(self, offset: int) -> int:
         """Every address answers, since silence would hang the processor."""
         found = REGISTERS.at(offset)
-        if found is None or found[0].access is Access.WRITE:
+        if found is None or found[0].access is RegisterAccess.WRITE:
             return 0
         register, index = found
         return register.encode(self.tables[register.name][index])
@@ -34,7 +58,7 @@ class RegisterFile:
     def write(self, offset: int, word: int) -> str | None:
         """The name of the register that took it, if one did."""
         found = REGISTERS.at(offset)
-        if found is None or found[0].access is Access.READ:
+        if found is None or found[0].access is RegisterAccess.READ:
             return None
         register, index = found
         self.tables[register.name][index] = register.decode(word)

@@ -26,7 +26,7 @@ class Binned:
     @classmethod
     def of(cls, trains: Trains, bin_ms: float) -> "Binned":
         check_positive(bin_ms=bin_ms)
-        seen, count = trains.closed_up(), trains.channel_count
+        seen, count = trains.without_gaps(), trains.channel_count
         keys = np.sort(bin_of(seen.times_s, bin_ms / 1000) * count + seen.channels)
         bins, channels = np.divmod(keys[np.diff(keys, prepend=-1) > 0], count)
         return cls(bins, channels, count, math.floor(seen.duration_s * 1000 / bin_ms) + 1)

@@ -2,11 +2,16 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zyon.abi.batch import Records
+from zyon.abi.profile import ArrayProfile
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.reference import DETECTION, Detections
 from zyon.dsp.settings import ChainSettings
@@ -17,11 +22,31 @@ from zyon.files.spikes.spike_times import SpikeTimes
 from zyon.recording import Recording, layout
 from zyon.source import Source
 from zyon_host import mapped
-from zyon_host.analysis.spikes.stored import StoredTrains
-from zyon_host.analysis.spikes.trains import Trains
+from zyon_host.analysis.spikes.trains import AnyTrains, Trains
 from zyon_host.export.contents import Contents
+from zyon_host.mapped import in_pieces
 from zyon_host.offline.checked import CheckedRecording
 from zyon_host.offline.detection import detect
+
+
+class StoredTrains(AnyTrains):
+    def __init__(
+        self, spikes: Records, profile: ArrayProfile, frames: int, lost_spans: ArrayLike = ()
+    ) -> None:
+        """`spikes` have a frame and a channel, and are in order of frame."""
+        self._spikes, self._frames, self._rate_hz = spikes, frames, profile.rate_hz
+        self.channel_count, self.duration_s = profile.channels, frames / profile.rate_hz
+        self.lost_s = np.reshape(lost_spans, (-1, 2)) / profile.rate_hz
+
+    def stretches(self) -> Iterator[Trains]:
+        for spikes in in_pieces(self._spikes):
+            # A detector may place a peak just beyond either end of its file.
+            times_s = spikes["frame"].clip(0, self._frames) / self._rate_hz
+            channels = spikes["channel"].astype(np.intp)
+            yield Trains(times_s, channels, self.channel_count, self.duration_s, self.lost_s)
+
+    def whole(self) -> Trains:
+        return self.joined(list(self.stretches()))
 
 
 def is_recording(path: Path) -> bool:

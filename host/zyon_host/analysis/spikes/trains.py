@@ -175,7 +175,7 @@ class Trains(AnyTrains):
         """The network's train: every spike on one channel."""
         return replace(self, channels=np.zeros(len(self), np.intp), channel_count=1)
 
-    def closed_up(self) -> "Trains":
+    def without_gaps(self) -> "Trains":
         """With the lost stretches cut out of time."""
         if not self.observed_s > 0:
             raise BadInput("the spikes of the whole recording were lost")

@@ -3,7 +3,7 @@
 import argparse
 
 from zyon.config import read_sections
-from zyon.server.signals import stop_on_signals
+from zyon.server.net.transport import stop_on_signals
 from zyon_host.cli.flags.common import flat_layout
 from zyon_host.client.simulator import SimulatorOptions
 from zyon_host.simulation.server import simulated_server

@@ -19,7 +19,7 @@ from zyon_host.cli.plan import Plan, is_simulated
 from zyon_host.client import TIMEOUT_S
 from zyon_host.view.live import Live
 from zyon_host.view.playback import Playback
-from zyon_host.view.server import PageServer, Subject, open_server
+from zyon_host.view.server import PageServer, Viewed, open_server
 
 # Our own simulator cannot be unplugged, only starved by a busy computer.
 SIMULATOR_TIMEOUT_S = 30.0
@@ -59,7 +59,7 @@ def _noting_the_end() -> Iterator[threading.Event]:
 
 
 @contextmanager
-def _recording(arguments: argparse.Namespace) -> Iterator[Subject]:
+def _recording(arguments: argparse.Namespace) -> Iterator[Viewed]:
     for name in ("routine", "set", "image", "config", "seed", *flat_layout(arguments)):
         if getattr(arguments, name) not in (None, []):
             flag = "--" + name.removesuffix("_hz").replace("_", "-")
@@ -71,7 +71,7 @@ def _recording(arguments: argparse.Namespace) -> Iterator[Subject]:
 
 
 @contextmanager
-def _board(arguments: argparse.Namespace) -> Iterator[Subject]:
+def _board(arguments: argparse.Namespace) -> Iterator[Viewed]:
     simulated, routine = is_simulated(arguments), arguments.routine
     if routine is None and simulated:
         routine = VIEW_ROUTINE

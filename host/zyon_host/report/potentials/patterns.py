@@ -8,10 +8,9 @@ from zyon.array_types import Floats
 from zyon.errors import BadInput
 from zyon_host.analysis import fields
 from zyon_host.analysis.arrays import mean_of_known
-from zyon_host.report.figures import draw_map, new_figure, picture
+from zyon_host.report.figures import draw_kinds, draw_map, draw_signed, new_figure, picture
 from zyon_host.report.page import Note, Part
 from zyon_host.report.potentials.held import Potentials, evenly
-from zyon_host.report.potentials.maps import draw_kinds, draw_signed
 from zyon_host.words import counted
 
 _BEFORE_MS, _AFTER_MS, _LEVEL_MS, _PEAK_MS = 100.0, 60.0, (-100.0, -60.0), (-10.0, 10.0)

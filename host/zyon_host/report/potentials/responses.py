@@ -8,10 +8,9 @@ from zyon.array_types import Flags, Floats, Indices
 from zyon_host.analysis import fields
 from zyon_host.analysis.arrays import SD_PER_MAD, mean_of_known, nan_unless_finite
 from zyon_host.analysis.fields import Shape
-from zyon_host.report.figures import draw_map, new_figure, picture
+from zyon_host.report.figures import draw_kinds, draw_map, new_figure, picture
 from zyon_host.report.page import Facts, Note, Part
 from zyon_host.report.potentials.held import Potentials, evenly
-from zyon_host.report.potentials.maps import draw_kinds
 from zyon_host.report.potentials.pulses import Pulses
 from zyon_host.words import counted, shown
 

@@ -12,7 +12,7 @@ from zyon.array_types import Floats, Frames, Integers
 from zyon.errors import BadInput
 from zyon.sim import native
 from zyon.sim.tissue.retina.firing import Firing
-from zyon.sim.tissue.retina.ganglion import Cells
+from zyon.sim.tissue.retina.ganglion import GanglionCells
 from zyon.sim.tissue.retina.sight import Sight
 from zyon.source import Source
 
@@ -49,7 +49,7 @@ class Retina(Source):
         self._y_um, self._x_um = (np.array(profile.grid()).T + 0.5) * profile.pitch_um
         self._width_um = self._x_um.max() + profile.pitch_um / 2
         self._height_um = self._y_um.max() + profile.pitch_um / 2
-        self.cells = Cells.scatter(self._width_um, self._height_um, random)
+        self.cells = GanglionCells.scatter(self._width_um, self._height_um, random)
         self.is_dead = random.random(profile.channels) < DEAD_SHARE
         self._alive = self.is_dead.astype(np.int16) - 1
         self.footprint_channels, self.footprint_uv = self._footprints()

@@ -6,8 +6,8 @@ import numpy as np
 
 from zyon.array_types import Floats, Integers
 from zyon.sim import native
-from zyon.sim.tissue.retina.ganglion import STEP_WINDOW_S, Cells
-from zyon.sim.tissue.retina.sight import Change
+from zyon.sim.tissue.retina.ganglion import STEP_WINDOW_S, GanglionCells
+from zyon.sim.tissue.retina.sight import ImageChange
 
 TICK_S = 0.005
 REFRACTORY_S = 0.0025
@@ -22,11 +22,11 @@ PULSE_REACH_UM = 200.0
 PULSE_LATENCY_S = (0.003, 0.006)
 
 
-def _steady_hz(cells: Cells, light: float) -> Floats:
+def _steady_hz(cells: GanglionCells, light: float) -> Floats:
     return np.maximum(cells.resting_hz + cells.sustained_hz * (light - 0.5), 0)
 
 
-def _peaks_hz(cells: Cells) -> tuple[Floats, Floats]:
+def _peaks_hz(cells: GanglionCells) -> tuple[Floats, Floats]:
     """The transients that, with the steady rate, give each cell its answers to the two steps."""
     start_s, end_s = STEP_WINDOW_S
     answering_s = end_s - cells.delay_s
@@ -44,7 +44,7 @@ class Firing:
     A cell fires when its rate has added up to a threshold, which is drawn anew for each spike.
     """
 
-    def __init__(self, cells: Cells, rate_hz: float, seed: int) -> None:
+    def __init__(self, cells: GanglionCells, rate_hz: float, seed: int) -> None:
         self.drawn_frames = 0
         self._cells, self._rate_hz, self._seed = cells, rate_hz, seed
         self._random = np.random.default_rng([seed, 1])
@@ -93,7 +93,7 @@ class Firing:
         }
         self._in_c = self._ffi.new("retina_firing *", self._pointers | numbers)
 
-    def illuminate(self, frame: int, change: Change) -> None:
+    def illuminate(self, frame: int, change: ImageChange) -> None:
         ticks = -(-(frame + self._delay_frames) // self._tick_frames) % len(self._coming)
         size = np.abs(change.centre)
         rows = [change.light, change.light, size, size * change.liking]

@@ -40,7 +40,7 @@ SURROUND_WEIGHT, SURROUND_WIDTHS = (0.2, 0.6), (2, 5)
 
 
 @dataclass(frozen=True)
-class Cells:
+class GanglionCells:
     """The ground truth: each array has a value for each cell. Angles turn from +x towards +y."""
 
     x_um: Floats
@@ -64,7 +64,9 @@ class Cells:
     preferred_deg: Floats
 
     @classmethod
-    def scatter(cls, width_um: float, height_um: float, random: np.random.Generator) -> "Cells":
+    def scatter(
+        cls, width_um: float, height_um: float, random: np.random.Generator
+    ) -> "GanglionCells":
         count = max(round(width_um * height_um * 1e-6 * CELLS_PER_MM2), 1)
 
         def measured(quantiles: tuple[float, ...]) -> Floats:

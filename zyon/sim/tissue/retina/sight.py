@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from zyon.array_types import Floats
-from zyon.sim.tissue.retina.ganglion import Cells
+from zyon.sim.tissue.retina.ganglion import GanglionCells
 
 
 @dataclass(frozen=True)
-class Change:
+class ImageChange:
     """For each cell. From black to white over the whole retina is 1."""
 
     centre: Floats
@@ -30,7 +30,7 @@ def _weights(centre_um: Floats, sigma_um: Floats, extent_um: float, pixels: int)
 class Sight:
     """Each cell has a Gaussian centre, less a wider surround. The retina starts in the dark."""
 
-    def __init__(self, cells: Cells, width_um: float, height_um: float) -> None:
+    def __init__(self, cells: GanglionCells, width_um: float, height_um: float) -> None:
         self._cells, self._width_um, self._height_um = cells, width_um, height_um
         self._selective = chosen = np.flatnonzero(cells.direction_index)
         # A selective cell also looks a little to the right, left, below and above its centre.
@@ -49,7 +49,7 @@ class Sight:
         self._weights: dict[tuple[int, ...], tuple[Floats, Floats]] = {}
         self._seen = np.zeros(len(owner))
 
-    def look(self, luminance: Floats) -> Change:
+    def look(self, luminance: Floats) -> ImageChange:
         count, weight = len(self._cells), self._cells.surround_weight
         before, self._seen = self._seen, self._means(luminance)
         centre, surround = (self._seen - before)[: 2 * count].reshape(2, count)
@@ -57,7 +57,7 @@ class Sight:
         right, left, below, above = ((self._seen + before) / 2)[2 * count :].reshape(4, -1)
         liking = np.zeros(count)
         liking[self._selective] = self._liking(centre[self._selective], right - left, below - above)
-        return Change(centre, light, liking)
+        return ImageChange(centre, light, liking)
 
     def _means(self, image: Floats) -> Floats:
         if image.shape not in self._weights:

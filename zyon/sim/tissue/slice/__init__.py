@@ -15,7 +15,7 @@ from zyon.sim import native
 from zyon.sim.tissue.slice.anatomy import Anatomy, Patch
 from zyon.sim.tissue.slice.background import Background
 from zyon.sim.tissue.slice.evoked import Pathway, Response
-from zyon.sim.tissue.slice.spontaneous import SharpWave, SharpWaves, Units
+from zyon.sim.tissue.slice.spontaneous import SharpWave, SharpWaveMaker, Units
 from zyon.source import Source
 
 NOISE_UV = 11.0
@@ -86,7 +86,7 @@ class Slice(Source):
 
     def rewind(self) -> None:
         anatomy, rate_hz, seed = self.anatomy, self.profile.rate_hz, self._seed
-        self._sharp_waves = SharpWaves(anatomy, self._knot_hz, [seed, 2])
+        self._sharp_waves = SharpWaveMaker(anatomy, self._knot_hz, [seed, 2])
         self._units = Units(anatomy, rate_hz, [seed, 3])
         self.pathways = [Pathway(anatomy, rate_hz, line, [seed, 4]) for line in range(TTL_LINES)]
         # Kept apart by kind, so that the order of the sums does not depend on how frames are read.

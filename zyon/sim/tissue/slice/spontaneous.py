@@ -53,7 +53,7 @@ class SharpWave:
         return self.ripple_start_s + ONSET_SHARE * self.ripple_s
 
 
-class SharpWaves:
+class SharpWaveMaker:
     def __init__(self, anatomy: Anatomy, knot_hz: float, seed: list[int]) -> None:
         self._anatomy, self._knot_hz = anatomy, knot_hz
         self._random = np.random.default_rng(seed)
