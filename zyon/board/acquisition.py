@@ -50,7 +50,7 @@ class PaceWatch:
         rate_hz = (frames - self._since_frames) / (now_s - self._since_s)
         self._since_s, self._since_frames = now_s, frames
         ratio = rate_hz / self._rate_hz
-        error = (ratio > 1 + PACE_TOLERANCE) - (ratio < 1 - TOLERANCE)
+        error = (ratio > 1 + PACE_TOLERANCE) - (ratio < 1 - PACE_TOLERANCE)
         # Twice the same way: one late reading makes a window too slow and the next too fast.
         confirmed, self._last_error = error and error == self._last_error, error
         if not confirmed:
