@@ -1,4 +1,4 @@
-"""How well the default chain finds spikes. docs/design-space.md gives the method."""
+"""How well the default chain finds spikes. docs/benchmarks-accuracy.md gives the method."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, dataclass, replace
@@ -39,7 +39,7 @@ class Published:
     def parameters(self, profile: ArrayProfile) -> ChainParameters:
         detector = DetectorSettings("window", self.sign, self.refractory_ms, alpha=self.alpha)
         derived = derive_parameters(ChainSettings(FilterSettings("linear"), detector), profile)
-        # It reports at once and casts no shadow. On these recordings both would only cost it.
+        # It reports at once, with no decaying threshold. Either would lower its score here.
         dead_frames = max(0, profile.frames(self.refractory_ms / 1000) - 2)
         return replace(
             derived,
@@ -150,10 +150,10 @@ def report() -> Iterator[str]:
         yield f"Accuracy was not measured: it needs the public recordings in {DATA}."
         return
     levels = (f"background {level:.2f}" for level in BACKGROUNDS)
-    yield from table_head("ground truth", "detector", *levels, "all", "target")
+    yield from table_head("ground truth", "detector", *levels, "all")
     equal = held_out_set("equal cells")
     published = best_published(equal)
-    yield from _ground_truth_rows("equal cells", equal, published, target="no worse")
+    yield from _ground_truth_rows("equal cells", equal, published)
     for name in ("unequal cells", "large background"):
         recordings = held_out_set(name)
         yield from _ground_truth_rows(name, recordings, best_published(recordings))
@@ -161,33 +161,26 @@ def report() -> Iterator[str]:
     yield from _static_rows(equal[1])
 
 
-def _verdict(target: str, met: bool) -> str:
-    return f"{target}: {'met' if met else 'missed'}"
-
-
 def _ground_truth_rows(
-    name: str, recordings: Sequence[Recording], published: Published, target: str = ""
+    name: str, recordings: Sequence[Recording], published: Published
 ) -> Iterator[str]:
     def accuracies(parameters: Callable[[ArrayProfile], ChainParameters]) -> list[float]:
         scores = evaluate(recordings, parameters)
         return [each.accuracy for each in (*scores, sum(scores, Score()))]
 
     ours, theirs = accuracies(default_parameters), accuracies(published.parameters)
-    verdict = target and _verdict(target, ours[-1] >= theirs[-1])
-    yield table_row(name, "Zyon's defaults", *(f"{each:.1%}" for each in ours), verdict)
-    yield table_row(name, f"published, {published}", *(f"{each:.1%}" for each in theirs), "")
+    yield table_row(name, "Zyon's defaults", *(f"{each:.1%}" for each in ours))
+    yield table_row(name, f"published, {published}", *(f"{each:.1%}" for each in theirs))
 
 
 def _public_rows(published: Published) -> Iterator[str]:
-    yield from table_head(
-        "recording", "measure", "Zyon's defaults", "target", f"published, {published}"
-    )
+    yield from table_head("recording", "measure", "Zyon's defaults", f"published, {published}")
     detectors = (default_parameters, published.parameters)
     for name in public_recordings.NOISE_FILES:
         noise = public_recordings.noise(name)
         ours, theirs = (false_spikes_per_second(noise, each(noise.profile)) for each in detectors)
-        measure, verdict = "false spikes per live channel and second", _verdict("under 1", ours < 1)
-        yield table_row(name, measure, f"{ours:.2f}", verdict, f"{theirs:.2f}")
+        measure = "false spikes per live channel and second"
+        yield table_row(name, measure, f"{ours:.2f}", f"{theirs:.2f}")
 
     quiroga = [public_recordings.quiroga()]
     own = total(quiroga, default_parameters)
@@ -196,7 +189,6 @@ def _public_rows(published: Published) -> Iterator[str]:
         "Quiroga excerpt",
         f"accuracy on {own.true} spikes",
         f"{own.accuracy:.1%} ({own.missed} missed, {own.false} false)",
-        _verdict("94.1%", own.accuracy >= 0.941),
         f"{other.accuracy:.1%} (both signs, 1 ms)",
     )
 
@@ -208,21 +200,20 @@ def _public_rows(published: Published) -> Iterator[str]:
     own, other = (total([replace(locust, trains=clear)], each) for each in detectors)
     ours_found, theirs_found = (f"{1 - each.missed / each.true:.1%}" for each in (own, other))
     measure = f"found of {own.true} offline peaks beyond −6 σ"
-    yield table_row("locust", measure, ours_found, "", theirs_found)
-    yield table_row("locust", "other spikes reported", own.false, "", other.false)
+    yield table_row("locust", measure, ours_found, theirs_found)
+    yield table_row("locust", "other spikes reported", own.false, other.false)
 
 
 def _static_rows(ground_truth: Recording) -> Iterator[str]:
     counts = ("offline spikes", "only offline", "only Zyon")
-    yield from table_head("static mode at −5 σ", "filter", *counts, "the same", "target")
+    yield from table_head("static mode at −5 σ", "filter", *counts, "the same")
     recordings = {
         "equal cells, background 0.10": ground_truth,
         "locust": public_recordings.locust(),
     }
     for name, settings in product(recordings, (FilterSettings("fast"), FilterSettings("linear"))):
         result = static_agreement(recordings[name], settings, sigmas=5)
-        verdict = _verdict("over 99%", result.accuracy > 0.99)
-        yield table_row(name, settings.kind, *astuple(result), f"{result.accuracy:.2%}", verdict)
+        yield table_row(name, settings.kind, *astuple(result), f"{result.accuracy:.2%}")
 
 
 if __name__ == "__main__":
