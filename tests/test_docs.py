@@ -107,14 +107,17 @@ def test_the_commands_reference_is_what_the_parser_gives():
     assert page == reference.refreshed(page), "run python -m zyon_host.cli.reference on it"
 
 
-def anchors(page):
+def sections(page):
+    """The text under each heading, by its anchor."""
     prose = re.sub(r"(?ms)^```.*?^```", "", page.read_text("utf-8"))
-    headings = re.findall(r"(?m)^#+ (.*)", prose)
-    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+    return {
+        re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-"): text
+        for heading, text in re.findall(r"(?ms)^#+ ([^\n]*)(.*?)(?=^#+ |\Z)", prose)
+    }
 
 
-def links(page):
-    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+def links(page, text=None):
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text or page.read_text("utf-8"))
     return [((page.parent / name).resolve() if name else page, anchor) for name, anchor in found]
 
 
@@ -123,13 +126,27 @@ def test_links_lead_to_a_file_and_a_heading():
         f"{page.name} links to {target.name}#{anchor}"
         for page in PAGES
         for target, anchor in links(page)
-        if not target.exists() or (anchor and anchor not in anchors(target))
+        if not target.exists() or (anchor and anchor not in sections(target))
     ]
     assert not broken
 
 
 def test_the_readme_leads_to_every_page():
     assert set(PAGES[1:]) <= {target for target, _ in links(PAGES[0])}
+
+
+def figures(text):
+    """Its numbers, but not those in a link's address or in a name such as BRAM36."""
+    return set(re.findall(r"(?<![\w.,])\d+(?:[.,]\d+)*%?", re.sub(r"\]\([^)]*\)", "", text)))
+
+
+def test_each_figure_in_the_readme_stands_in_a_section_that_its_row_links_to():
+    readme = PAGES[0]
+    rows = re.findall(r"(?m)^\| .*", sections(readme)["figures"])[1:]
+    assert rows
+    for row in rows:
+        linked = " ".join(sections(page)[anchor] for page, anchor in links(readme, row))
+        assert figures(row) and figures(row) <= figures(linked), row
 
 
 def test_the_pages_that_the_source_names_exist():
