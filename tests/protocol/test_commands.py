@@ -1,11 +1,13 @@
 import json
+import re
 
 import pytest
 
+from tests.support import ROOT
 from zyon import typed
 from zyon.errors import BadInput
 from zyon.protocol import limits, messages, wire
-from zyon.protocol.commands import arguments_of
+from zyon.protocol.commands import COMMANDS, Needs, arguments_of
 
 READ = messages.Read("a", messages.Cursor(*range(1, 9)), 2, True)
 SENT = json.loads(wire.to_json(READ))
@@ -33,3 +35,19 @@ def test_nesting_is_refused_from_the_first_level_too_many():
     limits.check_nesting(json.loads(deepest), deepest)
     with pytest.raises(BadInput, match="nested"):
         limits.check_nesting([json.loads(deepest)], b"[%b]" % deepest)
+
+
+def test_the_page_gives_each_command_the_policy_that_it_is_declared_with():
+    page = (ROOT / "docs" / "protocol.md").read_text("utf-8")
+    section = page.partition("\n## Commands")[2].partition("\n## ")[0]
+    tables = re.findall(r"(?m)(?:^\|.*\n)+", section)
+    listed = {
+        name: needs
+        for needs, table in zip(Needs, tables, strict=True)
+        for first_cell in re.findall(r"(?m)^\| (`.*?) \|", table)
+        for name in re.findall(r"`(\w+)`", first_cell)
+    }
+    assert listed == {name: command.needs for name, command in COMMANDS.items()}
+    refused = re.findall(r"`(\w+)`", re.search(r".* are refused during a run", section)[0])
+    updates = [name for name in COMMANDS if name.startswith("update_")]
+    assert {*refused, *updates} == {name for name, each in COMMANDS.items() if each.not_in_run}

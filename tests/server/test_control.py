@@ -10,8 +10,8 @@ from tests.server.peer import Peer, request
 from tests.support import elf_file, planted, serving, wait_until
 from zyon.server import daemon
 from zyon.server.access import control
-from zyon.server.access.caller import Caller
 from zyon.server.access.control import PRESENCE_S, Control
+from zyon.server.calls import Caller
 from zyon_host import BadInput, RunFault, ZyonError, connect
 from zyon_host.cli import main
 from zyon_host.link import connection

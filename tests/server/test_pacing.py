@@ -8,7 +8,7 @@ from tests.support import IDLE, SMALL, elf_of, planted
 from zyon.abi.memory import Partitions
 from zyon.board import acquisition
 from zyon.config import Config
-from zyon.server.access.caller import Caller
+from zyon.server.calls import Caller
 from zyon.server.daemon import Daemon
 from zyon.server.runs import run
 from zyon.server.runs.pacing import POLL_S, SLOWEST_POLL_S, Pacing

@@ -8,7 +8,7 @@ import pytest
 from tests.server.peer import Peer, request
 from tests.support import IDLE, elf_of, planted, serving, wait_until
 from zyon.protocol import limits
-from zyon.server.replies import Reply, TooFast
+from zyon.server.calls import Reply, TooFast
 from zyon.server.runs.pacing import POLL_S, SLOWEST_POLL_S
 from zyon.server.runs.rate_limit import SAVED_S, RateLimit
 
@@ -61,14 +61,14 @@ def test_the_most_waveforms_fit_an_observers_request():
 
 def test_clients_together_get_the_ration_and_no_more():
     now_s, sent = [0.0], [0, 0]
-    ration = RateLimit(1e6, lambda: now_s[0], lambda: 0.0)
+    rate_limit = RateLimit(1e6, lambda: now_s[0], lambda: 0.0)
 
     def ask(client):
         def copy():
             sent[client] += 50_000
             return Reply(None, (bytes(50_000),))
 
-        return ration.in_turn(copy)
+        return rate_limit.in_turn(copy)
 
     now_s[0] = 100.0  # A long rest earns next to nothing.
     waiting = [0, 1]
@@ -90,25 +90,25 @@ def test_clients_together_get_the_ration_and_no_more():
 @pytest.mark.parametrize("poll_s", [POLL_S, SLOWEST_POLL_S])
 def test_a_client_gets_the_whole_ration_however_seldom_the_daemon_polls(poll_s):
     now_s, sent_bytes, seconds = [0.0], 0, 10
-    ration = RateLimit(10e6, lambda: now_s[0], lambda: 0.0)
+    rate_limit = RateLimit(10e6, lambda: now_s[0], lambda: 0.0)
     reply = Reply(None, (bytes(limits.MAX_COPIED_BYTES),))
     for now_s[0] in np.arange(0, seconds, poll_s):
         # It asks again at once, and a request that has to wait is next looked at in a poll.
-        while (turn := ration.in_turn(lambda: reply)).ready():
+        while (turn := rate_limit.in_turn(lambda: reply)).ready():
             sent_bytes += len(turn.make().parts[0])
     assert sent_bytes / seconds == pytest.approx(10e6, rel=0.01)
 
 
 def test_a_slow_copy_is_followed_by_as_long_a_rest():
     now_s = [0.0]
-    ration = RateLimit(1e6, lambda: now_s[0], lambda: now_s[0])
+    rate_limit = RateLimit(1e6, lambda: now_s[0], lambda: now_s[0])
 
     def copy():
         now_s[0] += 0.25
         return Reply(None)
 
-    ration.in_turn(copy).make()
+    rate_limit.in_turn(copy).make()
     ready = []
     for now_s[0] in (0.49, 0.5):
-        ready.append(ration.in_turn(copy).ready())
+        ready.append(rate_limit.in_turn(copy).ready())
     assert ready == [False, True]

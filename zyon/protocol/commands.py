@@ -1,4 +1,7 @@
-"""Every command, with its arguments and who may give it. See docs/protocol.md."""
+"""Every command, with its arguments and all of its policy. See docs/protocol.md.
+
+To add one, declare it here, and give a method `on_NAME` to one of the daemon's handlers.
+"""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -9,6 +12,8 @@ from zyon.protocol import messages
 
 
 class Needs(Enum):
+    """Who may give a command."""
+
     ANY_KEY = auto()
     CONTROLLER_KEY = auto()  # Whoever has control. Giving it twice does no harm.
     CONTROL = auto()  # It is carried out once, however often it arrives.
@@ -16,62 +21,60 @@ class Needs(Enum):
 
 @dataclass(frozen=True)
 class Command:
-    arguments: type
+    """What the daemon, and its clients, must do about one command."""
+
     needs: Needs
+    arguments: type = messages.NoArguments
+    not_in_run: str = ""  # Why it is refused during a run, if it is.
+    slow: bool = False  # It may take longer than the daemon's watchdog allows.
+    audited: bool = False  # With its arguments. A handler that has more to say notes that itself.
+    stops: bool = False  # Never held back for its rate, and no change that it overtook is made.
 
 
+_ANY, _KEY, _CONTROL = Needs.ANY_KEY, Needs.CONTROLLER_KEY, Needs.CONTROL
+_BUSY, _CARD = "the board is taken up with it", "a slow card would hold it up"
+_UPDATE = "an update would end it"
 COMMANDS = {
-    name: Command(arguments, needs)
-    for needs, commands in {
-        Needs.ANY_KEY: {
-            "describe": messages.NoArguments,
-            "status": messages.NoArguments,
-            "ping": messages.NoArguments,
-            "leave": messages.NoArguments,
-            "follow": messages.Follow,
-            "read": messages.Read,
-            "samples": messages.ReadSamples,
-            "waveforms": messages.ReadWaveforms,
-            "projected": messages.ReadProjected,
-            "recordings": messages.NoArguments,
-            "fetch": messages.Fetch,
-            "keys": messages.NoArguments,
-            "audit": messages.ReadAudit,
-        },
-        Needs.CONTROLLER_KEY: {
-            "stop": messages.Stop,
-            "stop_stimulation": messages.NoArguments,
-            "take": messages.NoArguments,
-            "revoke": messages.NamedKey,
-            "restore": messages.NamedKey,
-        },
-        Needs.CONTROL: {
-            "configure": messages.Configure,
-            "upload": messages.Upload,
-            "set": messages.SetParameters,
-            "image": messages.SendImage,
-            "start": messages.Start,
-            "resume_stimulation": messages.NoArguments,
-            "selftest": messages.NoArguments,
-            "delete": messages.NamedRecording,
-            "update_overlay": messages.UpdateOverlay,
-            "update_begin": messages.UpdateBegin,
-            "update_write": messages.UpdateWrite,
-            "update_finish": messages.NoArguments,
-            "update_confirm": messages.NoArguments,
-            "update_reject": messages.NoArguments,
-        },
-    }.items()
-    for name, arguments in commands.items()
+    "describe": Command(_ANY),
+    "status": Command(_ANY),
+    "ping": Command(_ANY),
+    "leave": Command(_ANY),
+    "follow": Command(_ANY, messages.Follow),
+    "read": Command(_ANY, messages.Read),
+    "samples": Command(_ANY, messages.ReadSamples),
+    "waveforms": Command(_ANY, messages.ReadWaveforms),
+    "projected": Command(_ANY, messages.ReadProjected),
+    "recordings": Command(_ANY, not_in_run=_CARD, slow=True),
+    "fetch": Command(_ANY, messages.Fetch, _CARD),
+    "keys": Command(_ANY),
+    "audit": Command(_ANY, messages.ReadAudit),
+    "stop": Command(_KEY, messages.Stop, stops=True),
+    "stop_stimulation": Command(_KEY, stops=True),
+    "take": Command(_KEY),
+    "revoke": Command(_KEY, messages.NamedKey, audited=True),
+    "restore": Command(_KEY, messages.NamedKey, audited=True),
+    "configure": Command(_CONTROL, messages.Configure, _BUSY),
+    "upload": Command(_CONTROL, messages.Upload),
+    "set": Command(_CONTROL, messages.SetParameters),
+    "image": Command(_CONTROL, messages.SendImage),
+    "start": Command(_CONTROL, messages.Start, _BUSY, slow=True),
+    "resume_stimulation": Command(_CONTROL),
+    "selftest": Command(_CONTROL, not_in_run=_BUSY, slow=True),
+    "delete": Command(_CONTROL, messages.NamedRecording, _CARD, slow=True, audited=True),
+    "update_overlay": Command(_CONTROL, messages.UpdateOverlay, _UPDATE, slow=True, audited=True),
+    "update_begin": Command(_CONTROL, messages.UpdateBegin, _UPDATE, audited=True),
+    "update_write": Command(_CONTROL, messages.UpdateWrite, _UPDATE),
+    "update_finish": Command(_CONTROL, not_in_run=_UPDATE, slow=True, audited=True),
+    "update_confirm": Command(_CONTROL, not_in_run=_UPDATE, audited=True),
+    "update_reject": Command(_CONTROL, not_in_run=_UPDATE, audited=True),
 }
-# They are never held back for their rate, and no change that they overtook is made after them.
-STOPS = ("stop", "stop_stimulation")
 _READ_TYPES = {"run": str, "cursor": dict, "known_routines": int, "peek": bool}
 _CURSOR_TYPES = dict.fromkeys(vars(messages.Cursor()), int)
 
 
-def needs_of(command: str) -> Needs | None:
-    return COMMANDS[command].needs if command in COMMANDS else None
+def policy_of(command: str) -> Command:
+    """One that does not exist has no rights, and is only ever refused."""
+    return COMMANDS.get(command) or Command(_ANY)
 
 
 def arguments_of(command: str, given: object) -> Any:

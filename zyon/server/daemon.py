@@ -1,8 +1,8 @@
 """Decides who may give each command, passes it to whatever carries it out, and audits it."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple
 
 from zyon import __version__
 from zyon.board.platform import Platform
@@ -10,38 +10,18 @@ from zyon.config import Config
 from zyon.errors import BadInput, ZyonError, unknown_name
 from zyon.protocol import messages
 from zyon.protocol.commands import COMMANDS, Needs, arguments_of
-from zyon.server import system as updates
-from zyon.server.access import audit_details, key_commands
+from zyon.server.access import audit_details
 from zyon.server.access.audit import Audit
-from zyon.server.access.caller import Caller
 from zyon.server.access.control import Control
+from zyon.server.access.key_commands import KeyCommands
 from zyon.server.access.keys import Access
-from zyon.server.replies import Deferred, Reply
+from zyon.server.calls import Call, Caller, Deferred, Reply
 from zyon.server.runs.instrument import Instrument
 from zyon.server.runs.pacing import POLL_S
 from zyon.server.runs.run import Run
+from zyon.server.runs.sample_requests import SampleRequests
 from zyon.server.storage import Storage
-from zyon.server.system import System
-
-_SLOW = ("start", "selftest", "recordings", "delete", "update_overlay", "update_finish")
-_NOT_DURING_A_RUN = {
-    **dict.fromkeys(("start", "configure", "selftest"), "the board is taken up with it"),
-    **dict.fromkeys(("recordings", "fetch", "delete"), "a slow card would hold it up"),
-    **{name: "an update would end it" for name in COMMANDS if name.startswith("update_")},
-}
-# Their arguments say all that the audit log needs.
-_AUDITED = (
-    *("delete", "revoke", "restore"),
-    *("update_overlay", "update_begin", "update_finish", "update_confirm", "update_reject"),
-)
-
-
-class _Call(NamedTuple):
-    caller: Caller
-    parts: list[bytes]
-
-
-Handler = Callable[[Any, _Call], Reply | Deferred | None]  # None is answered with the status.
+from zyon.server.system import System, UpdateCommands
 
 
 class Daemon:
@@ -65,46 +45,18 @@ class Daemon:
         self._attach(platform)
         if access:
             self._audit.note_change("keys", access.listed)
-
-        def of_instrument(method: Callable[..., Any]) -> Handler:
-            return lambda request, call: method(self._working(), request, call.parts)
-
-        def of_system(function: Callable[..., Any]) -> Handler:
-            return lambda request, call: function(updates.updatable(system), request, call.parts)
-
-        self._handlers: dict[str, Handler] = {
-            "describe": self._describe,
-            "status": lambda *_: None,
-            "ping": lambda *_: Reply(messages.NoArguments()),
-            "leave": self._leave,
-            "follow": self._follow,
-            "read": self._read,
-            "samples": lambda request, call: self._working().looks.samples(request, call.parts),
-            "waveforms": lambda request, call: self._working().looks.waveforms(request, call.parts),
-            "projected": lambda request, _: self._working().looks.projected(request, self._run),
-            "recordings": lambda *_: Reply(self._storage.listing()),
-            "fetch": self._fetch,
-            "keys": lambda *_: Reply(key_commands.keyed(self.access).status()),
-            "audit": self._read_audit,
-            "stop": self._stop,
-            "stop_stimulation": self._stop_stimulation,
-            "take": self._take,
-            "revoke": lambda request, _: self._change_keys(Access.revoke, request),
-            "restore": lambda request, _: self._change_keys(Access.restore, request),
-            "configure": of_instrument(Instrument.configure),
-            "upload": self._upload,
-            "set": of_instrument(Instrument.set),
-            "image": of_instrument(Instrument.image),
-            "start": self._start,
-            "resume_stimulation": self._resume_stimulation,
-            "selftest": of_instrument(Instrument.selftest),
-            "delete": self._delete,
-            "update_overlay": self._update_overlay,
-            "update_begin": of_system(updates.begin),
-            "update_write": of_system(updates.write),
-            "update_finish": of_system(updates.finish),
-            "update_confirm": of_system(updates.confirm),
-            "update_reject": of_system(updates.reject),
+        # Each carries out the commands for which it has a method `on_NAME`, or says why it cannot.
+        handlers: dict[type, Callable[[], object]] = {
+            Daemon: lambda: self,
+            Instrument: self._working,
+            SampleRequests: lambda: self._working().sample_requests,
+            Storage: lambda: self._storage,
+            KeyCommands: lambda: KeyCommands(access, self._control),
+            UpdateCommands: lambda: UpdateCommands(system),
+        }
+        self._handlers = {
+            name: next(get for kind, get in handlers.items() if hasattr(kind, f"on_{name}"))
+            for name in COMMANDS
         }
 
     @property
@@ -120,29 +72,30 @@ class Daemon:
     ) -> Reply | Deferred:
         if command not in COMMANDS:
             raise unknown_name("command", command, COMMANDS)
-        needs, controller = COMMANDS[command].needs, self.may_control(caller.key)
-        if not controller and needs is not Needs.ANY_KEY:
+        policy, controller = COMMANDS[command], self.may_control(caller.key)
+        if not controller and policy.needs is not Needs.ANY_KEY:
             raise ZyonError(
                 f"your key may only observe, and `{command}` controls the board; "
                 "have it listed under keys.controllers in the board's zyon.yaml"
             )
         if controller:
             self._control.hear(caller)
-        if needs is Needs.CONTROL:
+        if policy.needs is Needs.CONTROL:
             self._control.tick(self.running)
             self._control.check(caller)
         request = arguments_of(command, arguments)
-        if self._system and command in _SLOW and not self.running:
+        if self._system and policy.slow and not self.running:
             self._system.expect_delay()
-        if command in _NOT_DURING_A_RUN:
-            self._refuse_during_run(_NOT_DURING_A_RUN[command])
+        if policy.not_in_run:
+            self._refuse_during_run(policy.not_in_run)
+        handler = getattr(self._handlers[command](), f"on_{command}")
         try:
-            reply = self._handlers[command](request, _Call(caller, parts))
+            reply: Reply | Deferred | None = handler(request, Call(caller, parts))
         except OSError as error:
             raise ZyonError(f"the board's card failed: {error.strerror or error}") from None
-        if needs is Needs.CONTROL:
+        if policy.needs is Needs.CONTROL:
             self._control.give(caller)
-        if command in _AUDITED:
+        if policy.audited:
             self._audit.note(command, caller, **vars(request))
         return reply or Reply(self.status())
 
@@ -165,7 +118,7 @@ class Daemon:
             self._instrument.runs.poll()
         if self.access and self.access.reread():
             self._audit.note_change("keys", self.access.listed)
-            self._release_if_revoked()
+            self._control.release_unless(self.may_control)
         self._control.tick(self.running)
         run = self._open_run
         if run and run.info.if_lost == "stop" and self._control.runner_silent_s > run.info.grace_s:
@@ -208,12 +161,6 @@ class Daemon:
             raise ZyonError(f"this board can run nothing: {self._problem}")
         return self._instrument
 
-    def _describe(self, _: messages.NoArguments, call: _Call) -> Reply:
-        if self._instrument:
-            return Reply(self._instrument.description)
-        array, cpu1 = self._config.array, self._config.memory.cpu1
-        return Reply(messages.Description(__version__, "zedboard", array, {"name": "none"}, cpu1))
-
     def _refuse_during_run(self, reason: str) -> None:
         if self._run and self._run.running:
             raise ZyonError(
@@ -223,7 +170,30 @@ class Daemon:
         if self._run:
             self._run.close()
 
-    def _upload(self, request: messages.Upload, call: _Call) -> Reply:
+    def _inhibit(self, on: bool, event: str, caller: Caller) -> None:
+        """Only a change is audited: stops have no limit on their rate, and could flood the log."""
+        if (run := self._run) and run.running and run.inhibit(on):
+            self._audit.note(event, caller, run=run.info.id, frame=run.backlog.end.frames)
+
+    def _note_end_of_run(self, caller: Caller | None = None) -> None:
+        if self._open_run is None or self._open_run.running:
+            return
+        run, self._open_run = self._open_run, None
+        self._audit.note("run_end", caller, **audit_details.of_end(run.status()))
+
+    def on_describe(self, _: messages.NoArguments, call: Call) -> Reply:
+        if self._instrument:
+            return Reply(self._instrument.description)
+        array, cpu1 = self._config.array, self._config.memory.cpu1
+        return Reply(messages.Description(__version__, "zedboard", array, {"name": "none"}, cpu1))
+
+    def on_status(self, *_: object) -> Reply:
+        return Reply(self.status())
+
+    def on_ping(self, *_: object) -> Reply:
+        return Reply(messages.NoArguments())
+
+    def on_upload(self, request: messages.Upload, call: Call) -> Reply:
         reply = self._working().upload(request, call.parts)
         details = audit_details.of_upload(request, call.parts, reply.result)
         self._audit.note(
@@ -231,7 +201,7 @@ class Daemon:
         )
         return reply
 
-    def _start(self, request: messages.Start, call: _Call) -> Reply:
+    def on_start(self, request: messages.Start, call: Call) -> Reply:
         instrument = self._working()
         if self._system and self._system.update.on_trial:
             raise ZyonError(
@@ -247,46 +217,35 @@ class Daemon:
         self._audit.note("run_start", call.caller, **details, limits=self._config.limits)
         return Reply(info)
 
-    def _stop(self, request: messages.Stop, call: _Call) -> None:
+    def on_stop(self, request: messages.Stop, call: Call) -> None:
         if self._run and request.run in (None, self._run.info.id):
             self._run.stop(call.caller)
             self._note_end_of_run(call.caller)
 
-    def _stop_stimulation(self, _: messages.NoArguments, call: _Call) -> None:
+    def on_stop_stimulation(self, _: messages.NoArguments, call: Call) -> None:
         self._inhibit(True, "stop_stimulation", call.caller)
 
-    def _resume_stimulation(self, _: messages.NoArguments, call: _Call) -> None:
+    def on_resume_stimulation(self, _: messages.NoArguments, call: Call) -> None:
         if not self.running:
             raise ZyonError("no run is in progress, and each run begins with stimulation allowed")
         self._inhibit(False, "resume_stimulation", call.caller)
 
-    def _inhibit(self, on: bool, event: str, caller: Caller) -> None:
-        """Only a change is audited: stops have no limit on their rate, and could flood the log."""
-        if (run := self._run) and run.running and run.inhibit(on):
-            self._audit.note(event, caller, run=run.info.id, frame=run.backlog.end.frames)
-
-    def _note_end_of_run(self, caller: Caller | None = None) -> None:
-        if self._open_run is None or self._open_run.running:
-            return
-        run, self._open_run = self._open_run, None
-        self._audit.note("run_end", caller, **audit_details.of_end(run.status()))
-
-    def _follow(self, request: messages.Follow, call: _Call) -> Reply:
+    def on_follow(self, request: messages.Follow, call: Call) -> Reply:
         reply = self._working().runs.follow(request)
         self._control.admit_reader(call.caller)
         return reply
 
-    def _read(self, request: messages.Read, call: _Call) -> Deferred:
+    def on_read(self, request: messages.Read, call: Call) -> Deferred:
         deferred = self._working().runs.read(request)
         self._control.admit_reader(call.caller)
         return deferred
 
-    def _leave(self, _: messages.NoArguments, call: _Call) -> Reply:
+    def on_leave(self, _: messages.NoArguments, call: Call) -> Reply:
         self._control.leave(call.caller)
         self._control.tick(self.running)
         return Reply(messages.NoArguments())
 
-    def _take(self, _: messages.NoArguments, call: _Call) -> None:
+    def on_take(self, _: messages.NoArguments, call: Call) -> None:
         before = self._control.holder
         self._control.give(call.caller)
         if before and before.person != call.caller.person:
@@ -294,35 +253,20 @@ class Daemon:
                 "take", call.caller, from_name=before.name, from_key=before.key or None
             )
 
-    def _change_keys(self, change: key_commands.Change, request: messages.NamedKey) -> Deferred:
-        answer = key_commands.change(self.access, change, request)
-        self._release_if_revoked()
-        return answer
-
-    def _release_if_revoked(self) -> None:
-        if self._control.holder and not self.may_control(self._control.holder.key):
-            self._control.release()
-
-    def _read_audit(self, request: messages.ReadAudit, _: _Call) -> Reply:
+    def on_audit(self, request: messages.ReadAudit, _: Call) -> Reply:
         if request.last is not None and request.last < 1:
             raise BadInput(f"the last {request.last} entries cannot be shown; ask for 1 or more")
         return Reply(messages.NoArguments(), (self._audit.latest(request.last),))
 
-    def _fetch(self, request: messages.Fetch, _: _Call) -> Reply:
-        data = self._storage.read(request.name, request.file, request.offset_bytes)
-        return Reply(messages.NoArguments(), (data,))
-
-    def _delete(self, request: messages.NamedRecording, _: _Call) -> Reply:
-        self._storage.delete(request.name)
-        return Reply(self._storage.listing())
-
-    def _update_overlay(self, request: messages.UpdateOverlay, call: _Call) -> None:
-        system = updates.updatable(self._system)
-        bitstream = updates.checked_overlay(system, request, call.parts)
+    def on_update_overlay(self, request: messages.UpdateOverlay, call: Call) -> None:
+        system = UpdateCommands(self._system).system
+        if [hashlib.sha256(part).hexdigest() for part in call.parts] != [request.sha256]:
+            raise BadInput("the bitstream does not match its checksum; nothing was changed")
+        system.check_overlay(call.parts[0])
         if self._instrument:
             self._instrument.close()
         self._instrument = None
         try:
-            system.install_overlay(bitstream)
+            system.install_overlay(call.parts[0])
         finally:
             self._attach(system.hardware.platform)

@@ -5,9 +5,10 @@ import shutil
 from pathlib import Path
 
 from zyon.errors import BadInput, ZyonError, unknown_name
-from zyon.protocol.messages import Recordings, StoredRecording
+from zyon.protocol.messages import Fetch, NamedRecording, NoArguments, Recordings, StoredRecording
 from zyon.protocol.names import is_plain, plain_name
 from zyon.recording import read_head
+from zyon.server.calls import Call, Reply
 
 FETCH_BYTES = 2 << 20
 # Kept free, so that a recording can always be closed and an overlay installed.
@@ -42,15 +43,16 @@ class Storage:
             raise ZyonError("the board's card is full; fetch and delete some recordings")
         return folder
 
-    def listing(self) -> Recordings:
+    def on_recordings(self, *_: object) -> Reply:
         found = []
         for name in self._names():
             files = self._files(name)
             started, state = _started_and_state(self._folder() / name)
             found.append(StoredRecording(name, started, sum(files.values()), state, files))
-        return Recordings(tuple(found), free_bytes(self._folder()))
+        return Reply(Recordings(tuple(found), free_bytes(self._folder())))
 
-    def read(self, name: str, file: str, offset_bytes: int) -> bytes:
+    def on_fetch(self, request: Fetch, _: Call) -> Reply:
+        name, file, offset_bytes = request.name, request.file, request.offset_bytes
         size_bytes = self._files(self._known(name)).get(file)
         if size_bytes is None:
             raise unknown_name("file", file, self._files(name))
@@ -58,10 +60,11 @@ class Storage:
             raise BadInput(f"{file} has {size_bytes} bytes, and no offset {offset_bytes}")
         with (self._folder() / name / file).open("rb") as opened:
             opened.seek(offset_bytes)
-            return opened.read(FETCH_BYTES)
+            return Reply(NoArguments(), (opened.read(FETCH_BYTES),))
 
-    def delete(self, name: str) -> None:
-        shutil.rmtree(self._folder() / self._known(name))
+    def on_delete(self, request: NamedRecording, _: Call) -> Reply:
+        shutil.rmtree(self._folder() / self._known(request.name))
+        return self.on_recordings()
 
     def _folder(self) -> Path:
         if self._root is None:

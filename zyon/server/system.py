@@ -1,14 +1,12 @@
 """What the daemon needs of the machine, when that is a board running from Zyon's card."""
 
-import hashlib
 from dataclasses import dataclass
 from typing import Protocol
 
 from zyon.board.platform import Platform
-from zyon.errors import BadInput, ZyonError
+from zyon.errors import ZyonError
 from zyon.protocol import messages
-from zyon.protocol.messages import SystemStatus
-from zyon.server.replies import Reply
+from zyon.server.calls import Call, Reply
 from zyon.system.bundle import Piece
 from zyon.system.update import SystemUpdate
 
@@ -25,7 +23,7 @@ class System(Protocol):
     hardware: Hardware
     update: SystemUpdate
 
-    def status(self) -> SystemStatus: ...
+    def status(self) -> messages.SystemStatus: ...
 
     def set_time(self, unix_time_s: float) -> None: ...
 
@@ -42,39 +40,30 @@ class System(Protocol):
         """Returns at once."""
 
 
-def updatable(system: System | None) -> System:
-    if system is None:
-        raise ZyonError("only a board that runs from Zyon's SD card can be updated")
-    return system
+class UpdateCommands:
+    """Replace the system on the card."""
 
+    def __init__(self, system: System | None) -> None:
+        if system is None:
+            raise ZyonError("only a board that runs from Zyon's SD card can be updated")
+        self.system = system
 
-def checked_overlay(system: System, request: messages.UpdateOverlay, parts: list[bytes]) -> bytes:
-    if [hashlib.sha256(part).hexdigest() for part in parts] != [request.sha256]:
-        raise BadInput("the bitstream does not match its checksum; nothing was changed")
-    system.check_overlay(parts[0])
-    return parts[0]
+    def on_update_begin(self, request: messages.UpdateBegin, _: Call) -> None:
+        root = Piece(request.root_bytes, request.root_sha256)
+        self.system.update.begin(root, Piece(request.kernel_bytes, request.kernel_sha256))
 
+    def on_update_write(self, request: messages.UpdateWrite, call: Call) -> Reply:
+        self.system.update.write(request.offset_bytes, b"".join(call.parts))
+        return Reply(messages.NoArguments())
 
-def begin(system: System, request: messages.UpdateBegin, _: list[bytes]) -> None:
-    root = Piece(request.root_bytes, request.root_sha256)
-    system.update.begin(root, Piece(request.kernel_bytes, request.kernel_sha256))
+    def on_update_finish(self, *_: object) -> None:
+        self.system.update.finish()
+        self.system.reboot()
 
+    def on_update_confirm(self, *_: object) -> None:
+        self.system.update.confirm()
 
-def write(system: System, request: messages.UpdateWrite, parts: list[bytes]) -> Reply:
-    system.update.write(request.offset_bytes, b"".join(parts))
-    return Reply(messages.NoArguments())
-
-
-def finish(system: System, *_: object) -> None:
-    system.update.finish()
-    system.reboot()
-
-
-def confirm(system: System, *_: object) -> None:
-    system.update.confirm()
-
-
-def reject(system: System, *_: object) -> None:
-    if not system.update.on_trial:
-        raise ZyonError("no system is on trial")
-    system.reboot()
+    def on_update_reject(self, *_: object) -> None:
+        if not self.system.update.on_trial:
+            raise ZyonError("no system is on trial")
+        self.system.reboot()

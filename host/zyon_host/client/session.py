@@ -12,7 +12,7 @@ from zyon import typed
 from zyon.abi.check import Check
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import messages
-from zyon.protocol.commands import Needs, needs_of
+from zyon.protocol.commands import Needs, policy_of
 from zyon.protocol.keys import checked_public_key
 from zyon.protocol.messages import AUDIT_VERSION, AuditEntry
 from zyon_host.client.inputs import PathLike
@@ -70,6 +70,7 @@ class Session:
 
     def take_control(self) -> messages.Status:
         """From whoever has it. A run goes on."""
+        self._stay_present()
         return self._ask("take", messages.NoArguments(), messages.Status)
 
     def selftest(self) -> tuple[Check, ...]:
@@ -156,7 +157,7 @@ class Session:
         extra_s: float = 0,
         parts: Sequence[bytes] = (),
     ) -> T:
-        if needs_of(command) is Needs.CONTROL or command == "take":
+        if policy_of(command).needs is Needs.CONTROL:
             self._stay_present()
         timeout_s = self._patience.timeout_s + extra_s
         return self._connection.request(command, arguments, answer, timeout_s, parts)[0]

@@ -17,7 +17,7 @@ import zmq
 from zyon import typed
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import limits, messages, wire
-from zyon.protocol.commands import Needs, needs_of
+from zyon.protocol.commands import Needs, policy_of
 from zyon_host.link.address import Address, PlainAddress
 from zyon_host.link.handshake import Handshake, KeyRefused, is_reachable
 from zyon_host.link.keyring import find_credentials
@@ -98,8 +98,8 @@ class Connection:
         timeout_s: float,
         parts: Sequence[bytes] = (),
     ) -> tuple[T, list[bytes]]:
-        changes = needs_of(command) is Needs.CONTROL
-        if command == "stop":
+        changes = policy_of(command).needs is Needs.CONTROL
+        if policy_of(command).stops:
             self._unanswered = None  # The board refuses whatever a stop has overtaken.
         number = self._number_for(command, arguments, parts) if changes else self._next_number()
         header = {"id": number, **self._identity, "command": command, "arguments": arguments}
@@ -148,7 +148,7 @@ class Connection:
         self, header: dict[str, Any], parts: Sequence[bytes], deadline_s: float
     ) -> Answer:
         again = header
-        if needs_of(header["command"]) is Needs.CONTROL:
+        if policy_of(header["command"]).needs is Needs.CONTROL:
             # A daemon that has restarted cannot know whether the last one carried it out.
             again = {**header, "daemon": self._daemon}
         while time.monotonic() < deadline_s:

@@ -18,10 +18,10 @@ from zyon.errors import BadInput, ZyonError
 from zyon.protocol import keys, messages
 from zyon.protocol.keys import AllowedKeys, KeyPair
 from zyon.server.access.keys import Access
+from zyon.server.calls import Reply
 from zyon.server.daemon import Daemon
 from zyon.server.net import transport
 from zyon.server.net.transport import Server
-from zyon.server.replies import Reply
 from zyon.sim.board import SimulatedBoard
 from zyon_host import NoAnswer, connect
 from zyon_host.cli.commands import keygen

@@ -324,7 +324,8 @@ def test_a_loop_that_gives_up_says_what_becomes_of_the_run(cable, here):
             next(run)
 
 
-def test_a_call_that_had_no_answer_is_a_new_one_after_a_stop(address, cable):
+@pytest.mark.parametrize("stop", ["stop", "stop_stimulation"])
+def test_a_call_that_had_no_answer_is_a_new_one_after_a_stop(address, cable, stop):
     with connect(cable.address) as board:
         patient, board._patience = board._patience, zyon_host.client.stream.Patience(0.2, 0)
         cable.pull()
@@ -332,7 +333,7 @@ def test_a_call_that_had_no_answer_is_a_new_one_after_a_stop(address, cable):
             board.configure()
         cable.plug()
         board._patience = patient
-        board.stop()
+        getattr(board, stop)()
         assert board.configure().run is None
 
 

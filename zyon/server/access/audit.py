@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from zyon.protocol import messages, wire
-from zyon.server.access.caller import Caller
+from zyon.server.calls import Caller
 
 FILE_NAME, OLDER_FILE_NAME = "audit.jsonl", "audit.1.jsonl"
 FILE_BYTES = 1 << 20

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from zyon.errors import ZyonError
 from zyon.protocol import limits, messages
-from zyon.server.access.caller import Caller, Client
+from zyon.server.calls import Caller, Client
 
 # A client that is silent for this long has gone.
 PRESENCE_S = 10.0
@@ -75,13 +75,14 @@ class Control:
 
     def give(self, caller: Caller) -> None:
         if not self._holds(caller):
-            self.release()
+            self._holding.clear()
             self.holder, self._taken_s = caller, self._now_s
         self._holding[caller.client] = self._holder_heard_s = self._now_s
 
-    def release(self) -> None:
-        self.holder = None
-        self._holding.clear()
+    def release_unless(self, may_control: Callable[[str], bool]) -> None:
+        if self.holder and not may_control(self.holder.key):
+            self.holder = None
+            self._holding.clear()
 
     def begin_run(self, caller: Caller) -> None:
         self._runner, self._runner_heard_s = caller.client, self._now_s

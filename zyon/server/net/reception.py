@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import limits, messages, wire
-from zyon.protocol.commands import STOPS, Needs, needs_of
+from zyon.protocol.commands import Needs, policy_of
 from zyon.protocol.names import printable
-from zyon.server.access.caller import Caller, Client
+from zyon.server.calls import Caller, Client, Deferred, KeyNotAllowed, Reply, TooFast
 from zyon.server.daemon import Daemon
-from zyon.server.replies import Deferred, KeyNotAllowed, Reply, TooFast
 
 MAX_MESSAGE_CHARACTERS = 2000
 
@@ -154,7 +153,8 @@ class Reception:
         command, token, number = _text(header, "command"), _text(header, "client"), header.get("id")
         name = printable(_text(header, "name"))
         caller = Caller(sender.key, token or sender.token, name, sender.address)
-        if wait_s and not (command in STOPS and self._daemon.may_control(caller.key)):
+        policy = policy_of(command)
+        if wait_s and not (policy.stops and self._daemon.may_control(caller.key)):
             raise TooFast(
                 f"a connection may make {limits.MAX_REQUESTS_HZ} requests a second; "
                 "this one was not carried out, so send it again",
@@ -172,9 +172,9 @@ class Reception:
                 number, caller.key, lambda: self._daemon.handle(command, arguments, parts, caller)
             )
 
-        changes = needs_of(command) is Needs.CONTROL
+        changes = policy.needs is Needs.CONTROL
         # With an observer's, the table could be flushed of the controllers'.
-        if not (token and (changes or command in STOPS) and self._daemon.may_control(caller.key)):
+        if not (token and (changes or policy.stops) and self._daemon.may_control(caller.key)):
             return attempt()
         if not isinstance(number, int):
             raise BadInput("with `client`, id must be a whole number that grows with each request")

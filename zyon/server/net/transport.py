@@ -13,8 +13,8 @@ import zmq
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import limits
 from zyon.protocol.keys import public_key_text
-from zyon.server.access.caller import Caller
 from zyon.server.access.keys import Access
+from zyon.server.calls import Caller
 from zyon.server.daemon import Daemon
 from zyon.server.net.links import FRAMING_BYTES, Links
 from zyon.server.net.reception import Pending, Reception

@@ -5,7 +5,7 @@ from collections import deque
 from zyon.abi.profile import ArrayProfile
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import limits, messages
-from zyon.server.replies import Deferred, Reply
+from zyon.server.calls import Deferred, Reply
 from zyon.server.runs.run import PastRun, Run
 
 

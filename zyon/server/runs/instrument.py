@@ -20,8 +20,7 @@ from zyon.protocol import messages, wire
 from zyon.protocol.checksums import CLIENT_SECTIONS, chain_crc, image_crc
 from zyon.protocol.limits import MAX_SECONDS
 from zyon.protocol.names import plain_name, printable
-from zyon.server.access.caller import Caller
-from zyon.server.replies import Reply
+from zyon.server.calls import Call, Caller, Reply
 from zyon.server.runs.history import RunHistory
 from zyon.server.runs.recorder import Recorder
 from zyon.server.runs.routines import checksum, describe_program
@@ -34,10 +33,7 @@ PAST_RUNS = 8
 
 
 class Instrument:
-    """A command that returns nothing is answered with the board's status.
-
-    The daemon has already refused those that must not come during a run.
-    """
+    """The daemon has already refused the commands that must not come during a run."""
 
     def __init__(self, platform: Platform, config: Config, storage: Storage) -> None:
         self._platform = platform
@@ -58,11 +54,8 @@ class Instrument:
             self._board.projector.image_count,
             config.stream_mb_per_s,
         )
-        self.looks = SampleRequests(
-            platform.profile.channels,
-            self._board.projector,
-            config.stream_mb_per_s,
-            self.runs.sampled,
+        self.sample_requests = SampleRequests(
+            platform.profile.channels, self._board.projector, config.stream_mb_per_s, self.runs
         )
 
     @property
@@ -89,7 +82,7 @@ class Instrument:
         finally:
             self._board.halt()
 
-    def configure(self, request: messages.Configure, parts: list[bytes]) -> None:
+    def on_configure(self, request: messages.Configure, _: Call) -> None:
         asked = parse_config(request.config)
         own = self._own_config
         # Sections left out are the board's own, so no run inherits the last client's settings.
@@ -129,9 +122,9 @@ class Instrument:
         self._record_arrays(program, info.lengths)
         return Reply(info)
 
-    def set(self, request: messages.SetParameters, parts: list[bytes]) -> Reply:
+    def on_set(self, request: messages.SetParameters, call: Call) -> Reply:
         program, info = self._uploaded()
-        values = request.values | wire.arrays_from_parts(request.arrays, parts)
+        values = request.values | wire.arrays_from_parts(request.arrays, call.parts)
         program = program.changed(values)
         info = describe_program(info.id, info.name, program)
         self._routine = (program, info)
@@ -140,8 +133,8 @@ class Instrument:
         self._record_arrays(program, values.keys() & info.lengths)
         return Reply(info)
 
-    def image(self, request: messages.SendImage, parts: list[bytes]) -> None:
-        self._board.projector.send(request.image, wire.image_from_parts(parts))
+    def on_image(self, request: messages.SendImage, call: Call) -> None:
+        self._board.projector.send(request.image, wire.image_from_parts(call.parts))
         self._record_images([request.image])
 
     def start(self, request: messages.Start, caller: Caller) -> Run:
@@ -198,7 +191,7 @@ class Instrument:
         self._record_images(info.sent_images)
         return run
 
-    def selftest(self, _: messages.NoArguments, parts: list[bytes]) -> Reply:
+    def on_selftest(self, *_: object) -> Reply:
         self._give_up_samples()
         return Reply(messages.SelfTest(selftest(self._board)))
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from zyon.server.replies import Deferred, Reply, TooFast
+from zyon.server.calls import Deferred, Reply, TooFast
 from zyon.server.runs.pacing import SLOWEST_POLL_S
 
 # Waiting answers are looked at once a poll, so the allowance of the longest may be saved up.

@@ -10,7 +10,7 @@ from zyon.board.overlay.samples import SampleRing
 from zyon.board.overlay.screen import Shown
 from zyon.board.platform import Platform
 from zyon.protocol.messages import Cursor, Delivery, RoutineInfo, RunInfo, RunStatus
-from zyon.server.access.caller import Caller
+from zyon.server.calls import Caller
 from zyon.server.runs.backlog import Backlog
 from zyon.server.runs.pacing import POLL_S, Pacing
 from zyon.server.runs.recorder import Recorder

@@ -1,7 +1,5 @@
 """The commands that copy out of DDR for any client: samples, waveforms, the projected image."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from zyon.abi.chain_registers import NO_SAMPLE
@@ -12,7 +10,8 @@ from zyon.board.overlay.projector import ProjectorDriver
 from zyon.board.overlay.samples import within
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import limits, messages
-from zyon.server.replies import Deferred, Reply
+from zyon.server.calls import Call, Deferred, Reply
+from zyon.server.runs.history import RunHistory
 from zyon.server.runs.rate_limit import RateLimit
 from zyon.server.runs.run import PastRun, Run
 
@@ -40,16 +39,13 @@ class SampleRequests:
     """Each answer is small, so that a poll of the rings never waits long behind one."""
 
     def __init__(
-        self,
-        channels: int,
-        projector: ProjectorDriver,
-        mb_per_s: float,
-        run_named: Callable[[str | None], Run | PastRun],
+        self, channels: int, projector: ProjectorDriver, mb_per_s: float, runs: RunHistory
     ) -> None:
-        self._channels, self._projector, self._run_named = channels, projector, run_named
+        self._channels, self._projector, self._runs = channels, projector, runs
         self._rate_limit = RateLimit(mb_per_s * 1e6)
 
-    def samples(self, request: messages.ReadSamples, parts: list[bytes]) -> Reply | Deferred:
+    def on_samples(self, request: messages.ReadSamples, call: Call) -> Reply | Deferred:
+        parts = call.parts
         _check("first_frame", request.first_frame, 0, _LAST_FRAME)
         _check("frames", request.frames, 0, _LAST_FRAME)
         _check("step", request.step, 1, limits.MAX_COPIED_FRAMES)
@@ -58,12 +54,12 @@ class SampleRequests:
         channels = self._channels_in(parts[0], self._channels) if parts else None
         row_bytes = SAMPLE_BYTES * (self._channels if channels is None else len(channels))
         most_frames = min(limits.MAX_COPIED_BYTES // row_bytes, limits.MAX_COPIED_FRAMES)
-        first, run_id = request.first_frame, self._run_named(request.run).info.id
+        first, run_id = request.first_frame, self._runs.sampled(request.run).info.id
         wanted = range(first, first + request.frames, request.step)
 
         def copy() -> Reply:
             # Again, since the next run may have begun while this waited.
-            run = self._run_named(run_id)
+            run = self._runs.sampled(run_id)
             frames, data = within(wanted, run.held())[:most_frames], b""
             if frames and run.samples:
                 frames, counts = run.samples.rows(frames, channels)
@@ -72,7 +68,8 @@ class SampleRequests:
 
         return self._rate_limit.in_turn(copy) if request.frames else copy()
 
-    def waveforms(self, request: messages.ReadWaveforms, parts: list[bytes]) -> Deferred:
+    def on_waveforms(self, request: messages.ReadWaveforms, call: Call) -> Deferred:
+        parts = call.parts
         _check("frames", request.frames, 1, limits.MAX_COPIED_FRAMES)
         if len(parts) != 2:
             raise BadInput(f"waveforms takes first frames and channels, not {len(parts)} parts")
@@ -81,10 +78,10 @@ class SampleRequests:
         channels = self._channels_in(parts[1], most)
         if len(first_frames) != len(channels):
             raise BadInput(f"{len(first_frames)} first frames came with {len(channels)} channels")
-        run_id = self._run_named(request.run).info.id
+        run_id = self._runs.sampled(request.run).info.id
 
         def copy() -> Reply:
-            run = self._run_named(run_id)
+            run = self._runs.sampled(run_id)
             if run.samples:
                 counts = run.samples.windows(first_frames, channels, request.frames)
             else:
@@ -93,10 +90,10 @@ class SampleRequests:
 
         return self._rate_limit.in_turn(copy)
 
-    def projected(self, request: messages.ReadProjected, latest: Run | None) -> Reply | Deferred:
+    def on_projected(self, request: messages.ReadProjected, _: Call) -> Reply | Deferred:
         _check("step", request.step, 1, IMAGE_WIDTH)
         _check("first_row", request.first_row, 0, IMAGE_HEIGHT - 1)
-        step = request.step
+        step, latest = request.step, self._runs.latest
         most_rows = limits.MAX_COPIED_BYTES // (PIXEL_BYTES * len(range(0, IMAGE_WIDTH, step)))
 
         def copy() -> Reply:
