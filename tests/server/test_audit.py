@@ -45,7 +45,7 @@ def test_a_bug_in_a_handler_is_one_line_of_the_log_whatever_it_quotes(monkeypatc
     def failing(*_):
         raise KeyError(FORGERY) from ValueError(FORGERY)
 
-    monkeypatch.setattr(Daemon, "_describe", failing)
+    monkeypatch.setattr(Daemon, "on_describe", failing)
     with serving(planted(10)) as address, Peer(address) as peer:
         assert "the daemon failed" in peer.ask("describe")["message"]
         assert peer.ask("ping") == {}
