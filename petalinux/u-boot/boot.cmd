@@ -47,7 +47,8 @@ setenv zyon_boot '
 if test "${zyon_trial}" = a || test "${zyon_trial}" = b; then
 	setenv zyon_mark zyon.trial
 	mw.b ${ramdisk_addr_r} 0 @SECTOR_BYTES@
-	if env export -c -s @SECTOR_BYTES@ ${ramdisk_addr_r} zyon_slot; then
+	setenv zyon_version 1
+	if env export -c -s @SECTOR_BYTES@ ${ramdisk_addr_r} zyon_slot zyon_version; then
 		for sector in @STATE_SECTORS@; do
 			${devtype} write ${ramdisk_addr_r} ${sector} 1 || setenv zyon_mark
 		done

@@ -98,6 +98,7 @@ def test_a_trial_is_booted_once(sd, old, new):
     assert sd.boot() == f"{new} on trial"
     copies = [sd.read(offset_bytes, SECTOR_BYTES) for offset_bytes in STATE_OFFSETS_BYTES]
     assert [BootState.decode(copy) for copy in copies] == [BootState(old)] * 2
+    assert copies == [BootState(old).encode()] * 2, "U-Boot writes the version as Linux does"
     assert sd.boot() == old
 
 

@@ -144,3 +144,11 @@ def test_a_bundle_is_checked_whole(tmp_path):
         other.writestr("photo.jpg", "")
     with pytest.raises(BadInput, match="not a system from `make image`"):
         verify_bundle(path)
+
+
+def test_a_boot_state_of_a_later_version_is_not_guessed_at(monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr("zyon.system.boot_state.STATE_VERSION", "2")
+        sector = BootState("b").encode()
+    with pytest.raises(ZyonError, match="version '2'"):
+        BootState.decode(sector)

@@ -5,7 +5,11 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
+from zyon.errors import ZyonError
 from zyon.system.layout import SECTOR_BYTES, SLOTS, STATE_OFFSETS_BYTES
+
+# A state with no version is this one: the U-Boot of the first cards writes none, and stays.
+STATE_VERSION = "1"
 
 
 @dataclass(frozen=True)
@@ -17,7 +21,7 @@ class BootState:
 
     def encode(self) -> bytes:
         text = f"zyon_slot={self.slot}\0" + (f"zyon_trial={self.trial}\0" if self.trial else "")
-        body = text.encode().ljust(SECTOR_BYTES - 4, b"\0")
+        body = f"{text}zyon_version={STATE_VERSION}\0".encode().ljust(SECTOR_BYTES - 4, b"\0")
         return zlib.crc32(body).to_bytes(4, "little") + body
 
     @classmethod
@@ -27,6 +31,8 @@ class BootState:
             return None
         lines = body.partition(b"\0\0")[0].decode(errors="replace").split("\0")
         values = dict(line.partition("=")[::2] for line in lines)
+        if (version := values.get("zyon_version", STATE_VERSION)) != STATE_VERSION:
+            raise ZyonError(f"the card's boot state has version {version!r}, of a later release")
         slot, trial = values.get("zyon_slot"), values.get("zyon_trial")
         return cls(slot, trial if trial in SLOTS else None) if slot in SLOTS else None
 
