@@ -206,3 +206,18 @@ def test_a_wrong_flat_layout_is_refused(tmp_path, layout, message):
 def test_flat_file_flags_are_not_silently_ignored_for_a_brw(tmp_path):
     with pytest.raises(BadInput, match="brings its own rate"):
         open_file(write_brw3(tmp_path / "a.brw", COUNTS), FlatLayout(rate_hz=1e4))
+
+
+@pytest.mark.parametrize("library_version", ["earliest", "latest"])
+def test_a_truncated_hdf5_file_is_told_from_a_damaged_one(tmp_path, library_version):
+    path = tmp_path / "a.brw"
+    with h5py.File(path, "w", libver=library_version) as file:
+        file["samples"] = COUNTS
+    whole = path.read_bytes()
+    for kept_bytes in (20, 500, len(whole) - 1):
+        path.write_bytes(whole[:kept_bytes])
+        with pytest.raises(BadInput, match=r"a\.brw is truncated"):
+            open_file(path)
+    path.write_bytes(whole[:48] + b"\xff" * 200 + whole[248:])
+    with pytest.raises(BadInput, match=r"a\.brw cannot be opened"):
+        open_file(path)

@@ -9,6 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from zyon.disk import read_start
 from zyon.errors import BadInput
 
 MAX_MEMBERS = 100_000
@@ -35,6 +36,16 @@ class Unreadable(Exception):
     """The message goes on from the file's name."""
 
 
+def _is_truncated(path: Path) -> bool:
+    """HDF5's superblock gives the file's length, as the third of its addresses."""
+    start = read_start(path, 64).ljust(64, b"\0") if path.is_file() else b""
+    if not start.startswith(b"\x89HDF"):
+        return False
+    first, size = (24 + 4 * start[8], start[13]) if start[8] < 2 else (12, start[9])
+    length_bytes = int.from_bytes(start[first + 2 * size : first + 3 * size], "little")
+    return path.stat().st_size < max(length_bytes, len(start))
+
+
 @contextmanager
 def reading(path: Path, damaged: str) -> Iterator[None]:
     """Whatever is wrong with the file becomes one error that names it."""
@@ -45,7 +56,7 @@ def reading(path: Path, damaged: str) -> Iterator[None]:
     except Unreadable as error:
         raise BadInput(f"{path} {error}") from None
     except _DAMAGE as error:
-        trouble = "is truncated" if "truncated" in str(error) else damaged
+        trouble = "is truncated" if _is_truncated(path) else damaged
         raise BadInput(f"{path} {trouble}: {error}") from None
 
 

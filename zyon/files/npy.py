@@ -1,6 +1,8 @@
 """A NumPy .npy file of frames by channels, or of channels by frames."""
 
+import math
 import tokenize
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +16,24 @@ from zyon.files.scanned import ScannedFile
 
 # Nobody searches fewer frames than this, since the detector would not have settled.
 _FEWEST_FRAMES = 256
+_DAMAGE = (ValueError, EOFError, OverflowError, SyntaxError, tokenize.TokenError)
+
+
+def _is_truncated(path: Path) -> bool:
+    npy = np.lib.format
+    with suppress(*_DAMAGE), path.open("rb") as file:
+        first = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+        needed_bytes = file.tell() + math.prod(shape) * dtype.itemsize
+        return not dtype.hasobject and path.stat().st_size < needed_bytes
+    return False
 
 
 def _mapped(path: Path) -> NDArray[Any]:
     try:
         stored: NDArray[Any] = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError, OverflowError, SyntaxError, tokenize.TokenError) as error:
-        trouble = "is truncated" if "mmap length" in str(error) else "is not a plain NumPy array"
+    except _DAMAGE as error:
+        trouble = "is truncated" if _is_truncated(path) else "is not a plain NumPy array"
         raise BadInput(f"{path} {trouble}: {error}") from None
     if stored.dtype.kind not in "iuf" or stored.dtype.itemsize > 8 or stored.ndim not in (1, 2):
         raise BadInput(
