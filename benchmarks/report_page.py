@@ -16,7 +16,8 @@ import numpy as np
 import zyon_host
 from benchmarks.tables import table_head, table_row
 from zyon.array_types import Floats
-from zyon.protocol.blocks import DTYPES, RESULT_DTYPE, Block
+from zyon.protocol.blocks import Block
+from zyon.protocol.series import DTYPES, RESULT_DTYPE
 from zyon.recording import Recording
 from zyon.recording.writer import RecordingWriter
 

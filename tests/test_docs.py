@@ -11,6 +11,7 @@ import pytest
 
 from tests.support import ROOT, SMALL
 from zyon.config import Config, load_config
+from zyon.protocol.series import DTYPES
 from zyon_host.cli import reference
 from zyon_host.cli.catalogue import COMMANDS
 from zyon_host.cli.parsing import command_parser, parse
@@ -71,7 +72,11 @@ def test_every_yaml_example_loads(here):
 def test_every_zyon_line_parses_and_names_a_routine_that_there_is():
     lines = [parse(words) for words in command_lines("zyon")]
     assert {line.command for line in lines} == set(COMMANDS)
-    for routine in {getattr(line, "routine", None) for line in lines} - {None, "burst.c"}:
+    for routine in {getattr(line, "routine", None) for line in lines} - {
+        None,
+        "burst.c",
+        "mylab_census",
+    }:
         assert routine in bundled_routines() or (ROOT / routine).is_file()
 
 
@@ -179,3 +184,12 @@ def test_the_example_of_channel_tables_reads_as_it_says(here):
     config = load_config(Path("zyon.yaml"))
     assert config.channel_map == ((1, 0), (0, 0), (0, 1))
     assert (config.detector.threshold_uv, config.detector.masked_channels) == ((45.5, 60, 60), (2,))
+
+
+def test_the_manual_gives_each_series_with_its_fields():
+    page = (ROOT / "docs" / "python-api.md").read_text("utf-8")
+    section = page.partition("\n## Blocks")[2].partition("\n## ")[0]
+    rows = dict(re.findall(r"(?m)^\| `(\w+)` \| (.*?) \|", section))
+    rows["refused"] = rows["stimuli"] + rows["refused"]
+    listed = {name: tuple(re.findall(r"`(\w+)`", fields)) for name, fields in rows.items()}
+    assert listed == {name: dtype.names for name, dtype in DTYPES.items()}

@@ -22,7 +22,7 @@ from zyon.board.driver import rings_for
 from zyon.config import Config, load_config, parse_config
 from zyon.dsp.parameters import derive_parameters
 from zyon.errors import BadInput
-from zyon.protocol.blocks import DTYPES
+from zyon.protocol.series import DTYPES
 from zyon.recording import open_recording, read_head
 from zyon.server.runs.routines import describe_program
 from zyon_host.compiler.debug_info import line_table

@@ -11,7 +11,8 @@ import pytest
 from benchmarks.wire.ledger import Ledger
 from benchmarks.wire.tissue import Tissue
 from tests.support import ROOT
-from zyon.protocol.blocks import DTYPES, Block
+from zyon.protocol.blocks import Block
+from zyon.protocol.series import DTYPES
 
 TISSUE = Tissue(80_000, 1)
 

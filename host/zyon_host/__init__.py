@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from zyon.recording import Recording
     from zyon_host.client import connect
     from zyon_host.client.board import Board, RunFault
+    from zyon_host.client.plan import RunPlan
     from zyon_host.link.connection import NoAnswer
     from zyon_host.link.handshake import KeyRefused
 
@@ -28,6 +29,7 @@ __all__ = [
     "Levels",
     "NoAnswer",
     "RunFault",
+    "RunPlan",
     "Samples",
     "ZyonError",
     "__version__",
@@ -43,6 +45,7 @@ _HOMES = {
     "Levels": "zyon.protocol.samples",
     "NoAnswer": "zyon_host.link.connection",
     "RunFault": "zyon_host.client.board",
+    "RunPlan": "zyon_host.client.plan",
     "Samples": "zyon.protocol.samples",
     "connect": "zyon_host.client",
 }

@@ -20,7 +20,8 @@ from zyon import recording as recordings
 from zyon.abi.profile import PROFILES
 from zyon.errors import BadInput, ZyonError
 from zyon.files.flat import FlatLayout
-from zyon.protocol.blocks import DTYPES, Block
+from zyon.protocol.blocks import Block
+from zyon.protocol.series import DTYPES
 from zyon.recording import RecordingFailed, RecordingWriter
 from zyon.server import storage
 from zyon_host.simulation.sources import open_source

@@ -11,8 +11,9 @@ import yaml
 
 import zyon_host
 from tests.support import ROOT
-from zyon.protocol.blocks import DTYPES, Block
+from zyon.protocol.blocks import Block
 from zyon.protocol.samples import Levels, Samples, waveform_dtype
+from zyon.protocol.series import DTYPES
 from zyon.recording import RecordingFailed, RecordingWriter
 from zyon.recording.signals import Signals
 from zyon_host import NO_SAMPLE, BadInput

@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from zyon.array_types import Floats
+
 # Rows and columns stay below this, so that a table of every place fits a board's memory.
 GRID_SIDE = 2048
 # Of 16, one stays free, because a band-pass turns a step from rail to rail into twice a rail.
@@ -43,6 +47,10 @@ class ArrayProfile:
     def grid(self) -> tuple[tuple[int, int], ...]:
         """The (row, column) of every channel."""
         return self.positions or tuple(divmod(ch, self.columns) for ch in range(self.channels))
+
+    def xy_um(self) -> Floats:
+        """(channels, 2), from the centre of row 0, column 0. x is along a row, y down a column."""
+        return np.asarray(np.array(self.grid())[:, ::-1] * self.pitch_um, float)
 
 
 BIOCAM_X = ArrayProfile(

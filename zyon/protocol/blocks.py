@@ -9,69 +9,19 @@ from typing import Any
 import numpy as np
 
 from zyon.abi.batch import Batch, Records
-from zyon.abi.records import LOG_LINE_BYTES, FrameFault, Loss, NoteKind, Outcome, StimulusKind
+from zyon.abi.records import FrameFault, Loss, NoteKind, Outcome, StimulusKind
 from zyon.protocol.messages import RoutineInfo, RunInfo
 from zyon.protocol.samples import Samples, waveform_dtype
+from zyon.protocol.series import DTYPES, RESULT_DTYPE, SERIES, Series
 
-_STIMULUS = [
-    ("frame", "<i8"),
-    ("kind", "<U16"),
-    ("line", "<i4"),
-    ("width_us", "<u4"),
-    ("rgb", "<u4"),
-    ("image", "<i4"),
-]
-DTYPES = {
-    "spikes": np.dtype([("frame", "<i8"), ("channel", "<i4"), ("amplitude_uv", "<f4")]),
-    "stimuli": np.dtype(_STIMULUS),
-    "refused": np.dtype([*_STIMULUS, ("reason", "<U16")]),
-    "triggers": np.dtype([("frame", "<i8"), ("input", "<i4")]),
-    "changes": np.dtype([("frame", "<i8"), ("name", "<U32"), ("value", "<f8")]),
-    "gaps": np.dtype(
-        [
-            ("what", "<U16"),
-            ("first_frame", "<i8"),
-            ("frames", "<i8"),
-            ("count", "<i8"),
-            ("cause", "<U16"),
-        ]
-    ),
-    "late": np.dtype([("frame", "<i8"), ("late_us", "<f8")]),
-    "log": np.dtype([("frame", "<i8"), ("text", f"<U{LOG_LINE_BYTES}")]),
-    "swaps": np.dtype([("frame", "<i8"), ("routine", "<i4"), ("unseen_frames", "<i8")]),
-    "stimulation_stops": np.dtype([("frame", "<i8"), ("stopped", "|b1")]),
-}
-RESULT_DTYPE = np.dtype([("frame", "<i8"), ("index", "<i8"), ("value", "<f8")])
 # So many, in both their forms, stay in the board's cache from one field to the next.
 _CACHED_SPIKES = 4096
-# The series that each of these notes joins, and the note's member for each of its own fields.
-_NOTED: dict[int, tuple[str, dict[str, str]]] = {
-    NoteKind.LATE: ("late", {"late_us": "value"}),
-    NoteKind.ROUTINE_JOINED: ("swaps", {"routine": "id", "unseen_frames": "value"}),
-    NoteKind.STIMULATION_STOPPED: ("stimulation_stops", {"stopped": "value"}),
-}
-
-
-@dataclass(frozen=True)
-class Series:
-    """What a run gives, as a block and a recording both hold it. See docs/python-api.md."""
-
-    spikes: Records
-    stimuli: Records
-    refused: Records
-    triggers: Records
-    changes: Records
-    gaps: Records
-    late: Records
-    log: Records
-    swaps: Records
-    stimulation_stops: Records
-    results: dict[str, Records]
+_NOTED = {declared.note: name for name, declared in SERIES.items() if declared.note}
 
 
 @dataclass(frozen=True)
 class Block(Series):
-    """From `first_frame` up to `end_frame`."""
+    """What a run gave from `first_frame` up to `end_frame`."""
 
     first_frame: int
     end_frame: int
@@ -202,9 +152,8 @@ def _of_stimulus_log(entries: Records) -> Iterator[tuple[str, Records]]:
 def decode_batch(batch: Batch, run: RunInfo, later_routines: Sequence[RoutineInfo] = ()) -> Block:
     """Most series are empty in most batches, and those cost next to nothing."""
     routines = [run.routine, *later_routines]
-    series: dict[str, Any] = {name: np.empty(0, dtype) for name, dtype in DTYPES.items()}
     results = {name: np.empty(0, RESULT_DTYPE) for name in result_names(routines)}
-    series["spikes"] = _spikes(batch, run.uv_per_filtered_count)
+    series: dict[str, Any] = {"spikes": _spikes(batch, run.uv_per_filtered_count)}
     if len(batch.stimuli):
         series.update(_of_stimulus_log(batch.stimuli))
     if len(batch.gaps):
@@ -218,9 +167,8 @@ def decode_batch(batch: Batch, run: RunInfo, later_routines: Sequence[RoutineInf
             results = _results(notes, routines)
         elif kind == NoteKind.PARAMETER_CHANGED:
             series["changes"] = _changes(notes, routines)
-        elif kind in _NOTED:
-            name, members = _NOTED[kind]
-            series[name] = _renamed(notes, DTYPES[name], **members)
+        elif name := _NOTED.get(kind):
+            series[name] = _renamed(notes, DTYPES[name], **SERIES[name].members)
     return Block(
         **series,
         results=results,

@@ -8,8 +8,9 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.errors import BadInput
-from zyon.protocol.blocks import DTYPES, RESULT_DTYPE, result_names
+from zyon.protocol.blocks import result_names
 from zyon.protocol.messages import RoutineInfo
+from zyon.protocol.series import DTYPES, RESULT_DTYPE, SERIES
 
 FORMAT = "zyon-recording"
 FORMAT_VERSION = 1
@@ -22,7 +23,7 @@ OTHER_DTYPES = {
     "progress": np.dtype([("end_frame", "<i8")]),
 }
 # A recording that lacks these has none of them.
-OPTIONAL = ("late", "log", "swaps", "stimulation_stops", "sent-values", "sent")
+OPTIONAL = (*(name for name, each in SERIES.items() if not each.required), "sent-values", "sent")
 
 
 def size_bytes_of(path: Path) -> int:

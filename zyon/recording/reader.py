@@ -17,10 +17,11 @@ from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.abi.profile import GRID_SIDE, ArrayProfile
 from zyon.disk import read_start
 from zyon.errors import BadInput
-from zyon.protocol.blocks import DTYPES, Series, result_names
+from zyon.protocol.blocks import result_names
 from zyon.protocol.messages import Description, RoutineInfo, RunInfo, RunStatus
 from zyon.protocol.samples import Counts, Levels, Samples
-from zyon.recording import layout
+from zyon.protocol.series import DTYPES, Series
+from zyon.recording import layout, repair
 from zyon.recording.folder import CLAIM
 from zyon.recording.layout import map_records, size_bytes_of
 from zyon.recording.signals import MappedSignals, Signals
@@ -31,8 +32,6 @@ LIMITS = YamlLimits(size_bytes=32 << 20, values=1_500_000)
 _HEAD_BYTES = 1 << 16
 _MOST_FIELDS = 64
 _PLAIN_TYPE = re.compile(r"[<>|]([iu][1248]|f[248]|b1|[SU][1-9]\d{0,3})")
-# After a power cut, some file systems leave zeros at a file's end.
-_LAST_BLOCKS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class Sent:
 
 @dataclass(frozen=True)
 class Recording(Series):
-    """The arrays are mapped from their files."""
+    """A run as it was recorded. The arrays are mapped from their files."""
 
     folder: Path
     board: Description
@@ -194,19 +193,32 @@ def _read(folder: Path) -> Recording:
     }
     profile = _placed(body.board.profile, arrays["electrodes"])
     signals = MappedSignals(folder, body.signals, profile.channels, body.run.uv_per_filtered_count)
+    why_cut_short = _why_cut_short(head, body, arrays | signals.arrays)
+    arrays |= {"samples": signals.samples, "waveforms": signals.waveforms}
+    spikes_written = max(len(arrays["spikes"]), body.lengths.get("spikes", 0))
+    # Closing puts every file on the disk, before the description says that it was closed.
+    if head.outcome is None and head.ended_early is None:
+        arrays |= {
+            stem: repair.without_zeros(stem, array)
+            for stem, array in arrays.items()
+            if stem != "sent-values"  # `sent` says how many are its own, and 0 is a common value.
+        }
+    frames = int(arrays["progress"]["end_frame"][-1:].max(initial=0))
+    lost_spikes = spikes_written - len(arrays["spikes"])
+    arrays["gaps"] = repair.with_missing_spikes(arrays, lost_spikes, frames)
     return Recording(
         folder=folder,
         board=replace(body.board, profile=profile),
         run=body.run,
         routines=routines,
         outcome=head.outcome,
-        why_cut_short=_why_cut_short(head, body, arrays | signals.arrays),
-        frames=int(arrays["progress"]["end_frame"][-_LAST_BLOCKS:].max(initial=0)),
+        why_cut_short=why_cut_short,
+        frames=frames,
         results={name: arrays[f"result-{n}"] for n, name in enumerate(result_names(routines))},
         sample_channels=signals.sample_channels,
-        samples=signals.samples,
+        samples=arrays["samples"],
         samples_first_frame=body.signals.samples_first_frame,
-        waveforms=signals.waveforms,
+        waveforms=arrays["waveforms"],
         waveform_peak_index=body.signals.waveform_peak_index,
         snapshots=signals.snapshots,
         levels=signals.levels,

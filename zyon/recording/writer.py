@@ -17,9 +17,10 @@ from zyon.abi.batch import Records
 from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.disk import sync_folder
 from zyon.errors import ZyonError
-from zyon.protocol.blocks import DTYPES, Block
+from zyon.protocol.blocks import Block
 from zyon.protocol.messages import Description, RoutineInfo, RunInfo, RunStatus
 from zyon.protocol.samples import Levels, Samples
+from zyon.protocol.series import DTYPES
 from zyon.recording import layout
 from zyon.recording.folder import claim
 from zyon.recording.signals import LEVEL_DTYPE, Signals, Snapshot

@@ -1,15 +1,37 @@
-"""What `run`, `record` and `view` make of the flags that choose a board, a source and a routine."""
+"""What the commands make of the flags that choose a board, a source, a routine and its inputs."""
 
 import argparse
-from dataclasses import dataclass
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from zyon.errors import BadInput
-from zyon_host.cli.assignments import values_of
 from zyon_host.cli.flags.common import flat_layout
-from zyon_host.client import Board, config_sections, connect
-from zyon_host.compiler import find_routine
-from zyon_host.experiments import NAMES, Experiment, load_experiment
+from zyon_host.client import Board
+from zyon_host.client.inputs import read_npy
+from zyon_host.client.plan import RunPlan
+
+Assignments = Iterable[tuple[str, str]]
+
+
+def _value(text: str) -> object:
+    if text.lower().endswith(".npy"):
+        return read_npy(Path(text).expanduser())
+    return text.split(",") if "," in text else text
+
+
+def values_of(assignments: Assignments) -> dict[str, object]:
+    """A number stays text, for the board to judge. An array is 1,2,3 or FILE.npy."""
+    return {name: _value(text) for name, text in assignments}
+
+
+def _images_of(assignments: Assignments) -> dict[int, Path]:
+    images = {}
+    for number, file in assignments:
+        if not number.isdecimal():
+            raise BadInput(f"--image takes an image's number and a file, not {number}={file}")
+        images[int(number)] = Path(file).expanduser()
+    return images
 
 
 def is_simulated(arguments: argparse.Namespace) -> bool:
@@ -19,29 +41,13 @@ def is_simulated(arguments: argparse.Namespace) -> bool:
     return arguments.board in (None, "sim")
 
 
-@dataclass(frozen=True)
-class Plan:
-    arguments: argparse.Namespace
-    simulated: bool
-    values: dict[str, object]
-    config: dict[str, Any]
-    experiment: Experiment | None
+def plan_of(arguments: argparse.Namespace, routine: str | None) -> RunPlan:
+    images = _images_of(getattr(arguments, "image", ()))
+    return RunPlan(routine, values_of(arguments.set), config=arguments.config, images=images)
 
-    @classmethod
-    def of(cls, arguments: argparse.Namespace, routine: str | None) -> "Plan":
-        """Refuses what it can before a board is started or touched."""
-        if routine is not None:
-            find_routine(routine)
-        experiment = load_experiment(routine) if routine in NAMES else None
-        config = {**(experiment.config if experiment else {}), **config_sections(arguments.config)}
-        return cls(arguments, is_simulated(arguments), values_of(arguments.set), config, experiment)
 
-    def connect(self, **options: Any) -> Board:
-        """A simulated board starts with `config`. Any other is left as it is."""
-        arguments, source = self.arguments, self.arguments.source
-        options |= flat_layout(arguments)
-        if not self.simulated:
-            return connect(arguments.board, **options)
-        if source is None and self.experiment:
-            source = self.experiment.source
-        return connect("sim", config=self.config, source=source, seed=arguments.seed, **options)
+def connect_for(plan: RunPlan, arguments: argparse.Namespace, **options: Any) -> Board:
+    options |= flat_layout(arguments)
+    if is_simulated(arguments):
+        return plan.connect(source=arguments.source, seed=arguments.seed, **options)
+    return plan.connect(arguments.board, **options)

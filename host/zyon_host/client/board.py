@@ -7,6 +7,7 @@ from collections.abc import Generator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -31,6 +32,9 @@ from zyon_host.client.signals import Wanted
 from zyon_host.client.simulator import SimulatorProcess
 from zyon_host.client.stream import CPU1_PATIENCE_S, Patience, Stream
 from zyon_host.link.connection import NoAnswer, Progress
+
+if TYPE_CHECKING:
+    from zyon_host.compiler import RoutineSource
 
 _LISTENER = "#include <zyon.h>\n\nvoid zyon_on_frame(const zyon_frame *frame) { (void)frame; }\n"
 _NEVER_BEGUN = "this run never began: it starts with the loop, as in `for block in board.run():`"
@@ -136,7 +140,9 @@ class Board(Session):
         self._chain_crc = chain_crc(status.config)
         return status
 
-    def upload(self, routine: PathLike | None, /, **parameters: object) -> messages.RoutineInfo:
+    def upload(
+        self, routine: "PathLike | RoutineSource | None", /, **parameters: object
+    ) -> messages.RoutineInfo:
         """Compiles a C file or a bundled routine for this board, and sends it.
 
         None is a routine that stimulates nothing, for a script that wants only the spikes.
@@ -145,7 +151,9 @@ class Board(Session):
         own = self._stream.info.id if self._stream and self._stream.own else None
         return self._upload(routine, parameters, own)
 
-    def swap(self, routine: PathLike, /, **parameters: object) -> messages.RoutineInfo:
+    def swap(
+        self, routine: "PathLike | RoutineSource", /, **parameters: object
+    ) -> messages.RoutineInfo:
         """Replaces the routine of the run in progress, whoever began it."""
         run = self.status().run
         if run is None or not run.running:
@@ -282,7 +290,10 @@ class Board(Session):
         return super()._is_remembered() or self._stream is not None
 
     def _upload(
-        self, routine: PathLike | None, parameters: Mapping[str, object], run: str | None
+        self,
+        routine: "PathLike | RoutineSource | None",
+        parameters: Mapping[str, object],
+        run: str | None,
     ) -> messages.RoutineInfo:
         from zyon_host.compiler import RoutineSource, compile_routine, find_routine
 

@@ -13,9 +13,10 @@ from zyon.abi.batch import Records
 from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.errors import BadInput
 from zyon.protocol import limits
-from zyon.protocol.blocks import DTYPES, Block
+from zyon.protocol.blocks import Block
 from zyon.protocol.messages import Description, RunInfo, Status
 from zyon.protocol.samples import Samples, waveform_dtype
+from zyon.protocol.series import DTYPES
 from zyon_host.client.capacity import Capacity
 from zyon_host.client.sample_fetcher import Ask, Channels, SampleFetcher, as_channels
 

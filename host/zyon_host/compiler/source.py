@@ -8,6 +8,7 @@ from zyon.disk import read_start, read_whole
 from zyon.errors import BadInput, unknown_name
 from zyon.textfile import read_text
 from zyon_host.compiler.headers import with_headers
+from zyon_host.plugins import experiment_names, find_experiment
 
 MAX_ELF_BYTES = 32 << 20
 
@@ -37,15 +38,21 @@ def _read_elf(path: Path) -> bytes | None:
     return read_whole(path, MAX_ELF_BYTES) if read_start(path, 4) == b"\x7fELF" else None
 
 
-def find_routine(routine: str | os.PathLike[str]) -> RoutineSource:
-    """`routine` is a C file, an ELF, or the name of a bundled one."""
+def find_routine(routine: str | os.PathLike[str] | RoutineSource) -> RoutineSource:
+    """`routine` is a C file, an ELF, or the name of a bundled routine or of an experiment."""
+    if isinstance(routine, RoutineSource):
+        return routine
     given, bundled = os.fspath(routine), bundled_routines()
     path = bundled.get(given, Path(given))
+    name = os.fsencode(path.stem).decode(errors="replace")
+    if (experiment := find_experiment(given)) and experiment.routine:
+        if given in bundled:
+            raise BadInput(f"{experiment.routine} has the name of the bundled {given}; rename it")
+        path, name = experiment.routine, given
     if not path.exists() and not path.suffix and path.name == given:
         if Path(f"{given}.c").is_file():
             raise BadInput(f"no bundled routine is called {given!r}; did you mean {given}.c?")
-        raise unknown_name("routine", given, bundled)
-    name = os.fsencode(path.stem).decode(errors="replace")
+        raise unknown_name("routine", given, sorted({*bundled, *experiment_names()}))
     # A pipe can be read only once.
     elf = _read_elf(path) if path.is_file() else None
     source = RoutineSource(name, path, None, elf)

@@ -1,19 +1,17 @@
 """`cluster`: which electrodes hear one cell, and which of them leads."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from zyon.array_types import Integers
 from zyon_host.experiments import electrodes
-from zyon_host.experiments.findings import Findings, Reports
+from zyon_host.plugins import Findings, Reports
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-SOURCE = "retina"
-CONFIG: dict[str, Any] = {}
 SECONDS = None
 
 
@@ -67,9 +65,8 @@ def draw_clusters(axes: "Axes", reports: Reports) -> None:
     colour = np.random.default_rng(0).integers(20, size=profile.channels)
     grid = np.full((rows.max() + 1, columns.max() + 1), np.nan)
     grid[rows, columns] = np.where(leader >= 0, colour[leader], np.nan)
-    height_um, width_um = np.array(grid.shape) * profile.pitch_um
-    axes.imshow(grid, cmap="tab20", vmin=0, vmax=19, extent=(0, width_um, height_um, 0))
-    axes.plot(*electrodes.places_um(profile)[:, leaders(reports)], "k.", ms=2)
+    axes.imshow(grid, cmap="tab20", vmin=0, vmax=19, extent=electrodes.extent_um(profile))
+    axes.plot(*profile.xy_um().T[:, leaders(reports)], "k.", ms=2)
     electrodes.frame_array(axes, profile, "clusters, with a dot on each leader")
 
 

@@ -8,10 +8,11 @@ import numpy as np
 from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
 from zyon.errors import BadInput
-from zyon.protocol.blocks import DTYPES, RESULT_DTYPE, Block
+from zyon.protocol.blocks import Block
 from zyon.protocol.messages import RoutineInfo
+from zyon.protocol.series import DTYPES, RESULT_DTYPE
 from zyon_host.client import Blocks, Board
-from zyon_host.experiments.findings import Reports
+from zyon_host.plugins import Reports
 
 if TYPE_CHECKING:
     from zyon.recording import Recording

@@ -5,13 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from zyon_host.experiments import cluster, electrodes
-from zyon_host.experiments.findings import Findings, Reports
+from zyon_host.plugins import Findings, Reports
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SOURCE = "retina"
-CONFIG: dict[str, Any] = {}
 SECONDS = None
 
 ARROW_PITCHES = 5  # The length of one for an index of 1.
@@ -43,7 +41,7 @@ def draw(reports: Reports, figure: "Figure") -> None:
     table, profile = findings(reports).table, reports.profile
     chosen, index = table["selective"], table["direction_index"]
     radians = np.radians(table["preferred_deg"][chosen])
-    places_um = electrodes.places_um(profile)[:, table["channel"]]
+    places_um = profile.xy_um().T[:, table["channel"]]
     array.plot(*places_um[:, ~chosen], ".", c="#d0d0d0", ms=3)
     arrows_um = np.array([np.cos(radians), np.sin(radians)]) * index[chosen] * profile.pitch_um
     colours: dict[str, Any] = {"cmap": "hsv", "clim": (0, 2 * np.pi)}

@@ -6,16 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zyon.abi.profile import ArrayProfile
-from zyon.array_types import Floats, Integers
-from zyon_host.experiments.findings import Reports
+from zyon.array_types import Integers
+from zyon_host.plugins import Reports
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def places_um(profile: ArrayProfile) -> Floats:
-    """A row of x and a row of y, from the array's corner."""
-    return np.asarray((np.array(profile.grid()).T[::-1] + 0.5) * profile.pitch_um)
 
 
 def columns_of(profile: ArrayProfile, channels: Integers) -> dict[str, NDArray[Any]]:
@@ -23,9 +18,15 @@ def columns_of(profile: ArrayProfile, channels: Integers) -> dict[str, NDArray[A
     return {"channel": channels, "row": rows, "column": columns}
 
 
+def extent_um(profile: ArrayProfile) -> tuple[float, float, float, float]:
+    """The array's left, right, bottom and top edges."""
+    (last_x_um, last_y_um), half_um = profile.xy_um().max(axis=0), profile.pitch_um / 2
+    return -half_um, last_x_um + half_um, last_y_um + half_um, -half_um
+
+
 def frame_array(axes: "Axes", profile: ArrayProfile, title: str) -> None:
-    width_um, height_um = places_um(profile).max(axis=1) + profile.pitch_um / 2
-    axes.set(xlim=(0, width_um), ylim=(height_um, 0), aspect="equal", title=title)
+    left, right, bottom, top = extent_um(profile)
+    axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", title=title)
     axes.set(xlabel="x (µm)", ylabel="y (µm)")
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from zyon.array_types import Floats
 from zyon_host.experiments.electrodes import draw_watched
-from zyon_host.experiments.findings import Findings, Reports
+from zyon_host.plugins import Findings, Reports
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

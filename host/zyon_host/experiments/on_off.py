@@ -1,18 +1,16 @@
 """`on-off`: each leader's class."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zyon_host.experiments import cluster, electrodes
-from zyon_host.experiments.findings import Findings, Reports
+from zyon_host.plugins import Findings, Reports
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SOURCE = "retina"
-CONFIG: dict[str, Any] = {}
 SECONDS = None
 
 # In the order of the routine's numbers.
@@ -47,7 +45,7 @@ def draw(reports: Reports, figure: "Figure") -> None:
     figure.set_size_inches(12, 6.5)
     axes = figure.subplot_mosaic("MA;MC", width_ratios=(3, 2), height_ratios=(2, 1))
     table = findings(reports).table
-    places_um = electrodes.places_um(reports.profile)[:, table["channel"]]
+    places_um = reports.profile.xy_um().T[:, table["channel"]]
     for name, colour in COLOURS.items():
         chosen = table["class"] == name
         axes["M"].plot(*places_um[:, chosen], "o", c=colour, ms=4)

@@ -5,13 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from zyon_host.experiments import cluster, electrodes, on_off
-from zyon_host.experiments.findings import Findings, Reports
+from zyon_host.plugins import Findings, Reports
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SOURCE = "retina"
-CONFIG: dict[str, Any] = {}
 SECONDS = None
 
 # More outlines than this hide each other.
@@ -51,11 +49,12 @@ def draw(reports: Reports, figure: "Figure") -> None:
     axes = figure.subplot_mosaic("MR;MO", width_ratios=(3, 2))
     table = findings(reports).table
     mapped = table["trusted"]
-    centre_um = np.stack([table["field_x_um"], table["field_y_um"]])
+    # The routine measures from the image's corner, half a pitch outside the first electrode.
+    centre_um = np.stack([table["field_x_um"], table["field_y_um"]]) - reports.profile.pitch_um / 2
     outlined = mapped & (np.cumsum(mapped) % (mapped.sum() // MOST_OUTLINES + 1) == 0)
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 40))[:, None]
     rings = centre_um[0] + 1j * centre_um[1] + circle * table["field_radius_um"]
-    away_um = centre_um - electrodes.places_um(reports.profile)[:, table["channel"]]
+    away_um = centre_um - reports.profile.xy_um().T[:, table["channel"]]
     for name, colour in list(on_off.COLOURS.items())[1:]:
         chosen = mapped & (table["class"] == name)
         shown = rings[:, chosen & outlined]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from zyon_host.experiments.electrodes import draw_watched
-from zyon_host.experiments.findings import Findings, Reports
+from zyon_host.plugins import Findings, Reports
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

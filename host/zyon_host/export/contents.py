@@ -3,16 +3,13 @@
 import warnings
 from typing import Any
 
-import numpy as np
-
-from zyon.abi.profile import ArrayProfile
-from zyon.array_types import Floats
 from zyon.errors import BadInput
 from zyon.protocol.samples import Samples
+from zyon.protocol.series import SERIES
 from zyon.recording import Recording
 from zyon_host.offline.checked import CheckedRecording, RecordingLike
 
-UNSORTED = "Threshold crossings by electrode, not sorted units."
+UNSORTED = SERIES["spikes"].description
 
 
 class ExportWarning(UserWarning):
@@ -21,11 +18,6 @@ class ExportWarning(UserWarning):
 
 def warn(text: str) -> None:
     warnings.warn(text, ExportWarning, stacklevel=2)
-
-
-def places_um(profile: ArrayProfile) -> Floats:
-    """x runs along a row, and y along a column."""
-    return np.asarray(np.array(profile.grid())[:, ::-1] * profile.pitch_um, float)
 
 
 def samples_of(recording: Recording, snapshot: int | None = None) -> Samples | None:
@@ -50,10 +42,6 @@ class Contents(CheckedRecording):
             warn(f"{folder} was cut short, since {why}; it is used as far as it got")
         if self.lost_frames:
             warn(f"{folder} lacks the spikes of {self.lost_frames} frames, which is not silence")
-
-    @property
-    def xy_um(self) -> Floats:
-        return places_um(self.profile)
 
     @property
     def annotations(self) -> dict[str, Any]:

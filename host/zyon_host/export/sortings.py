@@ -62,7 +62,7 @@ class ZyonRecording(BaseRecording):  # type: ignore[misc]
 def _probe(contents: Contents, channels: Integers) -> Any:
     probe, pitch_um = Probe(ndim=2, si_units="um"), contents.profile.pitch_um
     # A recording does not know its electrodes' size, which only drawings use.
-    probe.set_contacts(contents.xy_um[channels], "square", {"width": pitch_um / 2})
+    probe.set_contacts(contents.profile.xy_um()[channels], "square", {"width": pitch_um / 2})
     probe.set_contact_ids(channels.astype(str))
     probe.set_device_channel_indices(np.arange(len(channels)))
     probe.annotate(name=contents.profile.name)
@@ -88,8 +88,8 @@ def _sorting(contents: Contents, spikes: Records, channels: NDArray[Any], first_
     sorting = NumpySorting(vector, contents.profile.rate_hz, units)
     sorting.annotate(description=UNSORTED, **contents.annotations)
     if len(units):
-        sorting.set_property("x_um", contents.xy_um[units, 0])
-        sorting.set_property("y_um", contents.xy_um[units, 1])
+        sorting.set_property("x_um", contents.profile.xy_um()[units, 0])
+        sorting.set_property("y_um", contents.profile.xy_um()[units, 1])
     return sorting
 
 

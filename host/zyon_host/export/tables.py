@@ -9,24 +9,12 @@ from numpy.typing import NDArray
 
 from zyon.abi.batch import Records
 from zyon.errors import unknown_name
-from zyon.protocol.blocks import RESULT_DTYPE
 from zyon.protocol.samples import Samples, microvolts
+from zyon.protocol.series import RESULT_DTYPE, SERIES
 from zyon_host.export.contents import UNSORTED, Contents, samples_of
 from zyon_host.mapped import copied, let_go
 
 Columns = dict[str, NDArray[Any]]
-
-_SERIES = {
-    "stimuli": "Pulses and images, each in the frame in which it was delivered.",
-    "refused": "Stimuli that were asked for and not delivered, with the reason.",
-    "triggers": "Rising edges on the trigger inputs.",
-    "changes": "Parameters, each with the first frame that saw its new value.",
-    "log": "Lines that the routine logged.",
-    "late": "Frames in which the routine missed its deadline.",
-    "swaps": "The first frame of each routine that replaced another.",
-    "stimulation_stops": "When stimulation was stopped, and allowed again.",
-    "gaps": "Whatever was lost: what, from which frame, for how many frames, and how much.",
-}
 
 
 @dataclass(frozen=True)
@@ -140,7 +128,7 @@ def electrodes(contents: Contents) -> Table:
     detector = contents.recording.run.config.get("detector") or {}
     whole: Columns = {"channel": channels}
     whole["row"], whole["column"] = np.array(contents.profile.grid()).T
-    whole["x_um"], whole["y_um"] = contents.xy_um.T
+    whole["x_um"], whole["y_um"] = contents.profile.xy_um().T
     whole["masked"] = np.isin(channels, detector.get("masked_channels") or [])
     whole["spikes"] = contents.spike_counts
     if levels is not None:
@@ -181,8 +169,9 @@ def waveforms(contents: Contents) -> Table:
 def event_tables(contents: Contents) -> list[Table]:
     recording = contents.recording
     series = [
-        _of_records(contents, name, description, getattr(recording, name))
-        for name, description in _SERIES.items()
+        _of_records(contents, name, declared.description, getattr(recording, name))
+        for name, declared in SERIES.items()
+        if name != "spikes"
     ]
     return [*series, _sent(contents)]
 

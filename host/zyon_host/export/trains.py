@@ -23,7 +23,7 @@ def neo_block(contents: Contents) -> Any:
     rate_hz, trains = contents.profile.rate_hz, by_channel(contents)
     segment = neo.Segment(description=UNSORTED, **contents.annotations)
     end_s, rate = contents.end_frame / rate_hz * quantities.s, rate_hz * quantities.Hz
-    places = zip(contents.profile.grid(), contents.xy_um.tolist(), strict=True)
+    places = zip(contents.profile.grid(), contents.profile.xy_um().tolist(), strict=True)
     segment.spiketrains = [
         neo.SpikeTrain(
             trains.times_s[trains.of(channel)],

@@ -84,15 +84,15 @@ class Bridge:
         info = lsl.StreamInfo(
             f"{name} samples", "Ephys", len(channels), profile.rate_hz, "float32", source
         )
-        listed, grid = info.desc().append_child("channels"), profile.grid()
+        listed, xy_um = info.desc().append_child("channels"), profile.xy_um()
         for channel in channels:
             entry = listed.append_child("channel")
             entry.append_child_value("label", str(channel))
             entry.append_child_value("unit", "microvolts")
             place = entry.append_child("location")
             # In mm, as XDF has it.
-            for axis, step in zip("YX", grid[channel], strict=True):
-                place.append_child_value(axis, f"{step * profile.pitch_um / 1000:g}")
+            for axis, at_um in zip("YX", xy_um[channel, ::-1], strict=True):
+                place.append_child_value(axis, f"{at_um / 1000:g}")
         return lsl.StreamOutlet(info, max_buffered=BUFFERED_S)
 
     def _push_samples(self, outlet: Any, samples: Samples) -> None:

@@ -10,7 +10,6 @@ from zyon.dsp.settings import ChainSettings
 from zyon.files.spikes.spike_times import SpikeTimes
 from zyon.source import Source
 from zyon_host.analysis.spikes.reading import source_trains
-from zyon_host.export.contents import places_um
 from zyon_host.report.page import Note, Page, Section
 from zyon_host.report.potentials.pulses import Pulses
 from zyon_host.report.slow_signal import slow_sections
@@ -34,7 +33,7 @@ def _potentials(source: Source) -> Iterator[Section]:
         source.frames or 0,
         profile.rate_hz,
         np.arange(profile.channels),
-        places_um(profile),
+        profile.xy_um(),
         Pulses.of([], [], []),
     )
 
@@ -51,7 +50,7 @@ def file_page(
         trains = source_trains(source, settings, on_frames)
         found = f", by the {settings.filter.kind} filter and the {settings.detector.kind} detector"
         facts["spikes"] = f"{len(trains):,}{found if has_samples else ''}"
-        sections = list(spike_sections(trains, places_um(source.profile), _triggers_s(source)))
+        sections = list(spike_sections(trains, source.profile.xy_um(), _triggers_s(source)))
     if has_samples:
         sections += _potentials(source)
     warning = source.describe().get("warning")

@@ -11,7 +11,6 @@ from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.array_types import Indices
 from zyon.recording import Recording
 from zyon_host.analysis.spikes.reading import recorded_trains
-from zyon_host.export.contents import places_um
 from zyon_host.mapped import copied, in_pieces
 from zyon_host.offline.checked import CheckedRecording, joined_frame
 from zyon_host.report.figures import new_figure, picture
@@ -111,13 +110,13 @@ def _signal_sections(recording: Recording) -> Iterator[Section]:
     times_s = (given["frame"] - recording.samples_first_frame) / rate_hz
     pulses = Pulses.of(times_s, given["line"], given["width_us"])
     channels = np.asarray(recording.sample_channels, np.intp)
-    xy_um = places_um(recording.profile)[channels]
+    xy_um = recording.profile.xy_um()[channels]
     yield from slow_sections(read_uv, len(recording.samples), rate_hz, channels, xy_um, pulses)
 
 
 def recording_page(folder: Path) -> Page:
     checked = CheckedRecording(folder)
-    recording, xy_um = checked.recording, places_um(checked.profile)
+    recording, xy_um = checked.recording, checked.profile.xy_um()
     sections = [
         *spike_sections(recorded_trains(checked), xy_um, events_of(recording)),
         *routine_sections(recording),

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from zyon.recording import Recording
-from zyon_host.experiments import NAMES, load_experiment, reports_of
+from zyon_host.experiments import reports_of
+from zyon_host.plugins import find_experiment
 from zyon_host.report.figures import new_figure, picture
 from zyon_host.report.page import Facts, Part, Section
 from zyon_host.report.tables import table
@@ -16,9 +17,9 @@ _MOST_POINTS = 20_000
 def _findings(recording: Recording) -> list[Part]:
     name = recording.run.routine.name
     # Findings from only some of the results would look whole, and be false.
-    if name not in NAMES or "results" in recording.gaps["what"]:
+    if "results" in recording.gaps["what"] or not (experiment := find_experiment(name)):
         return []
-    experiment, reports = load_experiment(name), reports_of(recording)
+    reports = reports_of(recording)
     try:
         findings = experiment.findings(reports)
     except KeyError:  # The user's own routine, which only shares the name.

@@ -7,7 +7,8 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
-from zyon.protocol.blocks import DTYPES, RESULT_DTYPE, Block, Series
+from zyon.protocol.blocks import Block
+from zyon.protocol.series import DTYPES, RESULT_DTYPE, Series
 from zyon_host.view.timeline import SPIKE_DISORDER_FRAMES, Timeline
 
 SPIKES_BYTES = 48 << 20

@@ -11,7 +11,7 @@ from zyon.abi.batch import Records
 from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH
 from zyon.protocol.messages import NoArguments, RoutineInfo
 from zyon.recording import Recording
-from zyon_host.offline.checked import all_gaps, as_written, joined_frame
+from zyon_host.offline.checked import joined_frame
 from zyon_host.view import answers, queries
 from zyon_host.view.activity import activity, overview_hz
 from zyon_host.view.answers import PICTURE_STEP, About, LevelsAnswer, Missing, PictureAnswer, State
@@ -36,10 +36,10 @@ def _losses(gaps: Records, first_frame: int) -> dict[str, int]:
 
 class Playback:
     def __init__(self, recording: Recording) -> None:
-        self._recording = recording = as_written(recording)
-        first_frame, series = joined_frame(recording), replace(recording, gaps=all_gaps(recording))
+        self._recording = recording
+        first_frame = joined_frame(recording)
         self._timeline = Timeline(
-            secrets.token_hex(6), recording.profile, series, first_frame, recording.frames
+            secrets.token_hex(6), recording.profile, recording, first_frame, recording.frames
         )
         self._lost = _losses(recording.gaps, first_frame)
 

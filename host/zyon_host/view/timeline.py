@@ -8,7 +8,7 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
-from zyon.protocol.blocks import Series
+from zyon.protocol.series import Series
 from zyon_host.offline.checked import SPIKE_LOSSES, spans_of
 
 # A spike's frame is its peak's, so it may be reported this long after the frames around it.

@@ -8,8 +8,9 @@ import numpy as np
 from tests.support import ROOT
 from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.abi.routine import ResultSpec
-from zyon.protocol.blocks import DTYPES, RESULT_DTYPE, Block
+from zyon.protocol.blocks import Block
 from zyon.protocol.samples import Levels, Samples, waveform_dtype
+from zyon.protocol.series import DTYPES, RESULT_DTYPE
 from zyon.recording import open_recording
 from zyon.recording.signals import Signals
 from zyon.recording.writer import RecordingWriter

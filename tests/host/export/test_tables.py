@@ -10,7 +10,7 @@ import pytest
 from tests.files.reading import opened
 from tests.host.export import recordings as made
 from zyon.errors import BadInput, ZyonError
-from zyon.protocol.blocks import DTYPES
+from zyon.protocol.series import DTYPES
 from zyon.recording import open_recording
 from zyon_host import export
 from zyon_host.export import ExportWarning, csv_files

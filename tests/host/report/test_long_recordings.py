@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from tests.host.export import recordings
-from zyon.protocol.blocks import DTYPES
+from zyon.protocol.series import DTYPES
 from zyon.recording import open_recording
 from zyon_host import mapped
 from zyon_host.analysis import spikes

@@ -13,10 +13,11 @@ from PIL import Image
 from benchmarks.planted_trains import coupled
 from tests.host.export import recordings
 from tests.support import noisy_recording, public_recording, write_brw3
-from zyon.protocol.blocks import DTYPES
+from zyon.protocol.series import DTYPES
 from zyon.recording import open_recording
 from zyon_host.analysis import spikes
 from zyon_host.cli import main
+from zyon_host.experiments import load_experiment
 from zyon_host.report import activity, network, routine, slow_signal
 from zyon_host.report.page import Note, Section
 from zyon_host.report.stimulus import events_of
@@ -107,9 +108,8 @@ def test_zeros_that_a_power_cut_left_are_no_stimuli():
 def test_a_recording_that_joined_its_run_shows_its_own_stretch_and_no_findings(monkeypatch):
     hour, drawn = 3600 * 18_000, []
     monkeypatch.setattr(activity, "picture", lambda figure, _: drawn.append(figure) or Note(""))
-    monkeypatch.setattr(
-        routine, "NAMES", [open_recording(recordings.plain("model")).run.routine.name]
-    )
+    monkeypatch.setattr(routine, "find_experiment", lambda _: load_experiment("cluster"))
+    monkeypatch.setattr(routine, "reports_of", lambda _: pytest.fail("it has too few results"))
     fired = [(hour + frame, 1, -80) for frame in range(0, 54_000, 100)]
     gaps = [("spikes", 0, hour, 9, ""), ("results", 0, hour, 26, "")]
     page = report(recordings.plain(frames=hour + 54_000, spikes=fired, gaps=gaps))

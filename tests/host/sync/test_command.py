@@ -13,7 +13,7 @@ import zyon_host
 from benchmarks.sync import PROFILE, Vendor, record_with_zyon
 from tests.support import write_brw3
 from zyon.errors import BadInput
-from zyon.protocol.blocks import DTYPES
+from zyon.protocol.series import DTYPES
 from zyon_host.cli import main
 from zyon_host.sync import FlatLayout, align
 

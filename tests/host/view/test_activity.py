@@ -8,7 +8,8 @@ import pytest
 
 from tests.support import profile_of
 from zyon.errors import BadInput
-from zyon.protocol.blocks import DTYPES, Block
+from zyon.protocol.blocks import Block
+from zyon.protocol.series import DTYPES
 from zyon_host.view import timeline as timelines
 from zyon_host.view.activity import activity, overview_hz
 from zyon_host.view.history import History

@@ -5,17 +5,16 @@ import json
 import sys
 from collections import Counter
 from dataclasses import asdict
+from typing import Any
 
 from zyon.abi.profile import ArrayProfile
 from zyon.config import Config, parse_config
 from zyon.errors import BadInput, ZyonError
 from zyon_host.cli import terminal
-from zyon_host.cli.assignments import images_of, values_of
 from zyon_host.cli.flags.routines import MAX_CHECK_SECONDS
+from zyon_host.cli.plan import plan_of
 from zyon_host.cli.summary import REASONS
-from zyon_host.client import config_sections, connect
-from zyon_host.compiler import find_routine
-from zyon_host.experiments import NAMES, load_experiment
+from zyon_host.client import connect
 from zyon_host.testing.check import Report, ScenarioReport, check
 from zyon_host.testing.scenarios import scenarios
 from zyon_host.testing.trial import Inputs, Trial
@@ -26,12 +25,13 @@ TIGHT = 0.5
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    source = find_routine(arguments.routine)
-    seed = arguments.seed or 0
+    plan, seed = plan_of(arguments, arguments.routine), arguments.seed or 0
+    source = plan.routine
+    assert source
     if seed < 0 or not 0 < arguments.seconds <= MAX_CHECK_SECONDS:
         raise BadInput(f"--seconds is above 0 and at most {MAX_CHECK_SECONDS}; --seed is 0 or more")
-    inputs = Inputs(values_of(arguments.set), images=images_of(arguments.image), seed=seed)
-    trial = Trial(source, *_board(arguments))
+    inputs = Inputs(plan.parameters, images=plan.images, seed=seed)
+    trial = Trial(source, *_board(arguments.board, plan.config))
     if trial.compiled.warnings:
         print(trial.compiled.warnings, file=sys.stderr)
     trial.routine.check(inputs.values)
@@ -48,12 +48,11 @@ def execute(arguments: argparse.Namespace) -> None:
         raise ZyonError("\n  ".join([f"{source.label} failed its check", *report.failures]))
 
 
-def _board(arguments: argparse.Namespace) -> tuple[Config, ArrayProfile]:
-    needed = load_experiment(arguments.routine).config if arguments.routine in NAMES else {}
-    if arguments.board is None:
-        config = parse_config({**needed, **config_sections(arguments.config)})
+def _board(address: str | None, needed: dict[str, Any]) -> tuple[Config, ArrayProfile]:
+    if address is None:
+        config = parse_config(needed)
         return config, config.array
-    with connect(arguments.board) as board:
+    with connect(address) as board:
         return parse_config({**board.status().config, **needed}), board.profile
 
 

@@ -5,7 +5,7 @@ import json
 import math
 import sys
 from collections import Counter
-from contextlib import ExitStack, closing
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from zyon.recording import DESCRIPTION, Recording, check_free, open_recording
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.common import SIMULATED_SECONDS
 from zyon_host.cli.interrupts import noting_interrupts
-from zyon_host.cli.plan import Plan
+from zyon_host.cli.plan import connect_for, is_simulated, plan_of
 from zyon_host.client import Blocks, Board, RunFault
 from zyon_host.client.capacity import Capacity
 from zyon_host.words import counted
@@ -26,15 +26,19 @@ _WORTH_A_WORD_S = 2.0
 
 def execute(arguments: argparse.Namespace) -> None:
     folder = arguments.output or terminal.unused_path("zyon-recording")
-    plan = Plan.of(arguments, arguments.routine)
-    _check(plan, folder)
-    with plan.connect(real_time=arguments.real_time, reconnect_s=arguments.reconnect) as board:
+    plan = plan_of(arguments, arguments.routine)
+    plan.default_seconds = SIMULATED_SECONDS if is_simulated(arguments) else None
+    _check(arguments, folder)
+    link = {"real_time": arguments.real_time, "reconnect_s": arguments.reconnect}
+    with connect_for(plan, arguments, **link) as board:
         status = board.status()
         joins = arguments.past is not None or bool(status.run and status.run.running)
         if joins:
             blocks, end_frame = _join(board, status, arguments, folder)
         else:
-            blocks, end_frame = _begin(board, plan, folder), None
+            asked, end_frame = _asked(arguments), None
+            with terminal.showing_warnings():
+                blocks = plan.run(board, arguments.seconds, folder, seed=arguments.seed, **asked)
         terminal.warn_of(board.description.source)
         _warn_of_snapshot(board, arguments.snapshot)
         progress, fault = _Progress(board, end_frame), None
@@ -50,13 +54,12 @@ def execute(arguments: argparse.Namespace) -> None:
         raise RunFault(fault)
 
 
-def _check(plan: Plan, folder: Path) -> None:
+def _check(arguments: argparse.Namespace, folder: Path) -> None:
     """What can be refused before a board is started or touched."""
-    arguments = plan.arguments
     if arguments.set and arguments.routine is None:
         raise BadInput("--set gives a routine's parameters, and no ROUTINE is named")
     check_free(folder)
-    if arguments.past is not None and plan.simulated:
+    if arguments.past is not None and is_simulated(arguments):
         raise BadInput("--past needs a --board: one that this command simulates has no past")
     if arguments.seconds is not None and not 0 < arguments.seconds < math.inf:
         raise BadInput(f"--seconds of {arguments.seconds:g} is not possible; give more than 0")
@@ -89,27 +92,6 @@ def _join(
         capacity = Capacity.of(board.description)
         capacity.check_snapshot(arguments.snapshot, status.ring_frames, run_goes_on=True)
     return blocks, status.run.frames + board.profile.frames(arguments.seconds)
-
-
-def _begin(board: Board, plan: Plan, folder: Path) -> Blocks:
-    arguments, seconds = plan.arguments, plan.arguments.seconds
-    if seconds is None and plan.simulated and not board.description.source.get("frames"):
-        seconds = SIMULATED_SECONDS
-    before = board.status().config
-    if not plan.simulated:
-        board.configure(plan.config)
-    with ExitStack() as undo:
-        try:
-            # The configuration sets how long a snapshot can be. The upload cannot be taken back.
-            blocks = board.run(seconds, folder, seed=arguments.seed, **_asked(arguments))
-            undo.callback(blocks.close)
-            with terminal.showing_warnings():
-                board.upload(arguments.routine, **plan.values)
-        except BadInput:
-            board.configure(before)
-            raise
-        undo.pop_all()
-    return blocks
 
 
 def _warn_of_snapshot(board: Board, seconds: float | None) -> None:

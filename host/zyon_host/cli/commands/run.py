@@ -3,42 +3,37 @@
 import argparse
 import sys
 import time
-from collections.abc import Mapping
 from contextlib import ExitStack
+from typing import Any
 
 from zyon.errors import ZyonError
 from zyon.protocol.blocks import Block
-from zyon.protocol.messages import RoutineInfo
 from zyon.recording import check_free
 from zyon_host.cli import terminal
-from zyon_host.cli.assignments import images_of
 from zyon_host.cli.conclusion import conclude
 from zyon_host.cli.flags.common import SIMULATED_SECONDS
 from zyon_host.cli.interrupts import noting_interrupts
-from zyon_host.cli.plan import Plan
+from zyon_host.cli.plan import connect_for, plan_of
 from zyon_host.cli.summary import Summary
 from zyon_host.client import Blocks, Board
+from zyon_host.client.plan import RunPlan
 from zyon_host.words import counted
 
 SHOWN_LOG_LINES = 200
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    plan = Plan.of(arguments, arguments.routine)
+    plan = plan_of(arguments, arguments.routine)
     if arguments.output:
         check_free(arguments.output)
-    images, experiment = images_of(arguments.image), plan.experiment
-    with plan.connect(real_time=arguments.real_time, reconnect_s=arguments.reconnect) as board:
-        seconds = arguments.seconds
-        if seconds is None and not board.description.source.get("frames"):
-            seconds = experiment.seconds if experiment else SIMULATED_SECONDS
-        routine = upload(board, arguments.routine, plan.values)
-        if not plan.simulated:
-            board.configure(plan.config)
-        for image in sorted(images, reverse=True):
-            board.send_image(image, images[image])
-        blocks = board.run(
-            seconds,
+    if plan.experiment is None:
+        plan.default_seconds = SIMULATED_SECONDS
+    link = {"real_time": arguments.real_time, "reconnect_s": arguments.reconnect}
+    with connect_for(plan, arguments, **link) as board:
+        summary = perform(
+            plan,
+            board,
+            arguments.seconds,
             arguments.output,
             seed=arguments.seed,
             stop_if_late=arguments.stop_if_late,
@@ -46,19 +41,16 @@ def execute(arguments: argparse.Namespace) -> None:
             if_lost=arguments.if_lost,
             grace_s=arguments.grace,
         )
-        summary = perform(board, routine, blocks, collect=bool(experiment))
-    conclude(summary, arguments.output, arguments.json, experiment)
+    conclude(summary, arguments.output, arguments.json, plan.experiment)
 
 
-def upload(board: Board, routine: str | None, values: Mapping[str, object]) -> RoutineInfo:
+def perform(plan: RunPlan, board: Board, *arguments: Any, **options: Any) -> Summary:
+    """Follows RunPlan.run to its end."""
     with terminal.showing_warnings():
-        return board.upload(routine, **values)
-
-
-def perform(board: Board, info: RoutineInfo, blocks: Blocks, collect: bool = False) -> Summary:
-    """Starts and follows `blocks`."""
+        blocks = plan.run(board, *arguments, **options)
+    assert plan.loaded
     terminal.warn_of(board.description.source)
-    summary = Summary(board.description, info, collect)
+    summary = Summary(board.description, plan.loaded, collect=bool(plan.experiment))
     started_s = time.monotonic()
     try:
         _follow(board, blocks, summary)

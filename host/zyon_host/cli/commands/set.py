@@ -2,8 +2,8 @@
 
 import argparse
 
-from zyon_host.cli.assignments import values_of
 from zyon_host.cli.commands.status import report
+from zyon_host.cli.plan import values_of
 from zyon_host.client import connect
 
 

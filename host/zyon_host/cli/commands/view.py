@@ -12,10 +12,9 @@ from pathlib import Path
 from zyon.errors import BadInput
 from zyon.recording import open_recording
 from zyon_host.cli import terminal
-from zyon_host.cli.assignments import images_of
 from zyon_host.cli.flags.common import flat_layout
 from zyon_host.cli.flags.recordings import VIEW_ROUTINE
-from zyon_host.cli.plan import Plan, is_simulated
+from zyon_host.cli.plan import connect_for, is_simulated, plan_of
 from zyon_host.client import TIMEOUT_S
 from zyon_host.view.live import Live
 from zyon_host.view.playback import Playback
@@ -75,23 +74,21 @@ def _board(arguments: argparse.Namespace) -> Iterator[Viewed]:
     simulated, routine = is_simulated(arguments), arguments.routine
     if routine is None and simulated:
         routine = VIEW_ROUTINE
-    plan, images = Plan.of(arguments, routine), images_of(arguments.image)
+    plan, loaded = plan_of(arguments, routine), None
     timeout_s = SIMULATOR_TIMEOUT_S if simulated else TIMEOUT_S
-    with plan.connect(real_time=simulated, timeout_s=timeout_s) as board:
-        # Only to look at a board must change nothing on it.
-        if not simulated and (routine or arguments.config):
-            board.configure(plan.config)
+    with connect_for(plan, arguments, real_time=simulated, timeout_s=timeout_s) as board:
         terminal.warn_of(board.description.source)
-        loaded = None
         if routine is not None:
             with terminal.showing_warnings():
-                loaded = board.upload(routine, **plan.values)
-        elif plan.values:
-            board.set(**plan.values)
-        # With a routine all of them, so that none is left from the board's last client.
-        cleared = range(board.description.images if loaded else 0)
-        for image in sorted({*cleared, *images}, reverse=True):
-            board.send_image(image, images.get(image))
+                loaded = plan.load(board)
+        else:
+            # Only to look at a board must change nothing on it, but for what was asked.
+            if arguments.config:
+                board.configure(plan.config)
+            if plan.parameters:
+                board.set(**plan.parameters)
+            for image in sorted(plan.images, reverse=True):
+                board.send_image(image, plan.images[image])
         with closing(Live(board, Path.cwd(), simulated, arguments.seed)) as live:
             # Real tissue is stimulated only when somebody presses Start.
             if simulated and loaded:

@@ -11,13 +11,13 @@ from zyon_host.cli.flags.common import (
     add_served_board,
     assignment,
 )
-from zyon_host.experiments import NAMES
+from zyon_host.plugins import NAMES
 
 CHECK_SECONDS, MAX_CHECK_SECONDS = 2.0, 60
 
 
 def _add_routine(parser: Parser) -> None:
-    words = f"a C file, or one of rate-flash, {', '.join(NAMES)}"
+    words = f"a C file, an installed experiment, or one of rate-flash, {', '.join(NAMES)}"
     parser.add_argument("routine", metavar="ROUTINE", help=words)
 
 

@@ -46,7 +46,8 @@ class Retina(Source):
         self._keep_truth = keep_truth
         self._ffi, self._c = native.load("retina")
         random = np.random.default_rng([seed, 0])
-        self._y_um, self._x_um = (np.array(profile.grid()).T + 0.5) * profile.pitch_um
+        # From the corner of the projected image, as routines draw.
+        self._x_um, self._y_um = profile.xy_um().T + profile.pitch_um / 2
         self._width_um = self._x_um.max() + profile.pitch_um / 2
         self._height_um = self._y_um.max() + profile.pitch_um / 2
         self.cells = GanglionCells.scatter(self._width_um, self._height_um, random)

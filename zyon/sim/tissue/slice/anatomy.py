@@ -41,8 +41,8 @@ class Anatomy:
     """Each array has a value for each channel. A small array sees a small part of the same CA1."""
 
     def __init__(self, profile: ArrayProfile, random: np.random.Generator) -> None:
-        places_um = np.array(profile.grid()) * profile.pitch_um
-        self.y_um, self.x_um = (places_um - (places_um.min(0) + places_um.max(0)) / 2).T
+        places_um = profile.xy_um()
+        self.x_um, self.y_um = (places_um - (places_um.min(0) + places_um.max(0)) / 2).T
         angle = random.uniform(0, 2 * np.pi)
         self.along_um: Floats = self.x_um * np.cos(angle) + self.y_um * np.sin(angle)
         across_um = self.y_um * np.cos(angle) - self.x_um * np.sin(angle)

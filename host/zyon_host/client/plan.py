@@ -1,0 +1,80 @@
+"""Sets a run up, in one order for every command and script."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from zyon.errors import BadInput
+from zyon.protocol.messages import RoutineInfo
+from zyon_host.client import connect
+from zyon_host.client.board import Blocks, Board
+from zyon_host.client.inputs import ConfigLike, PathLike, as_pixels, config_sections
+from zyon_host.compiler import find_routine
+from zyon_host.plugins import find_experiment
+
+
+class RunPlan:
+    """A routine with all that it is given. An experiment adds its tissue, settings and length."""
+
+    def __init__(
+        self,
+        routine: PathLike | None,
+        parameters: Mapping[str, object] | None = None,
+        *,
+        config: ConfigLike | None = None,
+        images: Mapping[int, ArrayLike | PathLike] | None = None,
+    ) -> None:
+        """Refuses what it can before a board is started or touched."""
+        self.routine = None if routine is None else find_routine(routine)
+        self.parameters = dict(parameters or {})
+        self.experiment = experiment = find_experiment(os.fspath(routine or ""))
+        self.config = {**(experiment.config if experiment else {}), **config_sections(config)}
+        self.images = {image: as_pixels(pixels) for image, pixels in (images or {}).items()}
+        self.default_seconds = experiment.seconds if experiment else None
+        self.loaded: RoutineInfo | None = None
+        self._own_simulator: Board | None = None
+
+    def connect(self, address: str = "sim", **options: Any) -> Board:
+        """As `connect`. A simulated board starts with `config`, and any other is left as it is."""
+        if address != "sim":
+            return connect(address, **options)
+        if options.get("source") is None and self.experiment:
+            options["source"] = self.experiment.source
+        self._own_simulator = connect(address, config=self.config, **options)
+        return self._own_simulator
+
+    def load(self, board: Board, check: Callable[[], object] = lambda: None) -> RoutineInfo:
+        """Bad input leaves the board as it was. `check` comes between settings and routine."""
+        stored = range(board.description.images)
+        for image in self.images.keys() - set(stored):
+            board.send_image(image, None)  # For the board's refusal, while nothing has changed.
+        before = None if board is self._own_simulator else board.status().config
+        if before:
+            board.configure(self.config)
+        try:
+            check()
+            self.loaded = board.upload(self.routine, **self.parameters)
+        except BadInput:
+            if before:
+                board.configure(before)
+            raise
+        # All of them, so that none is left from the board's last client.
+        for image in stored:
+            board.send_image(image, self.images.get(image))
+        return self.loaded
+
+    def run(
+        self,
+        board: Board,
+        seconds: float | None = None,
+        record: PathLike | None = None,
+        **options: Any,
+    ) -> Blocks:
+        """`load`, and then `Board.run`. A file is played whole, unless `seconds` is given."""
+        if seconds is None and not board.description.source.get("frames"):
+            seconds = self.default_seconds
+        # The settings decide how long a snapshot can be, and an upload cannot be taken back.
+        self.load(board, lambda: board.run(seconds, record, **options).close())
+        return board.run(seconds, record, **options)
