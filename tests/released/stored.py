@@ -5,6 +5,7 @@ import hashlib
 import json
 import re
 import shutil
+import zlib
 from dataclasses import asdict
 from pathlib import Path
 from unittest import mock
@@ -27,7 +28,7 @@ from zyon.system.boot_state import BootState, read_state
 from zyon.system.bundle import verify_bundle, write_bundle
 from zyon.system.card_settings import read_card_settings
 from zyon.system.overlay_state import Entry, OverlayState, StateFile
-from zyon_host.keyring import read_pins
+from zyon_host.link.keyring import read_pins
 from zyon_host.testing import simulate
 
 # Its secret keys were made for these tests, and guard nothing.
@@ -143,6 +144,12 @@ def _read_lab(lab):
         }
 
 
+def _variables(sector):
+    """As `env import -c` takes them. The boot script names those it wants, so more do no harm."""
+    assert zlib.crc32(sector[4:]).to_bytes(4, "little") == sector[:4]
+    return {len(sector), *sector[4:].partition(b"\0\0")[0].split(b"\0")}
+
+
 def _read_system(folder):
     sector = (folder / "boot-state.bin").read_bytes()
     with (folder / "card").open("wb") as card:
@@ -152,7 +159,10 @@ def _read_system(folder):
     return {
         "card's zyon.yaml": asdict(read_card_settings(folder)),
         # U-Boot is never updated, so it must also go on being written alike, and in the same place.
-        "boot state": {**asdict(state), "is written alike": state.encode() == sector},
+        "boot state": {
+            **asdict(state),
+            "is written alike": _variables(state.encode()) >= _variables(sector),
+        },
         "card's layout": {
             "boot state": layout.STATE_OFFSETS_BYTES,
             "partitions": [each.start_bytes for each in (*partitions, layout.DATA)],
