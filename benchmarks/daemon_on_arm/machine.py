@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from benchmarks.daemon_on_arm import doorbell
 from benchmarks.daemon_on_arm.card import Card
-from benchmarks.qemu.plugins import build_plugin
-from benchmarks.qemu.process import PROGRAM, free_port, launch, nameless_file, path_of
 from petalinux.image import host
+from tests.qemu.process import PROGRAM, build_plugin, free_port, launch, nameless_file, path_of
 from zyon.abi.memory import DDR_MB
 from zyon.board.zynq.physical import PhysicalMemory
 from zyon.protocol.wire import DEFAULT_PORT

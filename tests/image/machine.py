@@ -6,11 +6,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.qemu.process import free_port, launch
 from petalinux.image import outputs
 from petalinux.image.card import fat_of
 from petalinux.image.stage import run
 from tests.image.emulator import BOOT_ROM, assemble, qemu
+from tests.qemu.process import free_port, launch
 
 GB = 1 << 30
 DAEMON_PORT = 5555

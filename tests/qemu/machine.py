@@ -13,9 +13,8 @@ from pathlib import Path
 
 from cffi import FFI
 
-from benchmarks.qemu.plugins import build_plugin
-from benchmarks.qemu.process import PROGRAM, nameless_file, path_of
 from tests.qemu.debugger import Debugger
+from tests.qemu.process import PROGRAM, build_plugin, nameless_file, path_of
 from zyon.board.zynq.physical import PhysicalMemory
 from zyon.errors import ZyonError
 

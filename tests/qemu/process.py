@@ -1,4 +1,4 @@
-"""Starts QEMU, and makes the files and the port through which a guest is reached."""
+"""Starts QEMU, compiles its plugins, and makes the files and the port that reach a guest."""
 
 import ctypes
 import os
@@ -9,8 +9,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
+from zyon import toolchain
+
 PROGRAM = "qemu-system-arm"
 _PR_SET_PDEATHSIG = 1
+_API = Path(__file__).with_name("plugin_api.h")
 
 
 def free_port() -> int:
@@ -46,4 +49,17 @@ def launch(
         pass_fds=pass_fds,
         # Or a caller that is killed would leave it running.
         preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL),
+    )
+
+
+def build_plugin(source: Path, define: str) -> Path:
+    """`source` has a header of the same name. `define` is a macro's NAME=VALUE."""
+    command = [
+        *(*toolchain.zig_cc(), "-mcpu=baseline", "-std=gnu11", "-O2", "-shared", "-fPIC"),
+        *(*toolchain.WARNINGS_AS_ERRORS, "-Wno-unused-parameter", f"-D{define}"),
+    ]
+    return toolchain.cached(
+        f"{source.stem}.so",
+        [*command, os.uname().machine, _API, source, source.with_suffix(".h")],
+        lambda output: toolchain.run_compiler([*command, "-I", _API.parent, source, "-o", output]),
     )

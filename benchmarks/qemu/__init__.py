@@ -1,1 +1,0 @@
-"""What the benchmarks and the tests both need to run QEMU."""
