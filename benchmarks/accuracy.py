@@ -6,25 +6,20 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks import offline, public_recordings
-from benchmarks.ground_truth import (
-    BACKGROUNDS,
-    DATA,
-    WAVEFORM_FILE,
-    Recording,
-    Score,
-    Train,
-    held_out_set,
-    score,
-)
 from benchmarks.tables import table_head, table_row
-from zyon.abi.chain_registers import ALPHA_FRACTION_BITS, FULL_SCALE
+from tests.fixtures import DATA, offline, public_recordings
+from tests.fixtures.accuracy import (
+    default_parameters,
+    evaluate,
+    false_spikes_per_second,
+    static_agreement,
+    total,
+)
+from tests.fixtures.ground_truth import BACKGROUNDS, WAVEFORM_FILE, Recording, Score, held_out_set
+from zyon.abi.chain_registers import ALPHA_FRACTION_BITS
 from zyon.abi.profile import ArrayProfile
 from zyon.dsp.parameters import ChainParameters, derive_parameters
 from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings, SpikeSign
-from zyon.sim.chain import NativeChain
-
-DEFAULTS = ChainSettings()
 
 
 @dataclass(frozen=True)
@@ -62,35 +57,6 @@ FIXED = [Published(float(alpha)) for alpha in np.arange(2.5, 5.01, 0.125)]
 ADAPTIVE = [Published(span) for span in product((2.75, 3.0, 3.25, 3.5), (3.625, 3.75, 4.0, 4.5))]
 
 
-def default_parameters(profile: ArrayProfile) -> ChainParameters:
-    return derive_parameters(DEFAULTS, profile)
-
-
-def detect(recording: Recording, parameters: ChainParameters) -> list[Train]:
-    spikes = NativeChain(parameters).process(recording.frames)
-    frames, channels = spikes["frame"].copy(), spikes["channel"].copy()
-    return [frames[channels == channel] for channel in range(recording.profile.channels)]
-
-
-def compare(true: Sequence[Train], found: Sequence[Train], rate_hz: float) -> Score:
-    return sum((score(*trains, rate_hz) for trains in zip(true, found, strict=True)), Score())
-
-
-def evaluate(
-    recordings: Sequence[Recording], parameters: Callable[[ArrayProfile], ChainParameters]
-) -> list[Score]:
-    return [
-        compare(each.trains, detect(each, parameters(each.profile)), each.profile.rate_hz)
-        for each in recordings
-    ]
-
-
-def total(
-    recordings: Sequence[Recording], parameters: Callable[[ArrayProfile], ChainParameters]
-) -> Score:
-    return sum(evaluate(recordings, parameters), Score())
-
-
 def best_published(recordings: Sequence[Recording]) -> Published:
     """With a fixed α or an adaptive one, whichever does better."""
     rivals = [_tune_published(recordings, alphas) for alphas in (FIXED, ADAPTIVE)]
@@ -118,31 +84,6 @@ def _tune_published(recordings: Sequence[Recording], alphas: Sequence[Published]
             (replace(best, clear_sigmas=each) for each in (3.25, 3.5, 3.75, 4.25)), key=accuracy
         )
     return max((replace(best, alpha=each.alpha) for each in alphas), key=accuracy)
-
-
-def false_spikes_per_second(recording: Recording, parameters: ChainParameters) -> float:
-    """Per channel, over only the frames in which a channel has a threshold."""
-    chain = NativeChain(parameters)
-    spikes = live_frames = 0
-    # Thresholds change only between epochs.
-    step = 1 << parameters.epoch_shift
-    for start in range(0, len(recording.frames), step):
-        block = recording.frames[start : start + step]
-        live_frames += len(block) * int((chain.thresholds() < FULL_SCALE).sum())
-        spikes += len(chain.process(block))
-    return spikes / live_frames * recording.profile.rate_hz
-
-
-def static_agreement(recording: Recording, filter_settings: FilterSettings, sigmas: float) -> Score:
-    """The static detector, scored with an offline one at the same thresholds as the truth."""
-    profile = recording.profile
-    filtered_uv = offline.fir_filtered_uv(recording, filter_settings)
-    thresholds_uv = sigmas * offline.noise_sigma(filtered_uv)
-    detector = DetectorSettings("static", "negative", threshold_uv=tuple(thresholds_uv))
-    parameters = derive_parameters(ChainSettings(filter_settings, detector), profile)
-    apart_frames = profile.frames(detector.refractory_ms / 1000)
-    expected = offline.troughs(filtered_uv, thresholds_uv, apart_frames)
-    return compare(expected, detect(recording, parameters), profile.rate_hz)
 
 
 def report() -> Iterator[str]:

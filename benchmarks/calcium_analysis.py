@@ -19,8 +19,8 @@ from skimage.feature import blob_log
 from skimage.registration import phase_cross_correlation
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.ground_truth import DATA
 from benchmarks.tables import table_head, table_row
+from tests.fixtures import DATA
 from zyon.array_types import Floats, Indices
 from zyon_host.analysis import calcium
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from benchmarks.peers import scipy_detect
+from tests.fixtures.offline import scipy_detect
 from zyon.abi.profile import BIOCAM_X
 from zyon.array_types import Frames
 from zyon.sim.tissue.retina import Retina

@@ -1,47 +1,17 @@
 """Other ways to find spikes, each set up to run as fast as it can on one core."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import signal
 
+from tests.fixtures.offline import BAND_HZ, SIGMAS, noise_sigma, scipy_detect
 from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Frames
 
 # A run that is ready to be timed. It returns the number of spikes.
 Run = Callable[[], int]
-
-BAND_HZ = (300.0, 3400.0)
-SIGMAS = 5.0
-# SciPy filters along rows. Pieces of this size are transposed and filtered within the cache.
-PIECE_FRAMES, PIECE_CHANNELS = 256, 256
-
-
-def scipy_detect(blocks: Iterable[Frames], rate_hz: float) -> int:
-    """Counts downward crossings of 5 σ after a fourth-order Butterworth band-pass in float32."""
-    sections = signal.butter(2, BAND_HZ, "bandpass", fs=rate_hz, output="sos").astype(np.float32)
-    resting = signal.sosfilt_zi(sections).astype(np.float32)[:, None, :]
-    states, thresholds, was_below = {}, {}, {}
-    count = 0
-    for block in blocks:
-        for start in range(0, len(block), PIECE_FRAMES):
-            for first in range(0, block.shape[1], PIECE_CHANNELS):
-                piece = block[start : start + PIECE_FRAMES, first : first + PIECE_CHANNELS]
-                traces = piece.astype(np.float32).T
-                if first not in states:
-                    states[first] = resting * traces[:, :1]
-                filtered, states[first] = signal.sosfilt(sections, traces, zi=states[first])
-                if first not in thresholds:
-                    sigma = np.median(np.abs(filtered), axis=1, keepdims=True) / 0.6745
-                    thresholds[first] = -SIGMAS * sigma
-                    was_below[first] = np.zeros(len(filtered), dtype=np.bool_)
-                below = filtered < thresholds[first]
-                count += int(np.count_nonzero(below[:, 1:] > below[:, :-1]))
-                count += int(np.count_nonzero(below[:, 0] > was_below[first]))
-                was_below[first] = below[:, -1]
-    return count
 
 
 def prepare_scipy(frames: Frames, profile: ArrayProfile) -> Run:
@@ -57,7 +27,7 @@ def prepare_spikeinterface(frames: Frames, profile: ArrayProfile) -> Run:
     filtered = bandpass_filter(
         _recording(frames, profile), low_hz, high_hz, filter_order=2, dtype="float32"
     )
-    noise = np.median(np.abs(filtered.get_traces(end_frame=2048)), axis=0) / 0.6745
+    noise = noise_sigma(filtered.get_traces(end_frame=2048))
     method = {"detect_threshold": SIGMAS, "exclude_sweep_ms": 0.1, "noise_levels": noise}
     job = {"n_jobs": 1, "chunk_size": 2048, "progress_bar": False}
     return lambda: len(

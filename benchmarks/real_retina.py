@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.experiments import real_cells
 from benchmarks.experiments.real_cells import Answers
-from benchmarks.ground_truth import DATA
+from tests.fixtures import DATA
 from zyon.array_types import Floats
 from zyon.sim.tissue.retina.ganglion import Kind
 

@@ -8,7 +8,7 @@ from benchmarks.experiments import real_cells
 from benchmarks.experiments.real_cells import BIN_HZ, BINS, OFF_BIN, ON_BIN, STEADY_STEPS
 from benchmarks.experiments.runs import run_on
 from benchmarks.experiments.spike_scripts import script_of
-from benchmarks.ground_truth import DATA
+from tests.fixtures import DATA
 from zyon.abi.profile import BIOCAM_X
 from zyon.array_types import Integers
 from zyon.sim.scripted import Script

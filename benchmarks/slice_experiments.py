@@ -11,7 +11,7 @@ from scipy import ndimage, signal
 from benchmarks.experiments import plain_ltp
 from benchmarks.experiments.ripple_scores import CATCH_MS, Score, score
 from benchmarks.experiments.runs import Run, run_on
-from benchmarks.ground_truth import DATA
+from tests.fixtures import DATA
 from zyon.abi.profile import BIOCAM_X, PROFILES, ArrayProfile
 from zyon.array_types import Floats
 from zyon.files.flat import FlatFile, FlatLayout

@@ -11,9 +11,9 @@ from elephant.conversion import BinnedSpikeTrain
 from elephant.spike_train_correlation import cross_correlation_histogram
 from pyarrow import parquet
 
-from benchmarks.ground_truth import DATA
 from benchmarks.planted_trains import coupled, grating_cells, grating_trials, poisson
 from benchmarks.tables import table_head, table_row
+from tests.fixtures import DATA
 from zyon.array_types import Floats
 from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes import Connections, LgnCell, Trains

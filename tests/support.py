@@ -16,6 +16,7 @@ import h5py
 import numpy as np
 import pytest
 
+from tests.fixtures import DATA
 from zyon.abi.batch import Batch
 from zyon.abi.memory import Partitions
 from zyon.abi.profile import ArrayProfile
@@ -49,7 +50,7 @@ PLAIN = ChainSettings(
 
 
 def public_recording(name):
-    path = ROOT.parent / "shared" / "data" / name
+    path = DATA / name
     if not path.exists():
         pytest.skip(f"the public recording {name} is not in ../shared/data")
     return path

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from benchmarks.design_space import candidates, hardware, picture, quiroga, sweeps, thesis
-from benchmarks.ground_truth import DATA, WAVEFORM_FILE, Recording, held_out_set
+from tests.fixtures import DATA
+from tests.fixtures.ground_truth import WAVEFORM_FILE, Recording, held_out_set
 from zyon.abi.profile import BIOCAM_X
 
 PARTS = ("filters", "windows", "picture", "resources", "candidates")

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from statistics import mean
 
-from benchmarks import accuracy, public_recordings
+from benchmarks.accuracy import best_published
 from benchmarks.design_space import oracle, prototype
-from benchmarks.ground_truth import (
+from benchmarks.tables import table_head, table_row
+from tests.fixtures import accuracy, public_recordings
+from tests.fixtures.ground_truth import (
     BACKGROUNDS,
     FIRST_SEED,
     SECONDS,
@@ -19,7 +21,6 @@ from benchmarks.ground_truth import (
     held_out_set,
     real_waveforms,
 )
-from benchmarks.tables import table_head, table_row
 from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Floats
 from zyon.dsp import filters
@@ -102,7 +103,7 @@ def candidate_table() -> Iterator[str]:
     sets = [*map(held_out_set, SETS), _faint_cells()]
     excerpt = public_recordings.quiroga()
     noises = [public_recordings.noise(name) for name in public_recordings.NOISE_FILES]
-    tuned = [accuracy.best_published(recordings) for recordings in sets]
+    tuned = [best_published(recordings) for recordings in sets]
     theirs = [accuracy.total(each, own.parameters) for each, own in zip(sets, tuned, strict=True)]
 
     def error_rate(scores: Sequence[Score]) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from benchmarks.design_space.prototype import filtered
-from benchmarks.ground_truth import TOLERANCE_MS, Recording, Score, Train, score
+from tests.fixtures.ground_truth import TOLERANCE_MS, Recording, Score, Train, score
 from zyon.array_types import Floats
 
 # From a channel's samples and its true spikes, a trace that is high at a spike.

@@ -7,11 +7,12 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from PIL import Image
 
-from benchmarks import accuracy
+from benchmarks.accuracy import best_published
 from benchmarks.design_space import spikeinterface_peer, thesis
 from benchmarks.design_space.spikeinterface_peer import Choice
 from benchmarks.design_space.sweeps import DETECTORS, FAST, Bench
 from benchmarks.tables import table_head, table_row
+from tests.fixtures import accuracy
 from zyon.dsp.settings import DetectorSettings, FilterSettings
 
 LINEAR_TAPS = (16, 24, 32, 48, 64)
@@ -41,7 +42,7 @@ def draw(bench: Bench, title: str, path: Path) -> Iterator[str]:
             )
 
     yield from table_head("detector", "settings", "accuracy")
-    published = accuracy.best_published(bench.recordings)
+    published = best_published(bench.recordings)
     score = accuracy.total(bench.recordings, published.parameters)
     axes.plot(thesis.LATENCY_US, 100 * score.accuracy, "ks", label="published, best settings")
     yield table_row("published, best settings", published, f"{score.accuracy:.1%}")

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, signal, stats
 
-from benchmarks.accuracy import default_parameters
-from benchmarks.ground_truth import Recording, Train
+from tests.fixtures.accuracy import default_parameters
+from tests.fixtures.ground_truth import Recording, Train
 from zyon.abi.chain_registers import ALPHA_FRACTION_BITS, MAX_TAPS
 from zyon.array_types import Floats
 from zyon.dsp import filters

@@ -20,7 +20,7 @@ import numpy as np
 from scipy.io import loadmat
 from scipy.io.matlab import MatReadError
 
-from benchmarks.ground_truth import HEIGHT_COUNTS, Recording, Train
+from tests.fixtures.ground_truth import HEIGHT_COUNTS, Recording, Train
 from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Floats
 from zyon.errors import BadInput

@@ -7,8 +7,8 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks import accuracy, offline
-from benchmarks.ground_truth import Recording, Score
+from tests.fixtures import accuracy, offline
+from tests.fixtures.ground_truth import Recording, Score
 
 SIGMAS = tuple(np.arange(2.5, 5.01, 0.25).tolist())
 SIGNS = ("neg", "both")

@@ -8,10 +8,11 @@ from functools import cache, cached_property, partial
 import numpy as np
 from scipy import signal
 
-from benchmarks import accuracy, latency
+from benchmarks import latency
 from benchmarks.design_space import thesis
-from benchmarks.ground_truth import Recording, Score
 from benchmarks.tables import table_head, table_row
+from tests.fixtures import accuracy
+from tests.fixtures.ground_truth import Recording, Score
 from zyon.abi.chain_registers import MAX_TAPS
 from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Floats

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow.parquet
 
-from benchmarks.ground_truth import DATA
+from tests.fixtures import DATA
 from zyon.array_types import Floats, Integers
 from zyon.sim.tissue.retina.firing import TICK_S, Firing
 from zyon.sim.tissue.retina.ganglion import GanglionCells, Kind

@@ -7,10 +7,10 @@ import pytest
 
 pytest.importorskip("amaranth")
 
-from benchmarks import accuracy
 from benchmarks.design_space import hardware, oracle, prototype, spikeinterface_peer, sweeps, thesis
-from benchmarks.ground_truth import Population, build, score
 from overlays.zedboard import synthesis
+from tests.fixtures import accuracy
+from tests.fixtures.ground_truth import Population, build, score
 from tests.support import gateware_tools_missing
 from zyon.abi.profile import BIOCAM_X
 from zyon.dsp import filters

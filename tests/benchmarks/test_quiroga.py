@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from benchmarks import public_recordings
+from tests.fixtures import public_recordings
 from tests.support import public_recording
 from zyon.errors import BadInput
 

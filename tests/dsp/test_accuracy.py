@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import accuracy, peers, public_recordings
-from benchmarks.ground_truth import DATA, Population, Recording, Score, build, real_waveforms, score
+from tests.fixtures import DATA, accuracy, offline, public_recordings
+from tests.fixtures.ground_truth import Population, Recording, Score, build, real_waveforms, score
 from zyon.abi.profile import BIOCAM_X
 from zyon.dsp.settings import FilterSettings
 
@@ -47,9 +47,9 @@ def test_alpha_does_not_slide_down_over_a_minute_of_noise():
 def test_the_scipy_peer_does_real_work_whatever_the_blocks():
     recording = drawn_recording(0.1)
     true = sum(map(len, recording.trains))
-    count = peers.scipy_detect([recording.frames], 18_000.0)
+    count = offline.scipy_detect([recording.frames], 18_000.0)
     assert count == pytest.approx(true, rel=0.15)
-    assert peers.scipy_detect(np.array_split(recording.frames, 77), 18_000.0) == count
+    assert offline.scipy_detect(np.array_split(recording.frames, 77), 18_000.0) == count
 
 
 @needs_data
