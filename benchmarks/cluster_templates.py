@@ -5,9 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks.experiments import templates
-from benchmarks.experiments.runs import run_on
-from benchmarks.experiments.spike_scripts import script_of
+from tests.fixtures.experiments import templates
+from tests.fixtures.experiments.runs import run_on, script_of
 from zyon.abi.profile import BIOCAM_X
 
 CHANCES = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)

@@ -11,9 +11,14 @@ from numpy.typing import NDArray
 from scipy.io import loadmat
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.slice_experiments import LATTICE, RAT_RATE_HZ, RAT_TRACE, offline_ripples_s
 from benchmarks.tables import table_head, table_row
 from tests.fixtures import DATA
+from tests.fixtures.experiments.ripple_scores import (
+    LATTICE,
+    RAT_RATE_HZ,
+    RAT_TRACE,
+    offline_ripples_s,
+)
 from zyon.array_types import Flags, Floats, Indices
 from zyon.sim.tissue.slice import NOISE_UV, Slice
 from zyon.sim.tissue.slice.anatomy import bell

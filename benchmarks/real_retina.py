@@ -2,27 +2,13 @@
 
 import numpy as np
 
-from benchmarks.experiments import real_cells
-from benchmarks.experiments.real_cells import Answers
 from tests.fixtures import DATA
+from tests.fixtures.experiments import real_cells
+from tests.fixtures.experiments.real_cells import Answers, measures
 from zyon.array_types import Floats
 from zyon.sim.tissue.retina.ganglion import Kind
 
 PERCENTILES = (5, 10, 25, 50, 75, 90, 95)
-
-
-def measures(answers: Answers) -> dict[str, Floats]:
-    plain = np.isin(answers.kind, (Kind.ON, Kind.OFF))
-    return {
-        "resting rate, Hz": answers.resting_hz,
-        "resting rate of those up to 30 Hz": answers.resting_hz[answers.resting_hz <= 30],
-        "answer of ON and OFF cells, Hz": answers.step_hz[plain],
-        "answer of ON-OFF cells, Hz": answers.step_hz[answers.kind == Kind.ON_OFF],
-        "answer to the opposite step, as a part of it": answers.opposite[plain],
-        "part left after 4 s": answers.sustained[plain],
-        "variance over mean of counts at rest": answers.resting_fano,
-        "variance over mean of answers": answers.answer_fano,
-    }
 
 
 def _spread(values: Floats) -> str:

@@ -4,11 +4,10 @@ from contextlib import closing
 
 import numpy as np
 
-from benchmarks.experiments import real_cells
-from benchmarks.experiments.real_cells import BIN_HZ, BINS, OFF_BIN, ON_BIN, STEADY_STEPS
-from benchmarks.experiments.runs import run_on
-from benchmarks.experiments.spike_scripts import script_of
 from tests.fixtures import DATA
+from tests.fixtures.experiments import real_cells
+from tests.fixtures.experiments.real_cells import BIN_HZ, BINS, OFF_BIN, ON_BIN, STEADY_STEPS
+from tests.fixtures.experiments.runs import run_on, script_of
 from zyon.abi.profile import BIOCAM_X
 from zyon.array_types import Integers
 from zyon.sim.scripted import Script

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.experiments.retina_truth import Matching, Pairs
+from tests.fixtures.experiments.retina_truth import Matching, Pairs
 from zyon.array_types import Flags
 from zyon.sim.tissue.retina import Retina
 from zyon_host import connect

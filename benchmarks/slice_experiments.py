@@ -6,26 +6,29 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage, signal
 
-from benchmarks.experiments import plain_ltp
-from benchmarks.experiments.ripple_scores import CATCH_MS, Score, score
-from benchmarks.experiments.runs import Run, run_on
 from tests.fixtures import DATA
+from tests.fixtures.experiments import plain_ltp
+from tests.fixtures.experiments.ripple_scores import (
+    CATCH_MS,
+    LATTICE,
+    RAT_RATE_HZ,
+    RAT_TRACE,
+    Score,
+    offline_ripples_s,
+    score,
+)
+from tests.fixtures.experiments.runs import Run, run_on
 from zyon.abi.profile import BIOCAM_X, PROFILES, ArrayProfile
-from zyon.array_types import Floats
 from zyon.files.flat import FlatFile, FlatLayout
 from zyon.sim.tissue.slice import Slice
 from zyon.sim.tissue.slice.background import UV_PER_RAT_COUNT
 from zyon_host.experiments import ltp
 
 SEEDS = range(5)
-# Every fourth row and column of the full array: just those that the routines read of it.
-LATTICE = replace(BIOCAM_X, name="lattice", channels=256, columns=16, pitch_um=168.0)
 # For the schedule of 75 minutes.
 SLOW_CORNER = replace(PROFILES["small-64"], rate_hz=3000.0)
 SCORED_FROM_S, SCORED_S = 34.0, 180.0
-RAT_TRACE, RAT_RATE_HZ = "neurodsp_sample_data_2.npy", 1000.0
 NO_FILTER = {"filter": {"kind": "custom", "taps": [1]}}
 
 
@@ -128,17 +131,6 @@ def simulated_ltp() -> list[str]:
         *_ltp_rows(BIOCAM_X, SEEDS, 60),
         "| target | | | all | 50% | within 10% | | |",
     ]
-
-
-def offline_ripples_s(trace: Floats, rate_hz: float) -> Floats:
-    """The start and end of each stretch of the envelope above 1 sd that reaches 3 sd."""
-    band = signal.butter(3, (110, 250), "bandpass", fs=rate_hz, output="sos")
-    envelope = np.abs(signal.hilbert(signal.sosfiltfilt(band, trace)))
-    envelope = ndimage.gaussian_filter1d(envelope, 0.004 * rate_hz)
-    sd = (envelope - envelope.mean()) / envelope.std()
-    stretches = [each for (each,) in ndimage.find_objects(ndimage.label(sd > 1)[0])]
-    kept = [each for each in stretches if sd[each].max() > 3]
-    return np.array([(each.start / rate_hz, each.stop / rate_hz) for each in kept])
 
 
 def real_ripples() -> list[str]:

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.experiments import plain_cluster, templates
-from benchmarks.experiments.runs import run_on
-from benchmarks.experiments.spike_scripts import script_of
+from tests.fixtures.experiments import plain_cluster, templates
+from tests.fixtures.experiments.runs import run_on, script_of
 from zyon.abi.profile import BIOCAM_X, PROFILES
 from zyon.abi.records import FrameFault
 from zyon.dsp.reference import DETECTION

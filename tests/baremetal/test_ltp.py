@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.experiments import plain_ltp
-from benchmarks.experiments.runs import run_on
 from tests.baremetal.slice_support import NO_FILTER, PROFILE, findings_if_cut, heard_uv
+from tests.fixtures.experiments import plain_ltp
+from tests.fixtures.experiments.runs import run_on
 from tests.support import profile_of
 from zyon.abi.records import FrameFault
 from zyon.sim.tissue.slice import Slice

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.experiments import plain_ripple
-from benchmarks.experiments.ripple_scores import score
-from benchmarks.experiments.runs import run_on
+from tests.baremetal import plain_ripple
 from tests.baremetal.slice_support import NO_FILTER, PROFILE, findings_if_cut, heard_uv
+from tests.fixtures.experiments.ripple_scores import score
+from tests.fixtures.experiments.runs import run_on
 from tests.support import ArraySource, profile_of
 from zyon.abi.records import FrameFault
 from zyon.sim.tissue.slice import Slice

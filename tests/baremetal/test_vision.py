@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from benchmarks.experiments import plain_cluster, plain_vision
-from benchmarks.experiments.retina_truth import Matching, Pairs
-from benchmarks.experiments.runs import run_on
-from benchmarks.experiments.spike_scripts import script_of
+from tests.baremetal import plain_vision
+from tests.fixtures.experiments import plain_cluster
+from tests.fixtures.experiments.retina_truth import Matching, Pairs
+from tests.fixtures.experiments.runs import run_on, script_of
 from zyon.abi.profile import BIOCAM_X, PROFILES
 from zyon.abi.records import FrameFault
 from zyon.sim.overlay.outputs import Outputs

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import real_retina
-from benchmarks.experiments import real_cells
+from tests.fixtures.experiments import real_cells
 from tests.support import profile_of, public_recording
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.settings import ChainSettings
@@ -139,7 +138,7 @@ def test_rates_answers_and_variability_are_those_of_real_cells():
     )
     shares = [np.bincount(each.kind) / len(each.kind) for each in (real, simulated)]
     assert shares[1] == pytest.approx(shares[0], abs=0.06)
-    wanted, found = map(real_retina.measures, (real, simulated))
+    wanted, found = map(real_cells.measures, (real, simulated))
     for name in wanted:
         # The simulated cells rest at 30 Hz or less, and so have less to lose at the opposite step.
         if "opposite" not in name:

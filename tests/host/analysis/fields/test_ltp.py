@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from benchmarks.experiments.plain_ltp import potentiation_percent
+from tests.fixtures.experiments.plain_ltp import potentiation_percent
 from zyon.errors import BadInput
 from zyon_host.analysis.fields import potentiation
 

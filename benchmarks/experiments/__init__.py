@@ -1,1 +1,0 @@
-"""The experiments' methods in plain NumPy, and what it takes to score the routines."""
