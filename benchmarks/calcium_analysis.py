@@ -2,83 +2,34 @@
 
 import tempfile
 import time
-import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import tifffile
-from numpy.typing import NDArray
-from scipy import ndimage
-from scipy.optimize import linear_sum_assignment
-from scipy.signal import lfilter
-from scipy.spatial.distance import cdist
 from skimage.feature import blob_log
 from skimage.registration import phase_cross_correlation
-from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.tables import table_head, table_row
 from tests.fixtures import DATA
-from zyon.array_types import Floats, Indices
+from tests.fixtures.calcium import (
+    MINIAN,
+    RATE_HZ,
+    behaving,
+    centroid_shifts_px,
+    events_found,
+    noisy,
+    paired,
+    peak_bytes,
+    rand_index,
+    shuffled_pixels,
+    turned,
+)
+from zyon.array_types import Floats
 from zyon_host.analysis import calcium
 
-RATE_HZ = 10.0
-MINIAN = "minian_100x480x752_uint8.npz"
 GROUPS = np.repeat([0, 1, 2, 3, -1], 8)
-
-
-def paired(found: Floats, true: Floats, within: float) -> tuple[Indices, Indices]:
-    """One to one, so that a cell found twice counts once as false."""
-    near = cdist(found, true) <= within
-    ours, theirs = linear_sum_assignment(near, maximize=True)
-    return ours[near[ours, theirs]], theirs[near[ours, theirs]]
-
-
-def events_found(times_s: Floats, cells: Indices, planted: calcium.PlantedActivity) -> int:
-    """In the right cell and within 0.2 s."""
-    found, true = np.c_[times_s, cells], np.c_[planted.times_s, planted.cells]
-    return len(paired(found, true, 0.201)[0])
-
-
-def rand_index(labels: Indices, groups: Indices) -> float:
-    """Adjusted for chance, with each cell in no cluster as one of its own."""
-    alone = -1 - np.arange(len(labels))
-    return float(adjusted_rand_score(*(np.where(x < 0, alone, x) for x in (labels, groups))))
-
-
-def noisy(dff: Floats, seed: int = 0) -> Floats:
-    return dff + np.random.default_rng([seed, 2]).normal(0, 0.015, dff.shape)
-
-
-def turned(traces: Floats, seed: int = 0) -> Floats:
-    random = np.random.default_rng([seed, 3])
-    return np.column_stack([np.roll(trace, random.integers(len(trace))) for trace in traces.T])
-
-
-def shuffled_pixels(frames: NDArray[Any]) -> NDArray[Any]:
-    """Each pixel keeps its values, in an order of its own."""
-    return np.random.default_rng(0).permuted(frames, axis=0)
-
-
-def behaving(frames: int, gain: float, seed: int = 0) -> tuple[Floats, Floats]:
-    """20 traces and the states. The first five cells fire `gain` times as often in ambulation."""
-    random = np.random.default_rng([seed, 4])
-    states = np.cumsum(random.random(frames) < 0.1 / RATE_HZ) % 2
-    per_s = np.full((frames, 20), 0.1)
-    per_s[states == 1, :5] *= gain
-    dff = lfilter([0.2], [1, -0.9], random.random(per_s.shape) < per_s / RATE_HZ, axis=0)
-    return noisy(dff, seed), states.astype(np.float64)
-
-
-def peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def _cpu_s(work: Callable[[], object]) -> float:
@@ -201,21 +152,6 @@ def _cost() -> Iterator[str]:
             yield table_row(frames, *(f"{ratio:.2f}" for ratio in ratios))
     yield ""
     yield f"The longer movie takes {cpu_s * RATE_HZ / frames:.2f} of its own length to analyse."
-
-
-def centroid_shifts_px(frames: NDArray[Any], count: int = 3, reach: int = 16) -> Floats:
-    """The median path of the brightest spots, which owes nothing to Fourier transforms."""
-    mean, paths = ndimage.gaussian_filter(frames.mean(axis=0), 4), []
-    mean = mean[reach:-reach, reach:-reach]
-    for _ in range(count):
-        y, x = np.unravel_index(mean.argmax(), mean.shape)
-        mean[max(y - 2 * reach, 0) : y + 2 * reach, max(x - 2 * reach, 0) : x + 2 * reach] = 0
-        patches = frames[:, y : y + 2 * reach + 1, x : x + 2 * reach + 1].astype(np.float64)
-        patches = ndimage.gaussian_filter(patches, (0, 2, 2))
-        tops = (patches - 0.6 * patches.max(axis=(1, 2), keepdims=True)).clip(0)
-        path = np.array([ndimage.center_of_mass(top) for top in tops])
-        paths.append(path - np.median(path, axis=0))
-    return np.asarray(np.median(paths, axis=0))
 
 
 def _real() -> Iterator[str]:

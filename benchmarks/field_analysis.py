@@ -1,138 +1,39 @@
 """The field-potential analysis on planted signals, the simulated slice and two real recordings."""
 
-import io
 from collections.abc import Iterator, Sequence
-from contextlib import redirect_stdout
-from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.io import loadmat
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.tables import table_head, table_row
 from tests.fixtures import DATA
-from tests.fixtures.experiments.ripple_scores import (
-    LATTICE,
-    RAT_RATE_HZ,
-    RAT_TRACE,
-    offline_ripples_s,
+from tests.fixtures.experiments.ripple_scores import RAT_RATE_HZ, RAT_TRACE, offline_ripples_s
+from tests.fixtures.fields import (
+    EVOKED_RESULTS,
+    EVOKED_TRACES,
+    SLOW_LATTICE,
+    between,
+    evoked_against_authors,
+    kernel_density,
+    ltp_pulses_s,
+    planted_classes,
+    planted_regions,
+    planted_sink,
+    record,
+    score_ripples,
+    shuffled,
+    square_um,
 )
-from zyon.array_types import Flags, Floats, Indices
+from zyon.array_types import Floats
 from zyon.sim.tissue.slice import NOISE_UV, Slice
 from zyon.sim.tissue.slice.anatomy import bell
 from zyon_host.analysis import fields
 
 SEEDS, PLANTED_SEEDS = range(5), range(20)
-SLOW_LATTICE = replace(LATTICE, rate_hz=2000.0)
-EVOKED_TRACES, EVOKED_RESULTS = "ExampleData_fepsp_traces.mat", "ExampleData_fepsp_results.mat"
-EVOKED_RATE_HZ, EVOKED_STIMULUS_SAMPLE = 20_000.0, 600
-EVENT_RATE_HZ = 1000.0
-EVENT_MS = np.arange(-100.0, 61.0)
-
-
-def square_um(side: int, pitch_um: float) -> Floats:
-    return np.array([(x * pitch_um, y * pitch_um) for y in range(side) for x in range(side)])
 
 
 def places_um(tissue: Slice) -> Floats:
     return np.column_stack([tissue.anatomy.x_um, tissue.anatomy.y_um])
-
-
-def record(tissue: Slice, seconds: float, pulses_s: Sequence[float] = ()) -> NDArray[np.float32]:
-    """In µV. Each pulse fires half of the fibres."""
-    profile, first = tissue.profile, 0
-    uv = np.empty((profile.frames(seconds), profile.channels), np.float32)
-    pulses = set(map(profile.frames, pulses_s))
-    for end in sorted({*pulses, *range(1024, len(uv), 1024), len(uv)}):
-        uv[first:end] = tissue.read(first, end - first) * profile.uv_per_count
-        if end in pulses:
-            tissue.pulse(end, 0, round(tissue.pathways[0].half_width_us))
-        first = end
-    return uv
-
-
-def ltp_pulses_s(test_pulses: int) -> Floats:
-    """So many before a tetanus and after it. Whole seconds apart, they would average in the hum."""
-    before_s = 1.0 + 1.007 * np.arange(test_pulses)
-    tetanus_s = before_s[-1] + 1 + np.arange(100) / 100
-    return np.concatenate([before_s, tetanus_s, tetanus_s[-1] + before_s])
-
-
-def shuffled(sweeps: fields.Sweeps, seed: int) -> fields.Sweeps:
-    """Each channel keeps its own traces, but in an order of its own."""
-    count, _, channels = sweeps.uv.shape
-    order = np.random.default_rng(seed).random((count, 1, channels)).argsort(axis=0)
-    return replace(sweeps, uv=np.take_along_axis(sweeps.uv, order, axis=0))
-
-
-def planted_classes(seed: int, kinds: int) -> tuple[fields.Sweeps, Floats, Indices]:
-    """Waves of any size. Two kinds cross the same place in opposite ways; a third lies apart."""
-    random, xy_um = np.random.default_rng(seed), square_um(8, 168.0)
-    truth = random.permutation(np.arange(30) % kinds)
-    x_um, y_um = (xy_um - xy_um.mean(axis=0)).T
-    ways = [(1, -250), (-1, -250), (1, 250)]
-    waves = np.array(
-        [bell(EVENT_MS[:, None] - way * x_um / 40, 8) * bell(y_um - at, 200) for way, at in ways]
-    )
-    uv = -random.lognormal(np.log(500), 0.45, (len(truth), 1, 1)) * waves[truth]
-    return fields.Sweeps(uv + random.normal(0, 70, uv.shape), EVENT_RATE_HZ, 100), xy_um, truth
-
-
-def planted_regions(seed: int) -> tuple[fields.Sweeps, Indices]:
-    """Three groups of 16 channels, each crossed by a ripple of its own, and 16 of noise: -1."""
-    random, truth = np.random.default_rng(seed), np.repeat([0, 1, 2, -1], 16)
-    cycles = random.uniform(0.14, 0.2, (30, 1, 4)) * EVENT_MS[:, None] + random.random((30, 1, 4))
-    waves = np.sin(2 * np.pi * cycles[:, :, truth] - np.tile(np.linspace(0, 2.5, 16), 4))
-    uv = 80 * (truth >= 0) * bell(EVENT_MS, 15)[:, None] * waves
-    return fields.Sweeps(uv + random.normal(0, NOISE_UV, uv.shape), EVENT_RATE_HZ, 100), truth
-
-
-def planted_sink(xy_um: Floats, spread_um: float, blur_um: float = 0) -> tuple[Floats, Floats]:
-    """A Gaussian trough of 1 mV, and its exact density at 0.3 S/m after a Gaussian blur."""
-    squared = ((xy_um - xy_um.mean(axis=0)) ** 2).sum(axis=1)
-    variance = spread_um**2 + blur_um**2
-    blurred_uv = -1000 * spread_um**2 / variance * np.exp(-squared / (2 * variance))
-    density = -300 * blurred_uv * (squared - 2 * variance) / variance**2
-    return -1000 * np.exp(-squared / (2 * spread_um**2)), density
-
-
-def kernel_density(uv: Floats, side: int, pitch_um: float) -> Floats:
-    """Elephant's kernel CSD of one frame from `square_um`, at the electrodes."""
-    from elephant.current_source_density_src.KCSD import KCSD2D
-
-    step_mm = (side - 1) * pitch_um / 1000 / (side + 0.5)
-    with redirect_stdout(io.StringIO()):
-        estimator = KCSD2D(
-            square_um(side, pitch_um) / 1000, uv[:, None], gdx=step_mm, gdy=step_mm, lambd=1e-6
-        )
-    return np.asarray(estimator.values()[:, :, 0].T.ravel())
-
-
-@dataclass(frozen=True)
-class RippleScore:
-    true: int
-    found: int
-    false: int
-    error_hz: Floats
-
-
-def score_ripples(tissue: Slice, ripples: fields.Ripples) -> RippleScore:
-    """A detection is false outside every ripple's sharp wave, or as the second within one."""
-    waves = [wave for wave in tissue.true_sharp_waves() if wave.ripple_uv]
-    hits = {
-        int(inside[0]): wave.ripple_hz
-        for wave in waves
-        for inside in [np.flatnonzero(_between(ripples.peak_s, wave.start_s, wave.end_s))]
-        if len(inside)
-    }
-    error_hz = np.array([ripples.frequency_hz[hit] - true_hz for hit, true_hz in hits.items()])
-    return RippleScore(len(waves), len(hits), len(ripples) - len(hits), error_hz)
-
-
-def _between(times_s: Floats, start_s: float | Floats, end_s: float | Floats) -> Flags:
-    return (times_s >= start_s) & (times_s <= end_s)
 
 
 def _range(values: Sequence[float], style: str) -> str:
@@ -198,7 +99,7 @@ def _ripple_rows() -> Iterator[str]:
         classes.append(fields.ripple_classes(events, places_um(tissue)).count)
         peaks_s, true = fields.detect_sharp_waves(uv, rate_hz).peak_s, tissue.true_sharp_waves()
         waves, troughs = waves + len(true), troughs + len(peaks_s)
-        deep += sum(any(_between(peaks_s, wave.start_s, wave.end_s)) for wave in true)
+        deep += sum(any(between(peaks_s, wave.start_s, wave.end_s)) for wave in true)
         np.random.default_rng(seed).shuffle(uv)
         by_chance += len(fields.detect_ripples(uv, rate_hz))
     error_hz = np.median(np.abs(np.concatenate([score.error_hz for score in scores])))
@@ -268,19 +169,6 @@ def _clustering_rows() -> Iterator[str]:
     )
 
 
-def evoked_against_authors(
-    traces: Path, results: Path, smooth_ms: float = 0.2
-) -> tuple[Floats, Floats, Floats]:
-    """By channel and current: their amplitude in µV, ours over theirs, and the same of slopes."""
-    theirs = loadmat(results, simplify_cells=True)["results"]["avg_traces"]
-    their_uv, their_slope = (1000 * theirs[name].astype(float) for name in ("Amp", "Slope"))
-    means_uv = [1000 * mv.mean(axis=1) for mv in loadmat(traces)["traces"].flat]
-    sweeps = fields.Sweeps(np.array(means_uv)[:, :, None], EVOKED_RATE_HZ, EVOKED_STIMULUS_SAMPLE)
-    ours = fields.measure_evoked(sweeps, smooth_ms=smooth_ms)
-    fall_uv, slope = (each.reshape(their_uv.shape) for each in (ours.fall_uv, ours.slope_uv_per_ms))
-    return their_uv, fall_uv / their_uv, slope / their_slope
-
-
 def _real_evoked() -> Iterator[str]:
     paths = DATA / EVOKED_TRACES, DATA / EVOKED_RESULTS
     their_uv, amplitude, slope = evoked_against_authors(*paths)
@@ -308,7 +196,7 @@ def _real_ripples() -> Iterator[str]:
         yield table_row(
             purity,
             len(peaks_s),
-            _between(peaks_s, others_s[:, :1], others_s[:, 1:]).any(axis=0).sum(),
+            between(peaks_s, others_s[:, :1], others_s[:, 1:]).any(axis=0).sum(),
             f"{np.median(np.diff(peaks_s)):.2f}",
             len(fields.detect_ripples(mixed, RAT_RATE_HZ, least_purity=purity)),
         )

@@ -4,17 +4,18 @@ import time
 from collections.abc import Callable, Iterator, Sized
 from functools import partial
 
-import neo
 import numpy as np
-import quantities
-from elephant.conversion import BinnedSpikeTrain
-from elephant.spike_train_correlation import cross_correlation_histogram
 from pyarrow import parquet
 
-from benchmarks.planted_trains import coupled, grating_cells, grating_trials, poisson
 from benchmarks.tables import table_head, table_row
 from tests.fixtures import DATA
-from zyon.array_types import Floats
+from tests.fixtures.trains import (
+    coupled,
+    elephants_correlograms,
+    grating_cells,
+    grating_trials,
+    poisson,
+)
 from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes import Connections, LgnCell, Trains
 
@@ -25,18 +26,6 @@ METHODS: dict[str, Callable[[Trains], Connections]] = {
 }
 FILES = {"culture": "TC89_*", "retina": "Maccione*", "BXR": "sorted_spikes.bxr"}
 THESIS = {0.03: "too few pass", 0.05: "1.30 ± 0.20", 0.1: "1.11 ± 0.06", 0.12: "0.97 ± 0.02"}
-
-
-def elephants_correlograms(trains: Trains, lags: int) -> Floats:
-    """Every ordered pair, from lag 0. One call gives a pair both ways."""
-    count, second = trains.channel_count, quantities.s
-    each = (neo.SpikeTrain(trains.of(n) * second, trains.duration_s * second) for n in range(count))
-    binned = [BinnedSpikeTrain(train, bin_size=quantities.ms) for train in each]
-    counts = np.empty((count, count, lags + 1))
-    for i, j in zip(*np.triu_indices(count), strict=True):
-        both, _ = cross_correlation_histogram(binned[i], binned[j], [-lags, lags], binary=True)
-        counts[i, j], counts[j, i] = both.magnitude[lags:, 0], both.magnitude[lags::-1, 0]
-    return counts
 
 
 def _seconds(work: Callable[[], object], turns: int) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from benchmarks.field_analysis import ltp_pulses_s, planted_classes, square_um
+from tests.fixtures.fields import ltp_pulses_s, planted_classes, square_um
 from zyon.sim.tissue.slice.anatomy import bell
 from zyon_host.report.page import Facts, Note, Picture
 from zyon_host.report.potentials import potential_sections

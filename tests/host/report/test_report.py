@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 from PIL import Image
 
-from benchmarks.planted_trains import coupled
+from tests.fixtures.trains import coupled
 from tests.host.export import recordings
 from tests.support import noisy_recording, public_recording, write_brw3
 from zyon.protocol.series import DTYPES

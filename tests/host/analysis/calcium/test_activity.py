@@ -10,7 +10,7 @@ from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import KFold, cross_val_predict
 
 import zyon_host
-from benchmarks.calcium_analysis import behaving, events_found, noisy, rand_index, turned
+from tests.fixtures.calcium import behaving, events_found, noisy, rand_index, turned
 from tests.support import each_frame, routine_file, zyon
 from zyon.errors import BadInput
 from zyon_host.analysis import calcium

@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage.feature import blob_log
 from skimage.registration import phase_cross_correlation
 
-from benchmarks.calcium_analysis import (
+from tests.fixtures.calcium import (
     MINIAN,
     centroid_shifts_px,
     events_found,

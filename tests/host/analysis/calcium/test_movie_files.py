@@ -4,7 +4,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from benchmarks.calcium_analysis import peak_bytes
+from tests.fixtures.calcium import peak_bytes
 from zyon.errors import BadInput
 from zyon_host.analysis.calcium import as_movie, files, open_movie
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.field_analysis import planted_classes, shuffled
+from tests.fixtures.fields import planted_classes, shuffled
 from zyon.errors import BadInput
 from zyon_host.analysis.fields import ripple_classes
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.field_analysis import kernel_density, planted_sink, square_um
+from tests.fixtures.fields import kernel_density, planted_sink, square_um
 from zyon.errors import BadInput
 from zyon_host.analysis.fields import current_source_density
 from zyon_host.analysis.fields.csd import SMOOTH_UM

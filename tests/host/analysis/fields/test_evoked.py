@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.field_analysis import EVOKED_RESULTS, EVOKED_TRACES, evoked_against_authors
+from tests.fixtures.fields import EVOKED_RESULTS, EVOKED_TRACES, evoked_against_authors
 from tests.support import public_recording
 from zyon.errors import BadInput
 from zyon_host.analysis.fields import (

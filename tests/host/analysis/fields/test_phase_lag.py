@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.field_analysis import EVENT_MS, planted_regions, shuffled, square_um
+from tests.fixtures.fields import EVENT_MS, planted_regions, shuffled, square_um
 from zyon.errors import BadInput
 from zyon_host.analysis.fields import Sweeps, phase_lags, synchrony_regions
 

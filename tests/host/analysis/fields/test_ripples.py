@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.field_analysis import SLOW_LATTICE, record, score_ripples
 from tests.fixtures.experiments.ripple_scores import RAT_RATE_HZ, RAT_TRACE, offline_ripples_s
+from tests.fixtures.fields import SLOW_LATTICE, record, score_ripples
 from tests.support import public_recording
 from zyon.errors import BadInput
 from zyon.sim.tissue.slice import Slice

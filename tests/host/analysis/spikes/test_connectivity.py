@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import mutual_info_score
 
-from benchmarks.planted_trains import coupled, joined, poisson
-from benchmarks.spike_analysis import elephants_correlograms
+from tests.fixtures.trains import coupled, elephants_correlograms, joined, poisson
 from zyon.errors import BadInput
 from zyon_host.analysis import spikes
 

@@ -4,7 +4,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import i0, i1
 from scipy.stats import circmean, circvar
 
-from benchmarks.planted_trains import grating_cells, grating_trials
+from tests.fixtures.trains import grating_cells, grating_trials
 from zyon.errors import BadInput
 from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes import LgnCell, Trains

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from elephant.statistics import isi
 
-from benchmarks.planted_trains import joined, poisson
+from tests.fixtures.trains import joined, poisson
 from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes import Trains
 

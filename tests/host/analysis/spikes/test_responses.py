@@ -6,7 +6,7 @@ from elephant.sta import spike_triggered_average
 from elephant.statistics import time_histogram
 from scipy.stats import entropy
 
-from benchmarks.planted_trains import joined, poisson
+from tests.fixtures.trains import joined, poisson
 from zyon.errors import BadInput
 from zyon_host.analysis import spikes
 

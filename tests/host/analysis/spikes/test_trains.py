@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.planted_trains import grating_trials, poisson
+from tests.fixtures.trains import grating_trials, poisson
 from tests.support import public_recording
 from zyon.errors import BadInput
 from zyon_host.analysis import spikes
