@@ -1,64 +1,17 @@
 """Seu's comparison of online with offline spikes, through the sync line and a drifting clock."""
 
 import tempfile
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import ndimage, signal
+from scipy import signal
 
-from zyon.abi.profile import PROFILES
-from zyon.array_types import Floats
-from zyon.sim.tissue.retina import Retina
-from zyon_host import connect
+from tests.fixtures.vendor import PROFILE, Vendor, record_with_zyon
 from zyon_host.sync import FlatLayout, align
 
-PROFILE = PROFILES["small-64"]
 THRESHOLD_UV, REFRACTORY_S = 100.0, 0.002
-IDLE = "#include <zyon.h>\nvoid zyon_on_frame(const zyon_frame *frame) { (void)frame; }\n"
 SECONDS = 120
-
-
-@dataclass(frozen=True)
-class Vendor:
-    """Another instrument on the same electrodes, with a clock of its own."""
-
-    rate_hz: float = 20_000.0
-    offset_s: float = 2.3456  # Its time at the run's frame 0.
-    drift_ppm: float = 80.0
-    swing_ms: float = 0.0  # Of a slow wave in its clock.
-
-    def seconds(self, run_s: ArrayLike) -> Floats:
-        run_s = np.asarray(run_s, float)
-        swing_s = self.swing_ms / 1000 * np.sin(run_s / 20)
-        return np.asarray(self.offset_s + run_s * (1 + self.drift_ppm / 1e6) + swing_s)
-
-    def record(self, path: Path, seed: int, run_s: float, length_s: float) -> FlatLayout:
-        """The simulated retina's raw signal, and after it the sync line."""
-        retina, frames = Retina(seed, PROFILE), PROFILE.frames(run_s)
-        raw = np.concatenate([retina.read(at, 180).copy() for at in range(0, frames, 180)])
-        knots_s = np.linspace(-length_s, run_s + length_s, 10_001)
-        times_s = np.arange(round(length_s * self.rate_hz)) / self.rate_hz
-        at = np.interp(times_s, self.seconds(knots_s), knots_s) * PROFILE.rate_hz
-        samples = np.empty((len(at), PROFILE.channels + 1), np.int16)
-        for channel, column in enumerate(raw.T):
-            resampled = ndimage.map_coordinates(column, [at], np.float32, mode="nearest")
-            samples[:, channel] = np.rint(resampled)
-        high = (at >= 0) & (at < frames) & (at % PROFILE.rate_hz < PROFILE.frames(0.001))
-        samples[:, -1] = 1500 * high + np.random.default_rng(seed).normal(0, 5, len(at))
-        samples.tofile(path)
-        return FlatLayout(self.rate_hz, samples.shape[1], "int16", PROFILE.uv_per_count)
-
-
-def record_with_zyon(folder: Path, seed: int, seconds: float, **sections: object) -> Path:
-    routine = folder / "idle.c"
-    routine.write_text(IDLE)
-    with connect("sim", seed=seed, config={"profile": PROFILE.name, **sections}) as board:
-        board.upload(routine)
-        for _ in board.run(seconds, folder / "run"):
-            pass
-    return folder / "run"
 
 
 def _offline_spikes(raw: Path, layout: FlatLayout, table: Path) -> None:

@@ -1,17 +1,15 @@
 """What the live view costs at 4096 channels, beside 64, in a headless Chromium."""
 
-import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import astuple, dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tests.fixtures.browser import chromium
 from zyon.abi.profile import BIOCAM_X
 
 if TYPE_CHECKING:
@@ -37,31 +35,6 @@ class Measured:
     host_percent: float
     host_mb: float
     pace: float  # The simulator's, which shares the computer.
-
-
-def chromium_path() -> str | None:
-    return shutil.which("chromium") or shutil.which("chromium-browser")
-
-
-@contextmanager
-def chromium() -> Iterator["Browser"]:
-    """The system's own, kept off the network."""
-    from playwright.sync_api import sync_playwright
-
-    if (path := chromium_path()) is None:
-        raise FileNotFoundError("Chromium is not installed; try `apt-get install chromium`")
-    flags = [
-        "--disable-background-networking",
-        # With no screen there is only an emulated GPU, which is far slower than none.
-        "--disable-gpu",
-        "--disable-software-rasterizer",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ]
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=path, args=flags) as browser,
-    ):
-        yield browser
 
 
 def _watch(page: "Page", host_pid: int, seconds: float) -> Measured:

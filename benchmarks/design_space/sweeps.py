@@ -8,10 +8,9 @@ from functools import cache, cached_property, partial
 import numpy as np
 from scipy import signal
 
-from benchmarks import latency
 from benchmarks.design_space import thesis
 from benchmarks.tables import table_head, table_row
-from tests.fixtures import accuracy
+from tests.fixtures import accuracy, latency
 from tests.fixtures.ground_truth import Recording, Score
 from zyon.abi.chain_registers import MAX_TAPS
 from zyon.abi.profile import ArrayProfile

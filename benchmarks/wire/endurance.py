@@ -7,9 +7,9 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from statistics import median
 
-from benchmarks.wire.cable import Cable
 from benchmarks.wire.ledger import Ledger
 from benchmarks.wire.rig import PATIENCE_S, Load, Rig, resident_mb, rig_for
+from tests.fixtures.cable import Cable
 from zyon.protocol.messages import RunStatus
 from zyon.server.runs.run import KEEP_S
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.latency import measure_latency
 from overlays.link.bench import FVAL, encode
 from overlays.sim.overlay import US
 from overlays.sim.simulation import Violation
 from overlays.video.bench import capture_picture
+from tests.fixtures.latency import measure_latency
 from tests.support import (
     WITH_IMAGES,
     ArraySource,

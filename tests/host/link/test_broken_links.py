@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import zyon_host
-from benchmarks.wire.cable import Cable
+from tests.fixtures.cable import Cable
 from tests.server.peer import Peer, request
 from tests.support import (
     WITH_IMAGES,

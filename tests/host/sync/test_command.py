@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 import zyon_host
-from benchmarks.sync import PROFILE, Vendor, record_with_zyon
+from tests.fixtures.vendor import PROFILE, Vendor, record_with_zyon
 from tests.support import write_brw3
 from zyon.errors import BadInput
 from zyon.protocol.series import DTYPES

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from benchmarks.view import chromium, chromium_path
+from tests.fixtures.browser import chromium, chromium_path
 from tests.host.view.support import BUSY_CHANNEL, loaded
 from zyon_host.view import brake, live, monitor, reader
 
