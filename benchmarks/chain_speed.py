@@ -1,15 +1,20 @@
 """The chain's speed on one core, beside its peers, on the same samples in memory."""
 
+import os
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from cffi import FFI
 
-from benchmarks import peers
-from benchmarks.multiply_peak import products_per_s
 from benchmarks.tables import table_head, table_row
-from zyon.abi.profile import BIOCAM_X
+from tests.fixtures.offline import BAND_HZ, SIGMAS, noise_sigma, scipy_detect
+from zyon import toolchain
+from zyon.abi.profile import BIOCAM_X, ArrayProfile
 from zyon.array_types import Frames
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings
@@ -24,22 +29,78 @@ TARGET_RATIO = 10
 FILE_BLOCK_FRAMES = 1024
 PRODUCTS_DONE = 3 / 4  # Of taps × samples: see zyon/sim/c/chain_filter.h.
 
-PEERS = {
-    "SciPy `sosfilt` and a threshold": peers.prepare_scipy,
-    "SpikeInterface band-pass and `detect_peaks`": peers.prepare_spikeinterface,
-    "HerdingSpikes Lightning, detection alone": peers.prepare_herdingspikes,
-}
 CHAINS = {
     "fast, median": ChainSettings(),
     "fast, window": ChainSettings(detector=DetectorSettings("window")),
     "fast, static": ChainSettings(detector=DetectorSettings("static", threshold_uv=45.0)),
     "linear, median": ChainSettings(FilterSettings("linear")),
 }
+# A run that is ready to be timed. It returns the number of spikes.
+Run = Callable[[], int]
+PEAK_SOURCE = Path(__file__).with_name("multiply_peak.c")
+PEAK_TURNS, PEAK_ROUNDS = 1_000_000, 50
+
+
+def prepare_scipy(frames: Frames, profile: ArrayProfile) -> Run:
+    return lambda: scipy_detect([frames], profile.rate_hz)
+
+
+def prepare_spikeinterface(frames: Frames, profile: ArrayProfile) -> Run:
+    """Its noise levels are measured beforehand, and its filter is of the same order as SciPy's."""
+    from spikeinterface.preprocessing import bandpass_filter
+    from spikeinterface.sortingcomponents.peak_detection import detect_peaks
+
+    low_hz, high_hz = BAND_HZ
+    filtered = bandpass_filter(
+        _recording(frames, profile), low_hz, high_hz, filter_order=2, dtype="float32"
+    )
+    noise = noise_sigma(filtered.get_traces(end_frame=2048))
+    method = {"detect_threshold": SIGMAS, "exclude_sweep_ms": 0.1, "noise_levels": noise}
+    job = {"n_jobs": 1, "chunk_size": 2048, "progress_bar": False}
+    return lambda: len(
+        detect_peaks(filtered, method="by_channel", method_kwargs=dict(method), job_kwargs=job)
+    )
+
+
+def prepare_herdingspikes(frames: Frames, profile: ArrayProfile) -> Run:
+    """Detection alone: no band-pass, common reference, localisation or waveforms.
+
+    It is handed samples already at the scale that it would otherwise measure for itself.
+    """
+    # Idle OpenMP threads spin, and that would count against it.
+    os.environ["OMP_NUM_THREADS"] = "1"
+    from herdingspikes.detection_lightning.detect import HSDetectionLightning
+
+    defaults = HSDetectionLightning.DEFAULT_PARAMS
+    low, middle, high = np.quantile(frames[:2048], [0.025, 0.5, 0.975], axis=0)
+    gain = np.rint(defaults["rescale_value"] / (high - low)).astype(np.int16)
+    scaled = frames - middle.astype(np.int16)
+    scaled *= gain
+    off = dict.fromkeys(("rescale", "localize", "save_shape", "verbose"), False)
+    parameters = {**defaults, **off, "common_reference": "none", "chunk_size": 128}
+    detector = HSDetectionLightning(_recording(scaled, profile), parameters)
+    return lambda: len(detector.detect()[0]["sample_index"])
+
+
+def _recording(frames: Frames, profile: ArrayProfile) -> Any:
+    from spikeinterface.core import NumpyRecording
+
+    recording = NumpyRecording([frames], profile.rate_hz)
+    recording.set_property("location", np.array(profile.grid()) * profile.pitch_um)
+    return recording
+
+
+# Other ways to find spikes, each set up to run as fast as it can on one core.
+PEERS = {
+    "SciPy `sosfilt` and a threshold": prepare_scipy,
+    "SpikeInterface band-pass and `detect_peaks`": prepare_spikeinterface,
+    "HerdingSpikes Lightning, detection alone": prepare_herdingspikes,
+}
 
 
 @dataclass
 class Contender:
-    run: peers.Run
+    run: Run
     spikes: int = 0
     speed: float = 0.0  # Seconds of signal for each second of processor time, at its best.
 
@@ -65,9 +126,7 @@ def synthetic_frames() -> tuple[Frames, int]:
     return frames, count
 
 
-def prepare_chain(
-    frames: Frames, settings: ChainSettings, kernel: str, ring: Frames | None
-) -> peers.Run:
+def prepare_chain(frames: Frames, settings: ChainSettings, kernel: str, ring: Frames | None) -> Run:
     """Given a ring it works as in the closed loop, and otherwise as on a file."""
     parameters = derive_parameters(settings, replace(BIOCAM_X, channels=frames.shape[1]))
     step = FILE_BLOCK_FRAMES if ring is None else BLOCK_FRAMES
@@ -129,6 +188,29 @@ def report() -> list[str]:
         speeds = {name: chains[kernels[0], name][0].speed for name in CHAINS}
         lines += _share_of_peak(kernels[0], speeds)
     return lines + _second_core(frames, kernels[0])
+
+
+def products_per_s(kernel: str) -> float:
+    """One core's most 16-bit multiply-adds, with the `avx2` or `avx512` kernel's instruction."""
+    command: list[str | Path] = [
+        *toolchain.zig_cc(),
+        "-O2",
+        "-shared",
+        "-mcpu=baseline",
+        PEAK_SOURCE,
+    ]
+    library = toolchain.cached(
+        "multiply_peak.so", command, lambda output: toolchain.run_compiler([*command, "-o", output])
+    )
+    ffi = FFI()
+    ffi.cdef(f"int64_t multiply_{kernel}(int64_t turns);")
+    opened = ffi.dlopen(str(library))
+    best = 0.0
+    for _ in range(PEAK_ROUNDS):
+        started_s = time.process_time()
+        products = getattr(opened, f"multiply_{kernel}")(PEAK_TURNS)
+        best = max(best, products / (time.process_time() - started_s))
+    return best
 
 
 def _share_of_peak(kernel: str, speeds: dict[str, float]) -> list[str]:

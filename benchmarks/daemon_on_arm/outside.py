@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.daemon_on_arm import doorbell
 from benchmarks.daemon_on_arm.doorbell import Call
 from benchmarks.daemon_on_arm.machine import Counts, Machine
-from benchmarks.wire.tissue import Tissue
+from benchmarks.wire.ledger import Tissue
 from zyon.abi.memory import Partitions, Region
 from zyon.abi.registers import BASE_ADDRESS, REGISTERS
 from zyon.abi.schema import WORD_BYTES, RegisterAccess

@@ -15,9 +15,8 @@ from benchmarks.daemon_on_arm import guest
 from benchmarks.daemon_on_arm.card import Card, make_card
 from benchmarks.daemon_on_arm.machine import Machine
 from benchmarks.daemon_on_arm.outside import SAMPLE_EVERY_S, Outside, Sample
-from benchmarks.wire.ledger import Ledger
+from benchmarks.wire.ledger import Ledger, Tissue
 from benchmarks.wire.rig import PATIENCE_S, ROUTINE
-from benchmarks.wire.tissue import Tissue
 from petalinux.image.stage import WORK
 from zyon.errors import ZyonError
 from zyon.protocol import keys

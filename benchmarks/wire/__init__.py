@@ -1,1 +1,1 @@
-"""The daemon under load and faults: the parts of benchmarks/soak.py."""
+"""The daemon under load and faults: what `soak` and `daemon_on_arm` share."""

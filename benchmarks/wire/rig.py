@@ -13,8 +13,7 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from unittest.mock import patch
 
-from benchmarks.wire.ledger import Ledger
-from benchmarks.wire.tissue import Tissue
+from benchmarks.wire.ledger import Ledger, Tissue
 from zyon.config import Config
 from zyon.dsp.settings import DetectorSettings, FilterSettings
 from zyon.protocol import keys

@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.wire.ledger import Ledger
-from benchmarks.wire.tissue import Tissue
+from benchmarks.wire.ledger import Ledger, Tissue
 from tests.support import ROOT
 from zyon.protocol.blocks import Block
 from zyon.protocol.series import DTYPES
