@@ -13,7 +13,7 @@ from statistics import median
 import numpy as np
 
 from benchmarks.wire.ledger import Ledger
-from benchmarks.wire.rig import PATIENCE_S, Load, Rig, resident_mb, rig_for
+from benchmarks.wire.rig import PATIENCE_S, Load, Rig, resident_mb
 from tests.fixtures.cable import Cable
 from zyon.protocol.messages import RunStatus
 from zyon.server.runs.run import KEEP_S
@@ -127,7 +127,8 @@ class Endurance:
 def endure(seconds: float, real_time: bool) -> Endurance:
     """A long run with eight clients, of which six keep stalling, dying or losing their cable."""
     load = Load(SPIKES_HZ, seconds, real_time)
-    with rig_for(load) as rig, ExitStack() as stack:
+    with ExitStack() as stack:
+        rig = Rig(load, stack)
         kinds = ("stalled", "killed", "unplugged")
         troubles = [(None, 0.0), *((kind, s) for kind in kinds for s in (SHORT_S, LONG_S))]
         observers = [Observer(rig, *each, n / 2, stack) for n, each in enumerate(troubles)]
@@ -202,7 +203,8 @@ def step(spikes_hz: float, seconds: float) -> Step:
     load = Load(spikes_hz, seconds)
     tissue = load.tissue()
     round_trips_ms: list[float] = []
-    with rig_for(load) as rig:
+    with ExitStack() as stack:
+        rig = Rig(load, stack)
         controller, began_s = rig.controller("controller"), float("inf")
         for run in rig.statuses(controller, 0.02):
             asked_s = time.monotonic()

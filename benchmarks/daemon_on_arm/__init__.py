@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.daemon_on_arm.card import Card
-from benchmarks.daemon_on_arm.machine import EVENTS, PARTS, Counts
+from benchmarks.daemon_on_arm.machine import EVENTS, PARTS, Card, Counts
 from benchmarks.daemon_on_arm.outside import Sample
 from benchmarks.daemon_on_arm.trial import Guest, Trial, Use, card_of
 from benchmarks.tables import table_head, table_row

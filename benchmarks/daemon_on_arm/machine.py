@@ -1,21 +1,27 @@
-"""The guest in QEMU, and the plugin's counts of what it has run."""
+"""The guest's card, the guest in QEMU, and the plugin's counts of what it has run."""
 
 import mmap
+import os
 import re
+import shutil
 import socket
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.daemon_on_arm import doorbell
-from benchmarks.daemon_on_arm.card import Card
-from petalinux.image import host
+from benchmarks.daemon_on_arm import doorbell, guest
+from petalinux.image import application, base, debian, fit, host, kernel, pynq
+from petalinux.image.stage import locked, run
 from tests.qemu.process import PROGRAM, build_plugin, free_port, launch, nameless_file, path_of
-from zyon.abi.memory import DDR_MB
+from zyon.abi.memory import DDR_MB, Partitions
 from zyon.board.zynq.physical import PhysicalMemory
+from zyon.protocol import keys
 from zyon.protocol.wire import DEFAULT_PORT
+from zyon.server.access.keys import KEY_FILE_NAME
+from zyon.server.assembly import STATE_FOLDER
 
 # As in meter.h.
 EVENTS = ("instructions", "l1_misses", "l2_misses", "micro_tlb_misses", "main_tlb_misses")
@@ -35,6 +41,44 @@ _RAM_BYTES = 2 << 30  # So that it covers the overlay's registers.
 _PLUGIN = Path(__file__).with_name("meter.c")
 
 Counts = NDArray[np.float64]  # A row for each of PARTS, and a column for each of EVENTS.
+_SIZE = "1G"  # QEMU wants a power of two.
+
+
+@dataclass(frozen=True)
+class Card:
+    kernel: Path
+    device_tree: Path
+    disk: Path
+    board_key: str
+
+
+def make_card(folder: Path, client_key: str) -> Card:
+    """The image's own kernel and Debian, with the daemon as the only program."""
+    tree = folder / "tree"
+    with locked("image"):
+        host.prepare()
+        linux, system = kernel.build(), base.build(debian.build(), pynq.build())
+        run("cp", "--archive", "--link", system / "tree", tree)
+    application.install_package(tree)
+    own = tree / base.SITE / "benchmarks/daemon_on_arm"
+    own.mkdir(parents=True)
+    for name in ("init.py", "guest.py", "doorbell.py"):
+        shutil.copy(Path(__file__).with_name(name), own)
+    for name in ("dev", "proc", "tmp"):
+        (tree / name).mkdir(exist_ok=True)
+    (tree / guest.CONFIG.name).write_text(f"keys:\n  controllers: [{client_key}]\n")
+    board_key = keys.load_or_create(tree / guest.STORAGE.name / STATE_FOLDER / KEY_FILE_NAME)
+    run("mkfs.ext4", "-q", "-d", tree, folder / "disk", _SIZE)
+    shutil.rmtree(tree)
+    device_tree = fit.compile_devicetree(linux / "dts", Partitions(), folder)
+    seed = (f"{byte:x}" for byte in os.urandom(64))
+    run("fdtput", "--type", "bx", device_tree, "/chosen", "rng-seed", *seed)
+    # QEMU's model of these hangs when it counts instructions. Linux then needs to be told that
+    # the core's own timer never stops, or it would round every sleep up to 10 ms.
+    for timer in ("f8001000", "f8002000"):
+        run("fdtput", "--remove", device_tree, f"/axi/timer@{timer}")
+    run("fdtput", device_tree, "/axi/timer@f8f00600", "always-on")
+    return Card(linux / "zImage", device_tree, folder / "disk", board_key.public)
 
 
 class Machine:

@@ -12,8 +12,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from benchmarks.daemon_on_arm import guest
-from benchmarks.daemon_on_arm.card import Card, make_card
-from benchmarks.daemon_on_arm.machine import Machine
+from benchmarks.daemon_on_arm.machine import Card, Machine, make_card
 from benchmarks.daemon_on_arm.outside import SAMPLE_EVERY_S, Outside, Sample
 from benchmarks.wire.ledger import Ledger, Tissue
 from benchmarks.wire.rig import PATIENCE_S, ROUTINE

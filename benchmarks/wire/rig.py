@@ -6,7 +6,7 @@ import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
@@ -149,9 +149,3 @@ class Rig:
         self._stack.callback(process.join)
         self._stack.callback(process.kill)
         return process
-
-
-@contextmanager
-def rig_for(load: Load) -> Iterator[Rig]:
-    with ExitStack() as stack:
-        yield Rig(load, stack)
