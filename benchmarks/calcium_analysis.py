@@ -11,7 +11,7 @@ import tifffile
 from skimage.feature import blob_log
 from skimage.registration import phase_cross_correlation
 
-from benchmarks.tables import table_head, table_row
+from benchmarks.tables import processor_s, table_head, table_row
 from tests.fixtures import DATA
 from tests.fixtures.calcium import (
     MINIAN,
@@ -30,12 +30,6 @@ from zyon.array_types import Floats
 from zyon_host.analysis import calcium
 
 GROUPS = np.repeat([0, 1, 2, 3, -1], 8)
-
-
-def _cpu_s(work: Callable[[], object]) -> float:
-    start_s = time.process_time()
-    work()
-    return time.process_time() - start_s
 
 
 def _rms(values: Floats) -> float:
@@ -140,13 +134,11 @@ def _cost() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         for frames in (400, 1600):
             planted = calcium.planted_activity([-1] * 40, frames / RATE_HZ)
-            scene, path = (
-                calcium.planted_movie(planted.dff, shape_px=(128, 160)),
-                Path(folder, "m.tif"),
-            )
+            scene = calcium.planted_movie(planted.dff, shape_px=(128, 160))
+            path = Path(folder, "m.tif")
             tifffile.imwrite(path, scene.movie.read(), shape=(frames, 128, 160), dtype=np.uint16)
             work = partial(calcium.analyse_movie, calcium.open_movie(path), RATE_HZ)
-            cpu_s, size = _cpu_s(work), peak_bytes(work)
+            cpu_s, size = processor_s(work), peak_bytes(work)
             costs.append((size, cpu_s))
             ratios = (size / costs[0][0], size / path.stat().st_size, cpu_s / costs[0][1])
             yield table_row(frames, *(f"{ratio:.2f}" for ratio in ratios))

@@ -1,13 +1,12 @@
 """The spike-train methods: on planted trains, beside Elephant, and on public recordings."""
 
-import time
 from collections.abc import Callable, Iterator, Sized
 from functools import partial
 
 import numpy as np
 from pyarrow import parquet
 
-from benchmarks.tables import table_head, table_row
+from benchmarks.tables import processor_s, table_head, table_row
 from tests.fixtures import DATA
 from tests.fixtures.trains import (
     coupled,
@@ -28,21 +27,13 @@ FILES = {"culture": "TC89_*", "retina": "Maccione*", "BXR": "sorted_spikes.bxr"}
 THESIS = {0.03: "too few pass", 0.05: "1.30 ± 0.20", 0.1: "1.11 ± 0.06", 0.12: "0.97 ± 0.02"}
 
 
-def _seconds(work: Callable[[], object], turns: int) -> float:
-    marks = [time.process_time()]
-    for _ in range(turns):
-        work()
-        marks.append(time.process_time())
-    return float(np.diff(marks).min())
-
-
 def _speed() -> Iterator[str]:
     yield from table_head("16 channels", "Zyon, s", "Elephant, s", "ratio", "transfer entropy, s")
     for spikes_each, duration_s in (1000, 60), (1000, 600), (10_000, 600):
         trains = poisson(16, spikes_each, duration_s)
-        ours = _seconds(partial(spikes.firing_probabilities, trains, trains), 3)
-        theirs = _seconds(partial(elephants_correlograms, trains, 500), 1)
-        entropy = _seconds(partial(spikes.transfer_entropy, trains), 3)
+        ours = processor_s(partial(spikes.firing_probabilities, trains, trains), 3)
+        theirs = processor_s(partial(elephants_correlograms, trains, 500))
+        entropy = processor_s(partial(spikes.transfer_entropy, trains), 3)
         name = f"{len(trains):,} spikes in {duration_s} s"
         yield table_row(
             name, f"{ours:.3f}", f"{theirs:.1f}", f"{theirs / ours:.0f}", f"{entropy:.3f}"

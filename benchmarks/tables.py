@@ -1,6 +1,8 @@
-"""The lines of a Markdown table."""
+"""The lines of a Markdown table, and the times that go in one."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 
 def table_row(*cells: object) -> str:
@@ -9,3 +11,12 @@ def table_row(*cells: object) -> str:
 
 def table_head(*names: str) -> Iterator[str]:
     yield from ("", table_row(*names), "|---" * len(names) + "|")
+
+
+def processor_s(work: Callable[[], object], turns: int = 1) -> float:
+    """Of its quickest turn."""
+    marks = [time.process_time()]
+    for _ in range(turns):
+        work()
+        marks.append(time.process_time())
+    return min(end - start for start, end in pairwise(marks))
