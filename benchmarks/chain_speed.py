@@ -100,6 +100,8 @@ PEERS = {
 
 @dataclass
 class Contender:
+    """A detector that is being timed, and its best so far."""
+
     run: Run
     spikes: int = 0
     speed: float = 0.0  # Seconds of signal for each second of processor time, at its best.

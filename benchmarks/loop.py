@@ -23,6 +23,8 @@ SAMPLE_INTERVAL_S = 0.05
 
 @dataclass(frozen=True)
 class Measured:
+    """What one `zyon run` cost, and what it lost."""
+
     spikes: int
     loop_s: float
     command_s: float

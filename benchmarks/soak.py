@@ -83,6 +83,8 @@ class Observer:
 
 @dataclass(frozen=True)
 class Account:
+    """One client's outages, and what it had received by the end."""
+
     name: str
     down_s: float
     outages: int
@@ -92,6 +94,8 @@ class Account:
 
 @dataclass(frozen=True)
 class Endurance:
+    """The outcome of a long run with troubled clients, and the judge of it."""
+
     load: Load
     wall_s: float
     run: RunStatus
@@ -186,6 +190,8 @@ def _endurance_lines(result: Endurance) -> Iterator[str]:
 
 @dataclass(frozen=True)
 class Step:
+    """How one client fared at one spike rate."""
+
     load: Load
     produced: int
     ledger: Ledger

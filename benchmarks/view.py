@@ -29,6 +29,8 @@ _COUNT_FRAMES = """() => {
 
 @dataclass(frozen=True)
 class Measured:
+    """The view's frame rate, and what it costs the page and the host."""
+
     frames_hz: float
     slow_interval_ms: float  # The 99th percentile, between two frames.
     page_ms: float  # For each frame.

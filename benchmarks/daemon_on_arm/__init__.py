@@ -56,6 +56,8 @@ def each_second(samples: Sequence[Sample]) -> Counts:
 
 @dataclass(frozen=True)
 class Cost:
+    """What the daemon spends on each second and on each spike."""
+
     second: Counts  # Of a run with no spikes.
     spike: Counts
     poll_s: float

@@ -23,6 +23,8 @@ TICK_S = 0.5
 
 
 class Call(IntEnum):
+    """What the guest asks of the outside when it rings."""
+
     WRITE = 1  # With the register's offset.
     START_CPU1 = 2  # With the entry address.
     STOP_CPU1 = 3

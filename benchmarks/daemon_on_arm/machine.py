@@ -46,6 +46,8 @@ _SIZE = "1G"  # QEMU wants a power of two.
 
 @dataclass(frozen=True)
 class Card:
+    """What the guest boots from, and the public key of its daemon."""
+
     kernel: Path
     device_tree: Path
     disk: Path

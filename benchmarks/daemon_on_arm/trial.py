@@ -27,6 +27,8 @@ BOOT_PATIENCE_S = 900.0
 
 @dataclass(frozen=True)
 class Use:
+    """Who takes a run's spikes: so many clients, and perhaps the card."""
+
     name: str
     clients: int = 1
     records: bool = False  # On the board's card.
@@ -34,6 +36,8 @@ class Use:
 
 @dataclass(frozen=True)
 class Trial:
+    """One run on the guest: its counts, and whether all of it arrived."""
+
     samples: list[Sample]  # The run's start and its end lie outside them.
     answers_per_poll: float  # For each client.
     produced: int
@@ -50,6 +54,8 @@ def card_of() -> Iterator[Card]:
 
 
 class Guest:
+    """The daemon booted in QEMU, with its overlay simulated outside, ready for runs."""
+
     def __init__(self, card: Card, shift: int, stack: ExitStack) -> None:
         self.machine = Machine(card, shift, stack)
         self.outside = Outside(self.machine)

@@ -40,6 +40,8 @@ Parameters = Callable[[ArrayProfile], ChainParameters]
 
 @dataclass(frozen=True)
 class Candidate:
+    """A way to detect spikes, as its score on ground truth and its false rate on noise."""
+
     score: Scorer
     false_per_second: Callable[[Recording], float]
 

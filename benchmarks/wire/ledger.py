@@ -53,6 +53,8 @@ class Tissue(SpikeSource):
 
 @dataclass
 class Ledger:
+    """One client's account of a run, checked spike by spike, in a file that outlasts it."""
+
     frames: int = 0
     received: int = 0
     in_gaps: int = 0

@@ -41,6 +41,8 @@ _PROCESSES.set_forkserver_preload([__name__])
 
 @dataclass(frozen=True)
 class Load:
+    """The run that a rig plays, from which each process makes the same tissue."""
+
     spikes_hz: float
     seconds: float
     real_time: bool = True
