@@ -1,4 +1,4 @@
-/* Merges neighbouring electrodes that hear one cell, and picks a leader for each.
+/* Merges neighbouring electrodes that record one cell, and picks a representative for each cluster.
  * The experiment is that of Seu's thesis, 6.5.1, and Zaher's, 4.1 and 4.2. */
 #include "retina/leaders.h"
 
@@ -8,4 +8,4 @@ static void experiment(void) {
 }
 
 void zyon_on_start(void) { zyon_background(experiment); }
-void zyon_on_frame(const zyon_frame *frame) { hear(frame); }
+void zyon_on_frame(const zyon_frame *frame) { count_frame(frame); }

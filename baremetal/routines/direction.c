@@ -1,4 +1,4 @@
-/* Finds the leaders, and drifts bars over them in 8 directions until their tuning is known.
+/* Finds the clusters, and drifts bars over them in 8 directions until their tuning is known.
  * The index is Taylor and Vaney's, as Martiniuc's thesis gives it. */
 #include "retina/leaders.h"
 #include "retina/screen.h"
@@ -23,7 +23,7 @@ ZYON_RESULT(directions_done, ""); /* 1, or 0 if the rounds ran out */
 #define DIRECTIONS 8
 #define IMAGE_MS 50    /* three refreshes */
 #define REFRESH_MS 20
-#define LEAD_IMAGES 6  /* for the answer to the bars' turning to pass */
+#define LEAD_IMAGES 6  /* for the response to the bars' turning to pass */
 #define BANDS 64       /* A slanting bar is a staircase of this many steps. */
 #define CHANCE_Z 3.0f  /* An untuned cell's vector is this many errors long 1 time in 90. */
 
@@ -127,4 +127,4 @@ static void experiment(void) {
 }
 
 void zyon_on_start(void) { zyon_background(experiment); }
-void zyon_on_frame(const zyon_frame *frame) { hear(frame); }
+void zyon_on_frame(const zyon_frame *frame) { count_frame(frame); }

@@ -1,4 +1,4 @@
-/* Finds the leaders, and classifies each by its answer to flashes.
+/* Finds the clusters, and classifies each by its response to flashes.
  * The experiment is that of Seu's thesis, 6.5, and Zaher's, 4.4. */
 #include "retina/flashes.h"
 
@@ -9,4 +9,4 @@ static void experiment(void) {
 }
 
 void zyon_on_start(void) { zyon_background(experiment); }
-void zyon_on_frame(const zyon_frame *frame) { hear(frame); }
+void zyon_on_frame(const zyon_frame *frame) { count_frame(frame); }

@@ -1,4 +1,4 @@
-/* Finds the leaders, classifies them, and maps the receptive field of each that answers light.
+/* Finds the clusters, classifies them, and maps the receptive field of each that responds to light.
  * The experiment is that of Zaher's thesis, chapter 4. */
 #include "retina/curtain.h"
 #include "retina/stripes.h"
@@ -16,4 +16,4 @@ static void experiment(void) {
 }
 
 void zyon_on_start(void) { zyon_background(experiment); }
-void zyon_on_frame(const zyon_frame *frame) { hear(frame); }
+void zyon_on_frame(const zyon_frame *frame) { count_frame(frame); }

@@ -112,7 +112,7 @@ def test_it_stops_after_three_checks_in_which_no_leader_changed():
 
 
 def test_silence_is_a_fault_that_names_the_remedy():
-    assert "no electrode fired 0.5 times a second; lower min_rate_hz" in clustered({}).fault
+    assert "no electrode reached 0.5 spikes/s; lower min_rate_hz" in clustered({}).fault
 
 
 def test_a_given_leader_that_does_not_exist_is_named():

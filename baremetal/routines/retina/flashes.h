@@ -1,11 +1,11 @@
-/* Flashes white and black until the leaders' classes are stable. */
+/* Flashes white and black until the clusters' classes are stable. */
 #pragma once
 
 #include "leaders.h"
 
 ZYON_INT(published_classes, 0, 0, 1, "", "1: compare whole flashes with grey, as the theses do");
 ZYON_FLOAT(flash_ms, 1000, 600, 60000, "ms", "How long white lasts, and then black");
-ZYON_FLOAT(min_z, 3.5, 0, 100, "", "An answer must be this many deviations above chance");
+ZYON_FLOAT(min_z, 3.5, 0, 100, "", "Least response, in standard deviations above chance");
 ZYON_FLOAT(switch_percent, 3, 0, 100, "%", "Stable once a pair changes the class of fewer");
 ZYON_INT(most_pairs, 30, 1, 1000, "", "Go on after this many pairs of flashes, stable or not");
 
@@ -16,7 +16,7 @@ ZYON_RESULT(off_hz, "Hz");
 ZYON_RESULT(class_change, "%");
 ZYON_RESULT(classes_stable, "");
 
-#define SECOND_Z 2.0f /* for the weaker answer, of a cell that is known to answer */
+#define SECOND_Z 2.0f /* for the weaker response, of a cell that is known to respond */
 
 typedef enum { UNCLASSIFIED, ON, OFF, ON_OFF } class;
 enum { EARLY_WHITE, LATE_WHITE, EARLY_BLACK, LATE_BLACK, HALVES };
@@ -26,7 +26,7 @@ static float half_spikes[ZYON_MAX_CHANNELS][HALVES];
 
 static float z_of(float more, float fewer) { return (more - fewer) / sqrtf(more + fewer + 1); }
 
-/* Each colour's start against the other's end, so a brief answer counts, and so do two.
+/* Each colour's start against the other's end, so a brief response counts, and so do two.
  * What has been found stands until it is a deviation short, so that classes do not flicker. */
 static class by_steps(const float spikes[HALVES], class was) {
     const float on = spikes[EARLY_WHITE] - spikes[LATE_BLACK];
@@ -68,7 +68,7 @@ static float reclassify(float each_colour_s) {
     return 100.0f * changed / unit_count;
 }
 
-/* A pair counts only if all of it was heard. */
+/* A pair counts only if no frame of it was lost. */
 static bool flash_pair(float half_ms) {
     static uint32_t spikes[ZYON_MAX_CHANNELS][HALVES];
     bool whole = true;
@@ -98,7 +98,7 @@ static uint32_t classify_leaders(void) {
             continue;
         const float change = reclassify(++pair * half_ms / 500);
         zyon_report(class_change, change);
-        zyon_log("flash pair %d: %.1f%% of leaders changed class", pair, change);
+        zyon_log("flash pair %d: %.1f%% of clusters changed class", pair, change);
         calm = pair > 1 && change < switch_percent ? calm + 1 : 0;
         /* Classes that cannot flicker settle steadily, so one calm pair says as much as three. */
         stable = published_classes ? calm == STABLE_CHECKS : calm && pair > STABLE_CHECKS;
@@ -107,6 +107,6 @@ static uint32_t classify_leaders(void) {
     for (uint32_t unit = 0; unit < unit_count; unit++)
         classified += classes[unit] != UNCLASSIFIED;
     if (!classified)
-        zyon_log("no leader answered the flashes; is the projector on?");
+        zyon_log("no cluster responded to the flashes; is the projector on?");
     return classified;
 }

@@ -1,7 +1,7 @@
-/* Two ways to decide, from what has been heard, which electrodes hear the same cell. */
+/* Two ways to decide, from the counts, which electrodes record the same cell. */
 #pragma once
 
-#include "hearing.h"
+#include "counting.h"
 
 ZYON_FLOAT(min_rate_hz, 0.5, 0, 1000, "Hz", "The least rate of an active electrode");
 ZYON_FLOAT(min_similarity, 0.4, 0, 1, "", "Published rule: the threshold for the whole array");
@@ -38,17 +38,17 @@ static bool share_a_cell(uint32_t channel, uint32_t n, bool did, float least_spi
     const uint32_t other = zyon_electrode_of(channel)->neighbours[n];
     if (!members[other].active)
         return false;
-    const float own = heard[channel].spikes, others = heard[other].spikes;
-    const float chance = own * others * (2 * tolerance_frames + 1) / heard_frames;
+    const float own = tallies[channel].spikes, others = tallies[other].spikes;
+    const float chance = own * others * (2 * tolerance_frames + 1) / tallied_frames;
     const float least = fmaxf(fmaxf(least_spikes, fminf(own, others) / 10), 3 * sqrtf(chance));
-    return stays_above(did, heard[channel].together[n] - chance, least);
+    return stays_above(did, tallies[channel].together[n] - chance, least);
 }
 
 /* An electrode with no cell of its own follows the one that it most often loses to. One with a
  * cell leads, unless the cell lies halfway to a neighbour, and most of its wins are close. */
 static void join_by_loudness(uint32_t channel, float least_spikes) {
     const zyon_electrode *electrode = zyon_electrode_of(channel);
-    const tally *own = &heard[channel];
+    const tally *own = &tallies[channel];
     membership *member = &members[channel];
     const uint32_t followed = member->follows, was_joined = member->joined;
     float most = member->has_cell ? (own->wins + sqrtf(own->wins)) / 2 : 0;
@@ -70,7 +70,7 @@ static float similarity(uint32_t channel, uint32_t n) {
     const uint32_t other = electrode->neighbours[n];
     if (electrode->neighbour_count < 8 || !members[channel].active || !members[other].active)
         return 0;
-    return heard[channel].together[n] / fminf(heard[channel].spikes, heard[other].spikes);
+    return tallies[channel].together[n] / fminf(tallies[channel].spikes, tallies[other].spikes);
 }
 
 static float local_threshold(uint32_t channel) {
@@ -94,15 +94,15 @@ static void join_by_similarity(uint32_t channel) {
             continue;
         members[channel].joined |= 1 << n;
         const uint32_t a = leader_of(channel), b = leader_of(other);
-        const bool first_leads = outranks(heard[a].spikes, a, heard[b].spikes, b);
+        const bool first_leads = outranks(tallies[a].spikes, a, tallies[b].spikes, b);
         members[first_leads ? b : a].follows = first_leads ? a : b;
     }
 }
 
 static void join_electrodes(void) {
-    const float least_spikes = fmaxf(min_rate_hz * heard_s(), 2);
+    const float least_spikes = fmaxf(min_rate_hz * tallied_s(), 2);
     for (uint32_t channel = 0; channel < zyon_channels(); channel++) {
-        const tally *own = &heard[channel];
+        const tally *own = &tallies[channel];
         membership *member = &members[channel];
         if (published_clusters) {
             *member = (membership){channel, .active = own->spikes >= least_spikes};

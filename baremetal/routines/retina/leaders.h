@@ -1,13 +1,14 @@
-/* Watches the retina under grey until its clusters are stable, and then counts spikes by leader. */
+/* Watches the retina under grey until its clusters are stable, and then counts spikes by cluster.
+ * A cluster's `leader` is its representative electrode. */
 #pragma once
 
 #include "clock.h"
 #include "joining.h"
 
-ZYON_FLOAT(check_s, 1, 0.5, 600, "s", "Between two looks at the clusters; Zaher's is 20");
-ZYON_FLOAT(stable_percent, 0.25, 0, 100, "%", "Stable once fewer change leader, thrice running");
+ZYON_FLOAT(check_s, 1, 0.5, 600, "s", "Between two checks of the clusters; Zaher's is 20");
+ZYON_FLOAT(stable_percent, 0.25, 0, 100, "%", "Stable after 3 checks with fewer changes than this");
 ZYON_FLOAT(cluster_limit_s, 300, 0.1, 86400, "s", "Go on after this long, stable or not");
-ZYON_ARRAY(uint16_t, leaders, ZYON_MAX_CHANNELS, "Channels to take as leaders, with no clustering");
+ZYON_ARRAY(uint16_t, leaders, ZYON_MAX_CHANNELS, "Representative electrodes; skips the clustering");
 
 /* These three are by channel, and the first two come whenever they change. */
 ZYON_RESULT(leader, "channel"); /* -1 if it is not active */
@@ -16,7 +17,7 @@ ZYON_RESULT(resting_hz, "Hz");  /* of each leader's cell */
 ZYON_RESULT(cluster_change, "%");
 ZYON_RESULT(clusters_stable, ""); /* 1, or 0 if time ran out */
 
-#define ADAPT_MS 1000 /* for the cells' answer to the grey to pass */
+#define ADAPT_MS 1000 /* for the cells' response to the grey to pass */
 #define REST_MS 5000  /* to measure resting rates, when the leaders are given */
 #define STABLE_CHECKS 3
 #define MOST_SPOILT 20
@@ -41,7 +42,7 @@ static uint32_t source_count;
 static uint32_t counted_frames;
 
 static void count_spikes(void) {
-    counted_frames = heard_frames;
+    counted_frames = tallied_frames;
     for (uint32_t unit = 0; unit < unit_count; unit++)
         units[unit].spikes = 0;
     for (uint32_t n = 0; n < source_count; n++) {
@@ -54,7 +55,7 @@ static void count_spikes(void) {
 /* The same, but false unless the count spans this long. Lost frames must not pass for silence. */
 __attribute__((unused)) static bool count_whole(float duration_ms) {
     static int spoilt;
-    const float frames = heard_frames - counted_frames;
+    const float frames = tallied_frames - counted_frames;
     count_spikes();
     spoilt = fabsf(frames / zyon_frames_in_ms(duration_ms) - 1) < 0.05f ? 0 : spoilt + 1;
     if (spoilt == MOST_SPOILT)
@@ -90,17 +91,17 @@ static void choose_units(void) {
             units[unit_at[channel] = unit_count++].channel = channel;
     for (uint32_t channel = 0; channel < zyon_channels(); channel++) {
         const membership *member = &members[channel];
-        const tally *own = &heard[channel];
-        /* A leader that the user chose may never be the loudest. */
-        const bool outshouted = zyon_length(leaders) && own->wins <= min_rate_hz * heard_s();
-        const bool all = published_clusters || outshouted;
+        const tally *own = &tallies[channel];
+        /* A leader that the user chose may never have the largest amplitude. */
+        const bool never_largest = zyon_length(leaders) && own->wins <= min_rate_hz * tallied_s();
+        const bool all = published_clusters || never_largest;
         if (member->active && (member->follows == channel || member->has_cell))
             sources[source_count++] =
                 (source){unit_at[leader_of(channel)], 0, all ? &own->spikes : &own->wins};
     }
     count_spikes();
     for (uint32_t unit = 0; unit < unit_count; unit++) {
-        units[unit].resting_hz = units[unit].spikes / fmaxf(heard_s(), 1e-3f);
+        units[unit].resting_hz = units[unit].spikes / fmaxf(tallied_s(), 1e-3f);
         zyon_report_at(resting_hz, units[unit].channel, units[unit].resting_hz);
     }
 }
@@ -109,16 +110,16 @@ static void cluster_until_stable(void) {
     uint32_t calm = 0;
     for (uint32_t check = 1; calm < STABLE_CHECKS; check++) {
         wait_ms(check_s * 1000);
-        pause_hearing();
-        const bool enough_heard = heard_frames - counted_frames > zyon_frames_in_ms(check_s * 500);
+        pause_counting();
+        const bool enough = tallied_frames - counted_frames > zyon_frames_in_ms(check_s * 500);
         join_electrodes();
         const float change = report_clusters();
         choose_units();
         zyon_report(cluster_change, change);
-        calm = enough_heard && change < stable_percent ? calm + 1 : 0;
+        calm = enough && change < stable_percent ? calm + 1 : 0;
         if (check % 5 == 0)
-            zyon_log("clustering: %.2f%% of electrodes changed leader", change);
-        hearing = true;
+            zyon_log("clustering: %.2f%% of electrodes changed cluster", change);
+        counting = true;
         if (check * check_s >= cluster_limit_s)
             break;
     }
@@ -140,12 +141,12 @@ static void find_leaders(void) {
     zyon_fill(ZYON_GREY);
     restart_clock();
     wait_ms(ADAPT_MS);
-    begin_hearing();
+    begin_counting();
     if (zyon_length(leaders))
         take_given_leaders();
     else
         cluster_until_stable();
     if (!unit_count)
-        zyon_fail("no electrode fired %g times a second; lower min_rate_hz", min_rate_hz);
-    zyon_log("%u leaders", unit_count);
+        zyon_fail("no electrode reached %g spikes/s; lower min_rate_hz", min_rate_hz);
+    zyon_log("%u clusters", unit_count);
 }

@@ -14,7 +14,7 @@ ZYON_RESULT(field_snr, "");    /* by channel */
 ZYON_RESULT(fields_converged, "%");
 
 #define MOST_STRIPES 256
-#define REACH 12 /* stripes on either side of the leader */
+#define REACH 12 /* stripes on either side of the representative electrode */
 #define SPAN (2 * REACH + 1)
 #define PATTERNS 25 /* in a row on one axis */
 #define LAG_MS 100  /* from asking for an image to the first spikes that it can cause */
@@ -70,10 +70,10 @@ static void show_patterns(int axis) {
 }
 
 typedef struct {
-    float centre, sigma, snr; /* in stripes, from the leader */
+    float centre, sigma, snr; /* in stripes, from the representative electrode */
 } bump;
 
-/* For an ON-OFF cell, that is its stronger answer. */
+/* For an ON-OFF cell, that is its stronger response. */
 static bool prefers_light(uint32_t unit) {
     const float *spikes = half_spikes[unit];
     return spikes[EARLY_WHITE] + spikes[LATE_WHITE] > spikes[EARLY_BLACK] + spikes[LATE_BLACK];

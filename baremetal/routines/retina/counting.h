@@ -1,5 +1,5 @@
 /* Counts spikes as they arrive, and compares each with those on the electrodes around it.
- * One cell is heard on several electrodes at once. The loudest of them wins the spike. */
+ * One spike appears on several electrodes at once. The one with the largest amplitude wins it. */
 #pragma once
 
 #include <zyon.h>
@@ -20,7 +20,7 @@ typedef struct {
     uint32_t spikes, doubtful, wins;
     uint32_t together[8]; /* its spikes that the neighbour had too */
     uint32_t lost_to[8];  /* those that the neighbour won */
-    uint32_t tied[8];     /* those that it won with the neighbour nearly as loud */
+    uint32_t tied[8];     /* those that it won with the neighbour nearly as large */
 } tally;
 
 typedef struct {
@@ -28,19 +28,19 @@ typedef struct {
     uint16_t channel, size;
 } sighting;
 
-static tally heard[ZYON_MAX_CHANNELS];
-static volatile uint32_t heard_frames;
+static tally tallies[ZYON_MAX_CHANNELS];
+static volatile uint32_t tallied_frames;
 static uint32_t tolerance_frames, lone_size, most_judged, ignored;
-static volatile bool hearing; /* While it is false, a task may read `heard` in peace. */
+static volatile bool counting; /* While it is false, a task may read `tallies` in peace. */
 
 static sighting latest[ZYON_MAX_CHANNELS], queue[QUEUE];
 static uint32_t queued, judged;
 
 static void judge(sighting spike) {
     const zyon_electrode *electrode = zyon_electrode_of(spike.channel);
-    tally *own = &heard[spike.channel];
+    tally *own = &tallies[spike.channel];
     /* The channel breaks a tie, so that exactly one electrode wins. */
-    uint32_t loudest = (uint32_t)spike.size << 16 | spike.channel, winner = 8, ties = 0;
+    uint32_t largest = (uint32_t)spike.size << 16 | spike.channel, winner = 8, ties = 0;
     bool believed = spike.size >= lone_size;
     const uint32_t earliest = spike.frame - tolerance_frames, span = 2 * tolerance_frames;
     for (uint32_t n = 0, count = electrode->neighbour_count; n < count; n++) {
@@ -50,9 +50,9 @@ static void judge(sighting spike) {
         own->together[n]++;
         believed = true;
         ties |= (other.size * 5 > spike.size * 4) << n;
-        const uint32_t loudness = (uint32_t)other.size << 16 | other.channel;
-        if (loudness > loudest)
-            loudest = loudness, winner = n;
+        const uint32_t ranked = (uint32_t)other.size << 16 | other.channel;
+        if (ranked > largest)
+            largest = ranked, winner = n;
     }
     own->spikes++;
     if (!believed)
@@ -65,12 +65,12 @@ static void judge(sighting spike) {
 }
 
 /* For each frame. A spike waits in the queue until its neighbours' must have come too. */
-static void hear(const zyon_frame *frame) {
+static void count_frame(const zyon_frame *frame) {
     const uint32_t now = frame->index;
     if (frame->spike_count > MOST_SPIKES || frame->spike_count > QUEUE - (queued - judged)) {
-        ignored += hearing;
-    } else if (hearing) {
-        heard_frames++;
+        ignored += counting;
+    } else if (counting) {
+        tallied_frames++;
         for (uint32_t n = 0; n < frame->spike_count; n++) {
             const zyon_spike *spike = &frame->spikes[n];
             const sighting seen = {now, spike->channel, abs(spike->amplitude)};
@@ -84,16 +84,18 @@ static void hear(const zyon_frame *frame) {
     }
 }
 
-static void begin_hearing(void) {
+#define hear count_frame /* its name in routines built on the first release */
+
+static void begin_counting(void) {
     const uint32_t frames = published_clusters ? 1 : zyon_frames_in_ms(tolerance_ms);
     tolerance_frames = frames < 1 ? 1 : frames < MOST_TOLERANCE ? frames : MOST_TOLERANCE;
     most_judged = JUDGED_A_SECOND / zyon_rate_hz();
     lone_size = lone_uv / zyon_spike_uv(&(zyon_spike){.amplitude = 1});
-    hearing = true;
+    counting = true;
 }
 
-static void pause_hearing(void) {
-    hearing = false;
+static void pause_counting(void) {
+    counting = false;
     do
         zyon_sleep_until(zyon_latest_frame() + 1);
     while (judged != queued);
@@ -101,4 +103,4 @@ static void pause_hearing(void) {
 
 void zyon_on_stop(void) { zyon_report(ignored_frames, ignored); }
 
-static float heard_s(void) { return heard_frames / zyon_rate_hz(); }
+static float tallied_s(void) { return tallied_frames / zyon_rate_hz(); }
