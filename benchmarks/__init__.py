@@ -1,1 +1,1 @@
-"""Measurements of Zyon against its targets. `make bench` runs them all."""
+"""Measurements of Zyon. `make bench` runs them all."""

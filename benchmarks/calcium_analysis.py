@@ -1,4 +1,4 @@
-"""Every figure in docs/calcium-analysis.md."""
+"""The calcium figures in docs/benchmarks-analysis.md."""
 
 import tempfile
 import time

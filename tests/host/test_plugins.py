@@ -9,7 +9,7 @@ import pytest
 from tests.support import ROOT
 from zyon_host import BadInput
 from zyon_host.cli import main
-from zyon_host.compiler import find_routine
+from zyon_host.compiler import bundled_routines, find_routine
 from zyon_host.experiments import load_experiment
 
 PAGE = (ROOT / "docs" / "own-experiments.md").read_text("utf-8")
@@ -76,3 +76,7 @@ def test_it_cannot_hide_a_file_and_a_misspelt_name_finds_it(install):
     for find in (find_routine, load_experiment):
         with pytest.raises(BadInput, match="did you mean 'lab_census'"):
             find("lab_sensus")
+
+
+def test_names_with_an_underscore_are_left_to_labs():
+    assert [name for name in bundled_routines() if "_" in name] == []
