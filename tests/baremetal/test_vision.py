@@ -176,7 +176,7 @@ def test_a_flash_with_lost_frames_is_left_out_and_a_blind_retina_is_not_mapped()
     assert len(run.block.stimuli) == 1 + 2 * 5
     assert run.reports.values("on_hz") == pytest.approx([0] * 4, abs=2)
     assert run.reports.values("off_hz") == pytest.approx([0] * 4, abs=2)
-    assert run.block.log["text"][-1] == "no leader answered the flashes; is the projector on?"
+    assert run.block.log["text"][-1] == "no cluster responded to the flashes; is the projector on?"
     assert len(run.reports.values("fields_done")) == 0
 
 
