@@ -46,6 +46,9 @@ def install(tree: Path) -> None:
     for name in MOCK_LIBRARIES:
         shutil.copyfile(mock_library(name), package / f"sim/prebuilt/{name}.so")
 
+    (tree / "usr/share/doc/zyon").mkdir(parents=True)
+    shutil.copyfile(CHECKOUT / "LICENSE", tree / "usr/share/doc/zyon/copyright")
+
     zyond = tree / "usr/bin/zyond"
     zyond.parent.mkdir(parents=True, exist_ok=True)
     zyond.write_text(launcher())

@@ -1,8 +1,10 @@
 SUMMARY = "Zyon's daemon, with its services and its default configuration"
-LICENSE = "CLOSED"
+LICENSE = "BSD-3-Clause"
+LIC_FILES_CHKSUM = "file://LICENSE;md5=7a3d1650630e04bfd668b5b91d049be5"
 
 FILESEXTRAPATHS:prepend := "${ZYON_FILES}:${ZYON_CHECKOUT}:"
 SRC_URI = " \
+    file://LICENSE;subdir=source \
     file://zyon;subdir=source \
     file://systemd;subdir=source \
     file://scripts;subdir=source \
