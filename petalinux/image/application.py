@@ -36,6 +36,7 @@ def mock_library(name: str) -> Path:
 def install_package(tree: Path) -> Path:
     package = tree / SITE / "zyon"
     shutil.copytree(CHECKOUT / "zyon", package, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.rmtree(package / "files")  # The readers of other people's formats are for a host.
     byte_compile(tree, f"{SITE}/zyon")
     return package
 

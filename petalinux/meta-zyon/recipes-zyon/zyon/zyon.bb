@@ -34,6 +34,8 @@ do_compile[noexec] = "1"
 do_install() {
     install -d ${D}${PYTHON_SITEPACKAGES_DIR} ${D}${nonarch_libdir}/systemd/network
     cp -R ${S}/zyon ${D}${PYTHON_SITEPACKAGES_DIR}
+    # The readers of other people's formats are for a host.
+    rm -r ${D}${PYTHON_SITEPACKAGES_DIR}/zyon/files
     find ${D}${PYTHON_SITEPACKAGES_DIR} -name __pycache__ -prune -exec rm -r {} +
 
     cp -R ${S}/network/. ${D}${nonarch_libdir}/systemd/network
