@@ -1,10 +1,18 @@
 """The errors that Zyon raises on purpose. Each message is written for the user."""
 
+import shlex
 import sys
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 
 _LONGEST_NAME = 80
+# By the name that is imported. Nothing else is guessed at, since it might be a stranger's package.
+_LIBRARIES = {
+    **{name: name for name in ("cffi", "h5py", "matplotlib", "numpy", "tqdm")},
+    **{"elftools": "pyelftools", "PIL": "pillow", "yaml": "pyyaml", "zmq": "pyzmq"},
+    **{"sklearn": "scikit-learn", "skimage": "scikit-image"},
+    **{"unicorn": "unicorn~=2.1", "ziglang": "ziglang~=0.17.0"},
+}
 
 
 class ZyonError(Exception):
@@ -26,6 +34,21 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> BadInput:
     return BadInput(f"unknown {what} {name!r} ({listing}){hint}")
 
 
+def shell_word(text: str) -> str:
+    """For a command that the user is to paste. Windows' cmd knows only double quotes."""
+    return (f'"{text}"' if " " in text else text) if sys.platform == "win32" else shlex.quote(text)
+
+
+def missing_libraries(purpose: str, *modules: str) -> ZyonError:
+    """`purpose` completes "... needs MODULES"."""
+    wanted = [_LIBRARIES.get(module, module) for module in modules]
+    return ZyonError(
+        f"{purpose} needs {', '.join(each.partition('~')[0] for each in wanted)}; "
+        f"install {'them' if wanted[1:] else 'it'} with: "
+        f"{shell_word(sys.executable)} -m pip install {' '.join(wanted)}"
+    )
+
+
 def exit_status(program: str, work: Callable[[], object]) -> int:
     """Does a command's work, and turns an error into one message and the promised status."""
     try:
@@ -33,6 +56,11 @@ def exit_status(program: str, work: Callable[[], object]) -> int:
     except ZyonError as error:
         print(f"{program}: {error}", file=sys.stderr)
         return 2 if isinstance(error, BadInput) else 1
+    except ModuleNotFoundError as error:
+        if error.name not in _LIBRARIES:
+            raise
+        print(f"{program}: {missing_libraries('this command', error.name)}", file=sys.stderr)
+        return 1
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         print(f"{program}: {where}{error.strerror or error}", file=sys.stderr)

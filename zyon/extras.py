@@ -1,24 +1,18 @@
-"""Heavy libraries, which are installed only on request."""
+"""Libraries that are installed only on request, or that a client-only install leaves out."""
 
-import shlex
-import sys
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from zyon.errors import ZyonError
+from zyon.errors import missing_libraries
 
-# PyPI's "sklearn" and "skimage" are placeholders that refuse to install.
-_DISTRIBUTIONS = {"sklearn": "scikit-learn", "skimage": "scikit-image"}
+
+def check_installed(purpose: str, *packages: str) -> None:
+    """`purpose` completes "... needs PACKAGES"."""
+    if missing := [package for package in packages if find_spec(package) is None]:
+        raise missing_libraries(purpose, *missing)
 
 
 def require(module: str, purpose: str) -> Any:
-    """`purpose` completes "... needs MODULE"."""
-    package = module.partition(".")[0]
-    if find_spec(package) is None:
-        distribution = _DISTRIBUTIONS.get(package, package)
-        raise ZyonError(
-            f"{purpose} needs {distribution}; install it with: "
-            f"{shlex.quote(sys.executable)} -m pip install {distribution}"
-        )
+    check_installed(purpose, module.partition(".")[0])
     return import_module(module)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from zyon.errors import ZyonError
+from zyon.errors import ZyonError, missing_libraries
 
 WARNINGS_AS_ERRORS = ("-Wall", "-Wextra", "-Werror")
 
@@ -18,10 +18,10 @@ class CompilerRefused(ZyonError):
     """The message is what the compiler printed."""
 
 
-def zig_cc() -> list[str]:
+def zig_cc(purpose: str = "compiling C") -> list[str]:
     spec = find_spec("ziglang")
     if spec is None or spec.origin is None:
-        raise ZyonError("the C compiler is missing; install it with: pip install ziglang")
+        raise missing_libraries(purpose, "ziglang")
     name = "zig.exe" if sys.platform == "win32" else "zig"
     return [str(Path(spec.origin).with_name(name)), "cc"]
 

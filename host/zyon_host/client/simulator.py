@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from zyon.errors import BadInput, ZyonError
+from zyon.extras import check_installed
 from zyon.protocol import wire
 from zyon_host.link.address import PlainAddress
 
@@ -33,6 +34,10 @@ class SimulatorOptions:
     well: str | None = None
     stream: str | None = None
     segment: int | None = None
+
+    def __post_init__(self) -> None:
+        # Now, since some are first used by another process, in the middle of a request.
+        check_installed("the simulator", "cffi", "h5py", "unicorn", "ziglang")
 
 
 class SimulatorProcess:

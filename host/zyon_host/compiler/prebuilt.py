@@ -17,7 +17,8 @@ _NOT_STANDARD = re.compile("(j0|j1|jn|scalb|significand)f?")
 
 
 def _zig_library() -> Path:
-    return Path(toolchain.zig_cc()[0]).with_name("lib")
+    purpose = "beginning a run takes a routine, as C or a linked ELF; compiling even the idle one"
+    return Path(toolchain.zig_cc(purpose)[0]).with_name("lib")
 
 
 def compiler() -> list[str | Path]:
