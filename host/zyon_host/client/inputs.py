@@ -16,6 +16,7 @@ from zyon.abi.batch import Records
 from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH
 from zyon.disk import read_whole
 from zyon.errors import BadInput
+from zyon.extras import check_installed
 from zyon.protocol.wire import ARRAY_ITEM
 
 PathLike = str | os.PathLike[str]
@@ -97,6 +98,7 @@ def _wrong_size(what: object, shape: object) -> BadInput:
 def _read_picture(path: Path) -> Records:
     if path.suffix.lower() == ".npy":
         return read_npy(path)
+    check_installed("reading a picture", "PIL")
     from PIL import Image, ImageOps
 
     file = io.BytesIO(read_whole(path, MAX_FILE_BYTES))
