@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from zyon.errors import ZyonError
+from zyon.errors import ZyonError, missing_libraries
 from zyon.recording import open_recording
 from zyon_host.cli import findings as shown
 from zyon_host.cli import terminal
@@ -28,6 +28,8 @@ def _noting(failures: list[str], what: str) -> Iterator[None]:
         yield
     except OSError as error:
         failures.append(f"cannot {what}: {error.strerror or error}")
+    except ModuleNotFoundError as error:
+        failures.append(f"cannot {what}: {missing_libraries('that', str(error.name))}")
     except KeyboardInterrupt:
         failures.append(f"did not {what}: interrupted")
     except Exception as error:  # noqa: BLE001
