@@ -2,10 +2,9 @@
 
 import argparse
 import re
-import shlex
 from pathlib import Path
 
-from zyon.errors import BadInput
+from zyon.errors import BadInput, shell_word
 from zyon_host.cli import terminal
 from zyon_host.compiler.source import BAREMETAL
 
@@ -38,7 +37,7 @@ def execute(arguments: argparse.Namespace) -> None:
         for path in written:
             path.unlink()
         raise BadInput(f"cannot write {error.filename or routine}: {error.strerror}") from None
-    c_file, test_file = shlex.quote(str(routine)), shlex.quote(str(test))
+    c_file, test_file = shell_word(str(routine)), shell_word(str(test))
     terminal.print_rows(
         {
             "wrote": f"{routine} and {test}",
