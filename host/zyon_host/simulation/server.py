@@ -56,10 +56,12 @@ def simulated_server(
 def serve_parent() -> None:
     """The other end of SimulatorProcess."""
     options = SimulatorOptions(**json.loads(sys.stdin.buffer.readline()))
-    parent_gone = threading.Event()
+    parent_gone, pipe = threading.Event(), os.dup(0)
+    # On Windows, loading a library hangs for as long as a thread waits on the standard input.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def watch_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)
+        os.read(pipe, 1)
         parent_gone.set()
 
     threading.Thread(target=watch_parent, daemon=True).start()
