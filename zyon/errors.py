@@ -7,12 +7,10 @@ from difflib import get_close_matches
 
 _LONGEST_NAME = 80
 # By the name that is imported. Nothing else is guessed at, since it might be a stranger's package.
-_LIBRARIES = {
-    **{name: name for name in ("cffi", "h5py", "matplotlib", "numpy", "tqdm")},
-    **{"elftools": "pyelftools", "PIL": "pillow", "yaml": "pyyaml", "zmq": "pyzmq"},
-    **{"sklearn": "scikit-learn", "skimage": "scikit-image"},
-    **{"unicorn": "unicorn~=2.1", "ziglang": "ziglang~=0.17.0"},
-}
+_LIBRARIES = {name: name for name in ("cffi", "h5py", "matplotlib", "numpy", "tqdm")}
+_LIBRARIES |= {"elftools": "pyelftools", "PIL": "pillow", "yaml": "pyyaml", "zmq": "pyzmq"}
+_LIBRARIES |= {"sklearn": "scikit-learn", "skimage": "scikit-image"}
+_LIBRARIES |= {"unicorn": "unicorn~=2.1.4", "ziglang": "ziglang~=0.17.0"}
 
 
 class ZyonError(Exception):
@@ -40,7 +38,6 @@ def shell_word(text: str) -> str:
 
 
 def missing_libraries(purpose: str, *modules: str) -> ZyonError:
-    """`purpose` completes "... needs MODULES"."""
     wanted = [_LIBRARIES.get(module, module) for module in modules]
     return ZyonError(
         f"{purpose} needs {', '.join(each.partition('~')[0] for each in wanted)}; "

@@ -22,8 +22,7 @@ def zig_cc(purpose: str = "compiling C") -> list[str]:
     spec = find_spec("ziglang")
     if spec is None or spec.origin is None:
         raise missing_libraries(purpose, "ziglang")
-    name = "zig.exe" if sys.platform == "win32" else "zig"
-    return [str(Path(spec.origin).with_name(name)), "cc"]
+    return [str(Path(spec.origin).with_name("zig.exe" if sys.platform == "win32" else "zig")), "cc"]
 
 
 def run_compiler(command: Sequence[str | Path], folder: Path | None = None) -> str:
@@ -72,5 +71,6 @@ def cached(name: str, inputs: Iterable[str | Path], build: Callable[[Path], obje
         # Renamed into place, so a second process never sees half a file.
         with tempfile.TemporaryDirectory(dir=product.parent) as scratch:
             build(Path(scratch) / name)
-            (Path(scratch) / name).replace(product)
+            if not product.exists():  # Windows replaces none that a quicker process has loaded.
+                (Path(scratch) / name).replace(product)
     return product

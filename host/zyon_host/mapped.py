@@ -29,7 +29,7 @@ def let_go(array: Records) -> None:
         owner = owner.base
     # Windows has no such advice, and trims a process's pages by itself.
     if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
-        owner.madvise(mmap.MADV_DONTNEED)
+        owner.madvise(mmap.MADV_DONTNEED)  # type: ignore[attr-defined, unused-ignore]
 
 
 def copied(part: Records) -> Records:

@@ -21,7 +21,7 @@ class Ddr:
             pages = mmap.mmap(-1, self.region.size_bytes, access=mmap.ACCESS_COPY)
             # The chain strides through the sample ring, and would miss a small page at each step.
             with suppress(AttributeError, OSError):
-                pages.madvise(mmap.MADV_HUGEPAGE)
+                pages.madvise(mmap.MADV_HUGEPAGE)  # type: ignore[attr-defined, unused-ignore]
             self._bytes = np.frombuffer(pages, np.uint8)
 
     def map(self, region: Region) -> Bytes:

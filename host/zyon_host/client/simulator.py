@@ -50,6 +50,7 @@ class SimulatorProcess:
             env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
             # Ctrl-C is for the client, which still needs the board to end the run cleanly.
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # Windows' way.
         )
         assert self._process.stdin and self._process.stdout
         try:

@@ -6,7 +6,7 @@ thread compares what the kernel has carried with what the daemon has handled, an
 
 import logging
 import math
-import os
+import mmap
 import socket
 import struct
 import threading
@@ -40,7 +40,7 @@ _log = logging.getLogger(__name__)
 
 def _resident_bytes() -> int:
     try:
-        return int(Path("/proc/self/statm").read_bytes().split()[1]) * os.sysconf("SC_PAGESIZE")
+        return int(Path("/proc/self/statm").read_bytes().split()[1]) * mmap.PAGESIZE
     except OSError:
         return 0
 
@@ -60,7 +60,7 @@ class _Link:
     def held_bytes(self) -> tuple[int, int]:
         """On the way in, and on the way out."""
         try:
-            info = self.tcp.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
+            info = self.tcp.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)  # type: ignore[attr-defined, unused-ignore]
             sent_bytes, received_bytes = _TCP_INFO.unpack(info)
         except (OSError, AttributeError, struct.error):
             return 0, 0  # Not Linux, and so not a board.
@@ -151,13 +151,13 @@ class Links:
     def _duplicate(self, descriptor: int) -> socket.socket | None:
         """None if the connection has gone, and its number is free or is something else's."""
         try:
-            number = os.dup(descriptor)
+            number = socket.dup(descriptor)  # On Windows a socket is not a file.
         except OSError:
             return None
         try:
             tcp = socket.socket(fileno=number)
         except OSError:
-            os.close(number)
+            socket.close(number)
             return None
         if tcp.family in (socket.AF_INET, socket.AF_INET6) and tcp.getsockname()[1] == self._port:
             return tcp
