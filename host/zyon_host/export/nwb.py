@@ -206,7 +206,8 @@ def write_nwb(contents: Contents, path: Path, metadata: Metadata, overwrite: boo
     )
     with whole_file(path, overwrite) as draft:
         nwb_signals.add_electrodes(file, contents, metadata.location or "unknown")
-        nwb_signals.add_units(file, contents, draft.parent)
+        # Not in the draft's folder, which Windows cannot remove while it holds a mapped file.
+        nwb_signals.add_units(file, contents, path.resolve().parent)
         nwb_signals.add_samples(file, contents)
         _add_intervals(file, contents)
         _add_tables(file, contents, sources)
