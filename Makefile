@@ -35,11 +35,15 @@ test-sanitized: .venv/installed-dev
 
 test-wheel: .venv/installed-dev
 	PYTHON=$(PYTHON) .ci/check-wheel
+	.ci/check-resolves
 
+# The second mypy finds what Windows lacks, in all but the code that runs only on the card.
 lint: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 zyon host/zyon_host \
+		--follow-imports silent --exclude '^zyon/(board/zynq|system|zyond)/'
 	$(BIN)/lint-imports
 
 bench: .venv/installed-bench simulators
