@@ -3,6 +3,7 @@
 import numpy as np
 
 from tests.board.test_trains import MID_FRAME_US, pulse, pulses_at_pins, started, train
+from tests.fixtures.drawing import draw
 from tests.support import WITH_IMAGES, notes_of, on_bench, outcomes_of, script, spikes_of
 from zyon.abi.records import STIMULUS, NoteKind, Outcome, StimulusKind
 from zyon.board.overlay.screen import Screen, Shown
@@ -70,11 +71,11 @@ def test_no_edge_reaches_a_pin_after_the_stop(gateware_bench):
 
 def test_an_image_that_waits_is_dropped_but_draws_go_on(driver_bench):
     bench = driver_bench(on_bench(12), partitions=WITH_IMAGES).start(None).advance(2)
-    projector = bench.board.projector
-    projector.draw(0, 0xFFFFFF, height=60)
-    projector.flip(0)
+    overlay, projector = bench.board.overlay, bench.board.projector
+    draw(overlay, 0, 0xFFFFFF, height=60)
+    overlay.write("FLIP", 0)
     bench.acquisition.inhibit(True)
-    projector.draw(1, 0x123456, width=8, height=2)
+    draw(overlay, 1, 0x123456, width=8, height=2)
     bench.advance(4).acquisition.inhibit(False)
     (dropped,) = bench.finish().stimuli[["frame", "kind", "outcome"]].tolist()
     assert dropped == (2, StimulusKind.FLIP, STOPPED)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.fixtures.drawing import draw
 from tests.support import WITH_IMAGES, on_bench, outcomes_of, script, spikes_of
 from zyon.abi.records import Outcome, StimulusKind
 from zyon.board.overlay.settings import BoardSettings, Limits, SyncSettings
@@ -114,12 +115,12 @@ def test_triggers_reach_the_routine_and_the_log_with_their_frame(driver_bench):
 
 def test_rectangles_reach_ddr_clipped_and_a_flip_is_logged_at_the_refresh(driver_bench):
     bench = driver_bench(on_bench(400), partitions=WITH_IMAGES).start(None).advance(2)
-    projector = bench.board.projector
-    projector.draw(1, 0x102030, x=3, y=5, width=101, height=7)
-    projector.draw(1, 0xFFFFFF, x=601, y=680, width=50, height=50)
-    projector.draw(2, 0xFFFFFF)
+    overlay, projector = bench.board.overlay, bench.board.projector
+    draw(overlay, 1, 0x102030, x=3, y=5, width=101, height=7)
+    draw(overlay, 1, 0xFFFFFF, x=601, y=680, width=50, height=50)
+    draw(overlay, 2, 0xFFFFFF)
     for image in (2, 1):
-        projector.flip(image)
+        overlay.write("FLIP", image)
     stimuli = bench.finish().stimuli
     expected = np.zeros((684, 608), np.uint32)
     expected[5:12, 3:104], expected[680:, 601:] = 0x102030, 0xFFFFFF

@@ -11,6 +11,7 @@ from overlays.link.bench import FVAL, encode
 from overlays.sim.overlay import US
 from overlays.sim.simulation import Violation
 from overlays.video.bench import capture_picture
+from tests.fixtures.drawing import draw
 from tests.fixtures.latency import measure_latency
 from tests.support import (
     WITH_IMAGES,
@@ -219,18 +220,18 @@ def test_the_register_port_takes_bursts_and_ignores_what_is_not_a_register(gatew
 
 def test_the_picture_at_the_hdmi_pins_is_the_one_drawn(gateware_bench):
     bench = gateware_bench(planted(1200, 4096), partitions=FULL).start(None).advance(1)
-    projector, overlay = bench.board.projector, bench.simulator.overlay
+    driver, overlay = bench.board.overlay, bench.simulator.overlay
     overlay.simulation.set("stall_percent", 20)
     expected = np.full((684, 608, 3), 0x80)
-    projector.draw(0, 0x808080)
+    draw(driver, 0, 0x808080)
     for grey, x, y, width, height in (
         (0xFF, 101, 50, 333, 9),
         (0, 0, 55, 107, 629),
         (0x37, 607, 0, 1, 1),
     ):
-        projector.draw(0, grey * 0x010101, x, y, width, height)
+        draw(driver, 0, grey * 0x010101, x, y, width, height)
         expected[y : y + height, x : x + width] = grey
-    projector.flip(0)
+    driver.write("FLIP", 0)
     with bench.simulator.between_steps():
         while not overlay.read(REGISTERS["STIMULI_WRITTEN"].offset):
             overlay.step(1, None)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.fixtures.drawing import draw
 from tests.support import SMALL, WITH_IMAGES, outcomes_of, planted, profile_of, script, spikes_of
 from zyon.abi.records import Outcome, StimulusKind
 from zyon.dsp.reference import DETECTION
@@ -75,8 +76,8 @@ def test_a_burst_beyond_the_spike_rings_guard_is_staged_in_shorter_blocks(bench)
 
 def test_the_retina_is_shown_a_flipped_image(bench):
     running = bench(planted(700), partitions=WITH_IMAGES).start(None).advance(290)
-    running.board.projector.draw(0, 0xFFFFFF, width=152)
-    running.board.projector.flip(0)
+    draw(running.board.overlay, 0, 0xFFFFFF, width=152)
+    running.board.overlay.write("FLIP", 0)
     running.finish()
     assert running.source.images == [(600, pytest.approx(0.25))], "the draw outlasts frame 300"
 

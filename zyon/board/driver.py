@@ -36,7 +36,7 @@ class BoardDriver:
         self.platform = platform
         self.overlay = OverlayDriver(platform.bus, platform.profile)
         self.cpu1 = Cpu1Driver(platform)
-        self.projector = ProjectorDriver(self.overlay, platform)
+        self.projector = ProjectorDriver(platform)
         self.rings = platform.partitions.lay_out_rings(platform.profile.channels)
         self._settings = settings
         self._running, self._rested_s = platform.live, 0.0
