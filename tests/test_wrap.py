@@ -88,7 +88,7 @@ def board(tmp_path, monkeypatch):
 
     def clear(driver, original=Cpu1Driver.clear):
         original(driver)
-        driver._mailbox.notes_written = driver._mailbox.lines_written = FIRST_CURSOR
+        driver.mailbox.notes_written = driver.mailbox.lines_written = FIRST_CURSOR
 
     monkeypatch.setattr(acquisition, "StreamReader", LateReader)
     monkeypatch.setattr(Cpu1Driver, "clear", clear)

@@ -47,15 +47,9 @@ class Config(BoardSettings):
         if self.profile not in PROFILES:
             raise unknown_name("profile", self.profile, PROFILES)
         _check_channel_map(self.channel_map)
-        if not STREAMS_MB_PER_S[0] <= self.stream_mb_per_s <= STREAMS_MB_PER_S[1]:
-            raise BadInput(
-                f"stream_mb_per_s of {self.stream_mb_per_s:g} is outside "
-                f"{STREAMS_MB_PER_S[0]:g} to {STREAMS_MB_PER_S[1]:g}"
-            )
-        if self.pitch_um is not None and not PITCHES_UM[0] <= self.pitch_um <= PITCHES_UM[1]:
-            raise BadInput(
-                f"pitch_um of {self.pitch_um:g} is outside {PITCHES_UM[0]:g} to {PITCHES_UM[1]:g}"
-            )
+        typed.check_range("stream_mb_per_s", self.stream_mb_per_s, *STREAMS_MB_PER_S)
+        if self.pitch_um is not None:
+            typed.check_range("pitch_um", self.pitch_um, *PITCHES_UM)
 
     @property
     def array(self) -> ArrayProfile:

@@ -133,6 +133,11 @@ def _item(hint: Any, value: object, where: str, lenient: bool) -> object:
         raise BadInput(str(error)) from None
 
 
+def check_range(name: str, value: float, lowest: float, highest: float) -> None:
+    if not lowest <= value <= highest:
+        raise BadInput(f"{name} of {value:g} is outside {lowest:g} to {highest:.10g}")
+
+
 def plain_word(text: str) -> str:
     """A choice from a list, whatever the case and the width of its letters."""
     return unicodedata.normalize("NFKC", text).strip().lower()

@@ -8,6 +8,7 @@ from zyon.abi.records import NoteKind
 from zyon.abi.registers import Ending
 from zyon.abi.routine_records import MAX_ARRAYS, MAX_PARAMETERS, CoreState
 from zyon.board.cpu1.driver import Cpu1Driver
+from zyon.board.cpu1.faults import describe_fault
 from zyon.board.cpu1.loader import FRAME_LIMIT_S, START_LIMIT_S, RunSetup, Turn
 from zyon.board.cpu1.routine import Program
 from zyon.board.overlay.driver import OverlayDriver
@@ -91,7 +92,8 @@ class Acquisition:
     @property
     def ring_fill(self) -> float:
         """Of the fullest ring, as the last poll found it."""
-        return self._streams.fill
+        streams = self._streams
+        return max(streams.spikes.fill, streams.stimuli.fill, streams.notes.fill, streams.log.fill)
 
     @property
     def shown(self) -> Shown | None:
@@ -167,8 +169,8 @@ class Acquisition:
             faults.append(f"after frame {frames}, {ending}")
         if not idle:
             faults.append(STUCK)
-        if self._program and (fault := cpu1.fault(frames)):
-            faults.append(fault.sentence(self._program.routine.lines))
+        if self._program:
+            faults.append(describe_fault(cpu1.mailbox, frames, self._program.routine.lines))
         if dead and cpu1.state == CoreState.STARTING:
             faults.append("in zyon_on_start, the routine did not return, or CPU1 did not start")
         elif dead:
@@ -178,8 +180,8 @@ class Acquisition:
         return self._read(self._streams.frames.written())
 
     def _read(self, end_frame: int) -> Batch:
-        self.late_frames = unwrap(self._cpu1.late_frames(), self.late_frames)
-        self.worst_late_us = self._cpu1.worst_late_us()
+        self.late_frames = unwrap(self._cpu1.mailbox.late_frames, self.late_frames)
+        self.worst_late_us = self._cpu1.mailbox.worst_late_ns / 1000
         self.margin_us = self._cpu1.margin_us()
         return self._streams.read(end_frame)
 

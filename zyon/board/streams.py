@@ -52,17 +52,13 @@ class StreamReader:
         self.stimuli = RingReader(
             rings.stimuli, records.STIMULUS, memory, partial(overlay.read, "STIMULI_WRITTEN")
         )
-        self.notes = RingReader(rings.notes, records.NOTE, memory, cpu1.notes_written)
-        self.log = RingReader(rings.log, records.LOG_LINE, memory, cpu1.lines_written)
+        self._mailbox = box = cpu1.mailbox
+        self.notes = RingReader(rings.notes, records.NOTE, memory, lambda: box.notes_written)
+        self.log = RingReader(rings.log, records.LOG_LINE, memory, lambda: box.lines_written)
         self.screen = Screen()
         self._own_notes: list[tuple[int, ...]] = []
-        self._cpu1 = cpu1
         self._overlay = overlay
         self._skips_reported = self._drops_reported = self._unlogged_reported = 0
-
-    @property
-    def fill(self) -> float:
-        return max(self.spikes.fill, self.stimuli.fill, self.notes.fill, self.log.fill)
 
     def add_note(self, kind: NoteKind, value: int) -> None:
         """One of Linux's own, in the frame that is now arriving."""
@@ -77,7 +73,7 @@ class StreamReader:
         if unlogged := ahead(self._overlay.read("STIMULI_DROPPED"), self._unlogged_reported):
             gaps.append(gap(Loss.STIMULI, first_frame, self.frames.written() + 1, unlogged))
             self._unlogged_reported += unlogged
-        skipped_total = self._cpu1.skipped_frames()
+        skipped_total = self._mailbox.skipped_frames
         notes = self._read_log(self.notes, Loss.RESULTS, first_frame, gaps)
         if len(notes) and not {_SKIPPED, _REFUSED}.isdisjoint(notes["kind"].tolist()):
             skips, refusals = notes["kind"] == _SKIPPED, notes["kind"] == _REFUSED

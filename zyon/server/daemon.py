@@ -10,7 +10,6 @@ from zyon.config import Config
 from zyon.errors import BadInput, ZyonError, unknown_name
 from zyon.protocol import messages
 from zyon.protocol.commands import COMMANDS, Needs, arguments_of
-from zyon.server.access import audit_details
 from zyon.server.access.audit import Audit
 from zyon.server.access.control import Control
 from zyon.server.access.key_commands import KeyCommands
@@ -22,6 +21,12 @@ from zyon.server.runs.run import Run
 from zyon.server.runs.sample_requests import SampleRequests
 from zyon.server.storage import Storage
 from zyon.server.system import System, UpdateCommands
+
+MAX_FAULT_CHARACTERS = 500
+
+
+def _sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
 
 
 class Daemon:
@@ -178,8 +183,16 @@ class Daemon:
     def _note_end_of_run(self, caller: Caller | None = None) -> None:
         if self._open_run is None or self._open_run.running:
             return
-        run, self._open_run = self._open_run, None
-        self._audit.note("run_end", caller, **audit_details.of_end(run.status()))
+        run, self._open_run = self._open_run.status(), None
+        self._audit.note(
+            "run_end",
+            caller,
+            run=run.id,
+            frames=run.frames,
+            stimuli=run.stimuli,
+            refused_stimuli=run.refused_stimuli,
+            fault=run.fault and run.fault[:MAX_FAULT_CHARACTERS],
+        )
 
     def on_describe(self, _: messages.NoArguments, call: Call) -> Reply:
         if self._instrument:
@@ -194,12 +207,17 @@ class Daemon:
         return Reply(messages.NoArguments())
 
     def on_upload(self, request: messages.Upload, call: Call) -> Reply:
-        reply = self._working().upload(request, call.parts)
-        details = audit_details.of_upload(request, call.parts, reply.result)
+        info = self._working().upload(request, call.parts)
         self._audit.note(
-            "upload", call.caller, **details, run=request.run if self.running else None
+            "upload",
+            call.caller,
+            routine=info.name,
+            sha256=_sha256(call.parts[0]),
+            source_sha256=_sha256(call.parts[-1]) if request.has_source else None,
+            values=info.values,
+            run=request.run if self.running else None,
         )
-        return reply
+        return Reply(info)
 
     def on_start(self, request: messages.Start, call: Call) -> Reply:
         instrument = self._working()
@@ -213,8 +231,18 @@ class Daemon:
         self._open_run = instrument.start(request, call.caller)
         self._control.begin_run(call.caller)
         info = self._open_run.info
-        details = audit_details.of_start(request, info)
-        self._audit.note("run_start", call.caller, **details, limits=self._config.limits)
+        self._audit.note(
+            "run_start",
+            call.caller,
+            run=info.id,
+            routine=info.routine.name,
+            routine_id=info.routine.id,
+            values=info.routine.values,
+            planned_frames=info.planned_frames,
+            if_lost=info.if_lost,
+            recording=request.record,
+            limits=self._config.limits,
+        )
         return Reply(info)
 
     def on_stop(self, request: messages.Stop, call: Call) -> None:
@@ -260,7 +288,7 @@ class Daemon:
 
     def on_update_overlay(self, request: messages.UpdateOverlay, call: Call) -> None:
         system = UpdateCommands(self._system).system
-        if [hashlib.sha256(part).hexdigest() for part in call.parts] != [request.sha256]:
+        if [_sha256(part) for part in call.parts] != [request.sha256]:
             raise BadInput("the bitstream does not match its checksum; nothing was changed")
         system.check_overlay(call.parts[0])
         if self._instrument:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from zyon.abi.routine_records import MAILBOX, CoreState
-from zyon.board.cpu1.faults import Fault
 from zyon.board.cpu1.loader import FRAME_LIMIT_S, START_LIMIT_S, Loader, RunSetup, Turn
 from zyon.board.cpu1.routine import Program
 from zyon.board.platform import Platform
@@ -17,7 +16,7 @@ class Cpu1Driver:
         self._core = platform.cpu1
         self._loader = Loader(platform)
         self._mailbox_bytes = platform.memory.map(platform.partitions.mailbox)
-        self._mailbox = view(MAILBOX, self._mailbox_bytes)
+        self.mailbox = view(MAILBOX, self._mailbox_bytes)
         # The runtime's watchdog ends any callback sooner, so this is for a core that is dead.
         self._patience_s = (START_LIMIT_S + 1) * platform.cpu1.slowdown
         self._sent: Program | None = None
@@ -43,7 +42,7 @@ class Cpu1Driver:
         """Does not wait for zyon_on_start."""
         self.reset()
         self._loader.load(program.routine, run, turn)
-        self._mailbox.state, self._mailbox.stop = CoreState.STARTING, 0
+        self.mailbox.state, self.mailbox.stop = CoreState.STARTING, 0
         self._send(program)
         self._core.start(program.routine.executable.entry_address)
 
@@ -58,12 +57,12 @@ class Cpu1Driver:
 
     def flush(self) -> None:
         """One update is under way at a time, so CPU1 never reads one that is being written."""
-        if self._wanted and self._mailbox.applied_serial == self._mailbox.update_serial:
+        if self._wanted and self.mailbox.applied_serial == self.mailbox.update_serial:
             self._send(self._wanted)
             self._wanted = None
 
     def ask_to_stop(self) -> None:
-        self._mailbox.stop = 1
+        self.mailbox.stop = 1
         self._core.notify()
 
     def finish(self, frames_written: int) -> bool:
@@ -80,47 +79,22 @@ class Cpu1Driver:
 
     @property
     def state(self) -> int:
-        return int(self._mailbox.state)
+        return int(self.mailbox.state)
 
     @property
     def parked(self) -> bool:
         return self.state in _PARKED
 
-    def notes_written(self) -> int:
-        return int(self._mailbox.notes_written)
-
-    def lines_written(self) -> int:
-        return int(self._mailbox.lines_written)
-
-    def skipped_frames(self) -> int:
-        return int(self._mailbox.skipped_frames)
-
-    def late_frames(self) -> int:
-        return int(self._mailbox.late_frames)
-
-    def worst_late_us(self) -> float:
-        return int(self._mailbox.worst_late_ns) / 1000
-
     def margin_us(self) -> float | None:
-        ticks = int(self._mailbox.margin_ticks)
+        ticks = int(self.mailbox.margin_ticks)
         return round(ticks * 1e6 / self._core.timer_hz, 2) if ticks else None
 
     def frames_behind(self, frames_written: int) -> int:
         """Negative if CPU1 has moved on since `frames_written` was read."""
-        return ahead(frames_written, int(self._mailbox.frames_done))
-
-    def fault(self, frames_written: int) -> Fault | None:
-        box = self._mailbox
-        if not box.trap:
-            return None
-        frame = frames_written - ahead(frames_written, box.trap_frame)
-        # In whole words: uncached memory faults on an unaligned access.
-        text = np.array(list(box.reason), "<u4").tobytes().partition(b"\0")[0]
-        reason = text.decode(errors="replace").strip()
-        return Fault(box.trap, box.trap_value, box.trap_address, box.trap_phase, frame, reason)
+        return ahead(frames_written, int(self.mailbox.frames_done))
 
     def _send(self, program: Program) -> None:
-        mailbox, routine, values = self._mailbox, program.routine, program.values
+        mailbox, routine, values = self.mailbox, program.routine, program.values
         for number, spec in enumerate(routine.parameters):
             mailbox.parameters[number] = values[spec.name]
         for number, array in enumerate(routine.arrays):

@@ -1,11 +1,14 @@
 """What a routine did wrong, as a sentence."""
 
-from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from zyon.abi.memory import STACK_BYTES
 from zyon.abi.routine import LineTable
 from zyon.abi.routine_records import Phase, Trap
 from zyon.board.cpu1.loader import FRAME_LIMIT_S, START_LIMIT_S
+from zyon.board.shared import ahead
 
 # A member or an item of what a null pointer points to lies a little above 0.
 _NULL_BELOW = 0x1_0000
@@ -41,33 +44,28 @@ _SUBJECTS: dict[int, str] = {
 }
 
 
-@dataclass(frozen=True)
-class Fault:
-    """The mailbox's members of those names."""
-
-    trap: int
-    value: int
-    address: int
-    phase: int
-    frame: int
-    reason: str
-
-    def sentence(self, lines: LineTable) -> str:
-        words = _WORDS.get(self.trap, "trapped")
-        if self.value < _NULL_BELOW:
-            words = _NULL_WORDS.get(self.trap, words)
-        subject = _SUBJECTS.get(self.phase, _SUBJECTS[Phase.FRAME])
-        said = f"{subject} {words}".format(
-            frame=max(self.frame, 0),
-            next=self.frame + 1,
-            value=self.value,
-            reason=self.reason,
-            # A float, or several words at once, faults at such an address even in its own memory.
-            stray="misaligned or wild" if self.value % 4 else "wild",
-            signed=self.value - (self.value >> 31 << 32),
-            value_us=self.value / 1000,
-            limit_s=FRAME_LIMIT_S if self.phase == Phase.FRAME else START_LIMIT_S,
-        )
-        if not self.address:
-            return said
-        return f"{said} (at {lines.place(self.address) or hex(self.address)})"
+def describe_fault(mailbox: Any, frames_written: int, lines: LineTable) -> str | None:
+    if not mailbox.trap:
+        return None
+    trap, value, address = mailbox.trap, mailbox.trap_value, mailbox.trap_address
+    frame = frames_written - ahead(frames_written, mailbox.trap_frame)
+    # In whole words: uncached memory faults on an unaligned access.
+    reason = np.array(list(mailbox.reason), "<u4").tobytes().partition(b"\0")[0]
+    words = _WORDS.get(trap, "trapped")
+    if value < _NULL_BELOW:
+        words = _NULL_WORDS.get(trap, words)
+    subject = _SUBJECTS.get(mailbox.trap_phase, _SUBJECTS[Phase.FRAME])
+    said = f"{subject} {words}".format(
+        frame=max(frame, 0),
+        next=frame + 1,
+        value=value,
+        reason=reason.decode(errors="replace").strip(),
+        # A float, or several words at once, faults at such an address even in its own memory.
+        stray="misaligned or wild" if value % 4 else "wild",
+        signed=value - (value >> 31 << 32),
+        value_us=value / 1000,
+        limit_s=FRAME_LIMIT_S if mailbox.trap_phase == Phase.FRAME else START_LIMIT_S,
+    )
+    if not address:
+        return said
+    return f"{said} (at {lines.place(address) or hex(address)})"

@@ -8,14 +8,10 @@ from zyon.abi.link_registers import CONTROL_BITS
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.registers import DUTY_SCALE, REGISTERS
 from zyon.errors import BadInput
+from zyon.typed import check_range
 
 ControlBit = Literal["lval", "fval", "dval", "spare"]
 RegisterValues = dict[str, int | tuple[int, ...]]
-
-
-def _check_range(name: str, value: float, lowest: float, highest: float) -> None:
-    if not lowest <= value <= highest:
-        raise BadInput(f"{name} of {value:g} is outside {lowest:g} to {highest:.10g}")
 
 
 @dataclass(frozen=True)
@@ -29,11 +25,11 @@ class Limits:
 
     def __post_init__(self) -> None:
         for name in ("max_width_us", "min_interval_us"):
-            _check_range(name, getattr(self, name), 0, REGISTERS[name.upper()].highest)
+            check_range(name, getattr(self, name), 0, REGISTERS[name.upper()].highest)
         # At 100, pulses could join into one of any width.
-        _check_range("max_duty_percent", self.max_duty_percent, 0, 99)
+        check_range("max_duty_percent", self.max_duty_percent, 0, 99)
         # The least is well above the daemon's own pauses.
-        _check_range("watchdog_ms", self.watchdog_ms, 500, REGISTERS["WATCHDOG_MS"].highest)
+        check_range("watchdog_ms", self.watchdog_ms, 500, REGISTERS["WATCHDOG_MS"].highest)
 
     @property
     def rest_s(self) -> float:
@@ -63,8 +59,8 @@ class SyncSettings:
     width_ms: float = 1.0
 
     def __post_init__(self) -> None:
-        _check_range("period_ms", self.period_ms, 0.1, 60_000)
-        _check_range("width_ms", self.width_ms, 0, self.period_ms / 2)
+        check_range("period_ms", self.period_ms, 0.1, 60_000)
+        check_range("width_ms", self.width_ms, 0, self.period_ms / 2)
 
 
 @dataclass(frozen=True)
@@ -77,7 +73,7 @@ class DenoiserSettings:
     shift: int | None = None  # None calibrates before each run.
 
     def __post_init__(self) -> None:
-        _check_range("shift", self.shift or 0, 0, MAX_SHIFT)
+        check_range("shift", self.shift or 0, 0, MAX_SHIFT)
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,11 @@
 from collections import deque
 
 from zyon.abi.profile import ArrayProfile
-from zyon.errors import BadInput, ZyonError
+from zyon.errors import ZyonError
 from zyon.protocol import limits, messages
 from zyon.server.calls import Deferred, Reply
 from zyon.server.runs.run import PastRun, Run
+from zyon.typed import check_range
 
 
 class RunHistory:
@@ -53,8 +54,7 @@ class RunHistory:
             cursor = request.cursor or messages.Cursor()
             run.backlog.check(cursor)
             return Reply(messages.Joined(run.info, cursor))
-        if not 0 <= request.past_s <= limits.MAX_SECONDS:
-            raise BadInput(f"past_s of {request.past_s:g} is outside 0 to {limits.MAX_SECONDS}")
+        check_range("past_s", request.past_s, 0, limits.MAX_SECONDS)
         frame = run.backlog.end.frames - self._profile.frames(request.past_s)
         return Reply(messages.Joined(run.info, run.backlog.before(frame)))
 

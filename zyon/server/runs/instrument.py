@@ -37,7 +37,7 @@ class Instrument:
 
     def __init__(self, platform: Platform, config: Config, storage: Storage) -> None:
         self._platform = platform
-        self._own_config = self.config = config
+        self._own_config = config
         self._sections = asdict(config)
         self._storage = storage
         self._board = BoardDriver(platform, config)
@@ -94,9 +94,9 @@ class Instrument:
                     "leave that section out, or change it in the board's zyon.yaml"
                 )
         self._chain = self._derive_chain(config)
-        self.config, self._sections = config, asdict(config)
+        self._sections = asdict(config)
 
-    def upload(self, request: messages.Upload, parts: list[bytes]) -> Reply:
+    def upload(self, request: messages.Upload, parts: list[bytes]) -> messages.RoutineInfo:
         if not parts:
             raise BadInput("upload takes the ELF as its first binary part, and there is none")
         if len(request.name) > MAX_ROUTINE_NAME_CHARACTERS:
@@ -120,7 +120,7 @@ class Instrument:
             self.run.swap(program, info, source)
         self._routine, self._source = (program, info), source
         self._record_arrays(program, info.lengths)
-        return Reply(info)
+        return info
 
     def on_set(self, request: messages.SetParameters, call: Call) -> Reply:
         program, info = self._uploaded()

@@ -40,11 +40,7 @@ class MockOverlay:
 
     reads_take_time = False
 
-    def __init__(
-        self,
-        source: Source,
-        memory: Memory,
-    ) -> None:
+    def __init__(self, source: Source, memory: Memory) -> None:
         profile = source.profile
         if profile.channels > MAX_CHANNELS:
             raise BadInput(
