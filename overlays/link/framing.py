@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from overlays.link.word import DATA_BITS, LaneBits, control_bits, data_bits
 from overlays.samples import live_samples
-from zyon.abi.link_registers import CONTROL_BITS
+from zyon.abi.registers import CONTROL_BITS
 
 # `starts` also ends any frame before it, so that a full queue never has to hold two marks.
 Entry = data.StructLayout({"starts": 1, "in_frame": 1, "has_data": 1, "data": DATA_BITS})

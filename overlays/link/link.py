@@ -14,7 +14,7 @@ from overlays.link.deserialiser import Deserialiser
 from overlays.link.framing import Entry, Framer, Unpacker
 from overlays.link.word import CLOCK_PATTERN, LANE_BITS, LANES, LaneBits
 from overlays.samples import live_samples
-from zyon.abi.link_registers import LINK_REGISTERS
+from zyon.abi.registers import LINK_REGISTERS
 
 # The crossing itself keeps about six. A camera 200 ppm fast adds one in 5,000 words of a frame.
 _QUEUE_WORDS = 33

@@ -3,7 +3,7 @@
 from amaranth import Cat, Value
 from amaranth.lib import data
 
-from zyon.abi.link_registers import CONTROL_BITS
+from zyon.abi.registers import CONTROL_BITS
 
 LANES = 4
 LANE_BITS = 7

@@ -6,7 +6,7 @@ from tests.board.test_trains import MID_FRAME_US, pulse, pulses_at_pins, started
 from tests.fixtures.drawing import draw
 from tests.support import WITH_IMAGES, notes_of, on_bench, outcomes_of, script, spikes_of
 from zyon.abi.records import STIMULUS, NoteKind, Outcome, StimulusKind
-from zyon.board.overlay.screen import Screen, Shown
+from zyon.board.overlay.projector import Screen, Shown
 from zyon.board.overlay.settings import BoardSettings, SyncSettings
 
 DELIVERED, STOPPED = Outcome.DELIVERED, Outcome.STOPPED

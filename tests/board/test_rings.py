@@ -3,7 +3,7 @@ import pytest
 
 from tests.support import SMALL
 from zyon.abi.records import STIMULUS
-from zyon.board.overlay.rings import RingReader
+from zyon.board.streams import RingReader
 from zyon.sim.ddr import Ddr
 from zyon.sim.overlay.register_file import RingWriter
 

@@ -12,8 +12,8 @@ from overlays.link.bench import DVAL, FVAL, IDLE_WORD, LVAL, NO_CLOCK, SPARE, en
 from overlays.link.link import CameraLink
 from overlays.sim.probes import Knob, Sink
 from overlays.sim.simulation import Simulation
-from zyon.abi.link_registers import CONTROL_BITS
 from zyon.abi.profile import BIOCAM_X
+from zyon.abi.registers import CONTROL_BITS
 from zyon.board.overlay.settings import BoardSettings
 
 US = 1_000_000

@@ -6,7 +6,6 @@ from enum import IntEnum
 from zyon.abi.chain_registers import CHAIN_REGISTERS, CHANNEL_TABLE, MAX_CHANNELS
 from zyon.abi.denoiser_registers import DENOISER_REGISTERS
 from zyon.abi.layouts import PRIVATE_ENUMS, PRIVATE_RECORDS, PUBLIC_ENUMS, PUBLIC_RECORDS
-from zyon.abi.link_registers import LINK_REGISTERS
 from zyon.abi.schema import Bank, Register, RegisterAccess, RegisterMap
 from zyon.abi.video_registers import VIDEO_COMMANDS, VIDEO_SETTINGS
 
@@ -102,6 +101,22 @@ LIMITS = Bank(
             bits=14,
         ),
         Register("WATCHDOG_MS", "A run ends after this long with no KICK.", bits=16),
+    ),
+)
+
+# The bit number in a mask of each of Camera Link's four control bits. The camera's maker does not
+# publish how it uses them.
+CONTROL_BITS = {"lval": 0, "fval": 1, "dval": 2, "spare": 3}
+LINK_REGISTERS = (
+    Register(
+        "LINK_FRAME_MASK",
+        "A frame lasts while all these control bits are set: 1 LVAL, 2 FVAL, 4 DVAL, 8 spare.",
+        bits=len(CONTROL_BITS),
+    ),
+    Register(
+        "LINK_VALID_MASK",
+        "A word in a frame holds samples if all these control bits are set.",
+        bits=len(CONTROL_BITS),
     ),
 )
 

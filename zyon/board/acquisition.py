@@ -7,13 +7,12 @@ from zyon.abi.batch import Batch
 from zyon.abi.records import NoteKind
 from zyon.abi.registers import Ending
 from zyon.abi.routine_records import MAX_ARRAYS, MAX_PARAMETERS, CoreState
-from zyon.board.cpu1.driver import Cpu1Driver
-from zyon.board.cpu1.faults import describe_fault
+from zyon.board.cpu1.driver import Cpu1Driver, describe_fault
 from zyon.board.cpu1.loader import FRAME_LIMIT_S, START_LIMIT_S, RunSetup, Turn
 from zyon.board.cpu1.routine import Program
 from zyon.board.overlay.driver import OverlayDriver
+from zyon.board.overlay.projector import Shown
 from zyon.board.overlay.samples import SampleRing
-from zyon.board.overlay.screen import Shown
 from zyon.board.platform import Platform
 from zyon.board.shared import unwrap, wait_for
 from zyon.board.streams import StreamReader

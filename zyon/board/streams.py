@@ -1,5 +1,6 @@
 """Drains a run's rings into batches, with a gap record for whatever was overwritten."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
@@ -7,12 +8,12 @@ import numpy as np
 
 from zyon.abi import records
 from zyon.abi.batch import Batch, Records, gap
-from zyon.abi.memory import Rings
+from zyon.abi.memory import Ring, Rings
 from zyon.abi.records import Loss, NoteKind, StimulusKind
+from zyon.abi.schema import Record
 from zyon.board.cpu1.driver import Cpu1Driver
 from zyon.board.overlay.driver import OverlayDriver
-from zyon.board.overlay.rings import RingReader
-from zyon.board.overlay.screen import Screen
+from zyon.board.overlay.projector import Screen
 from zyon.board.platform import Memory
 from zyon.board.shared import ahead, unwrap
 
@@ -25,6 +26,55 @@ _DROPPED, _FIRST_SPIKE, _SPIKE_COUNT = map(
 )
 # NumPy is many times slower to compare with a member of an enum than with its value.
 _SKIPPED, _REFUSED = NoteKind.FRAMES_SKIPPED.value, NoteKind.PULSE_REFUSED.value
+
+
+class RingReader:
+    """Positions count records since the run began, and do not wrap as the cursor does.
+
+    What it returns is a copy, and read-only.
+    """
+
+    def __init__(
+        self, ring: Ring, record: Record, memory: Memory, read_cursor: Callable[[], int]
+    ) -> None:
+        self.position = 0
+        self.fill = 0.0  # The share of it that was unread at the last `take`.
+        self.nothing: Records = np.frombuffer(b"", record.dtype)
+        self._span, self._record_bytes = ring.span, record.size_bytes
+        self._bytes = memory.map(ring.region).data
+        self._read_cursor = read_cursor
+
+    def written(self) -> int:
+        return unwrap(self._read_cursor(), self.position)
+
+    def peek(self, start: int, end: int) -> Records:
+        """Those of the records from `start` up to `end` that are still intact."""
+        if start == end:
+            return self.nothing
+        start = max(start, end - self._span)
+        records = np.frombuffer(self._copy(start, end), self.nothing.dtype)
+        # Judged after the copy, since the writer may have come round while it was made.
+        overwritten = self.written() - self._span - start
+        return records[overwritten:] if overwritten > 0 else records
+
+    def take(self, end: int) -> tuple[int, Records]:
+        """Moves on to `end`. Returns how many records were lost, and those that follow them."""
+        count = end - self.position
+        if not count:
+            self.fill = 0.0
+            return 0, self.nothing
+        records = self.peek(self.position, end)
+        self.fill, self.position = min(count / self._span, 1.0), end
+        return count - len(records), records
+
+    def _copy(self, start: int, end: int) -> bytes:
+        # Whole records, all multiples of 8 bytes: uncached memory faults on an unaligned access.
+        first = start * self._record_bytes % len(self._bytes)
+        size_bytes = (end - start) * self._record_bytes
+        data = self._bytes[first : first + size_bytes].tobytes()
+        if len(data) < size_bytes:
+            data += self._bytes[: size_bytes - len(data)].tobytes()
+        return data
 
 
 def _with_refusals(stimuli: Records, notes: Records) -> Records:

@@ -1,7 +1,6 @@
 """A run on disk: append-only arrays and a small description. See docs/recording-format.md."""
 
-from zyon.recording.folder import check_free, move_recording
-from zyon.recording.layout import DESCRIPTION
+from zyon.recording.layout import DESCRIPTION, check_free, move_recording
 from zyon.recording.reader import Recording, Sent, open_recording, read_head
 from zyon.recording.writer import RecordingFailed, RecordingWriter
 

@@ -1,5 +1,6 @@
-"""The files of a recording, and the types of their records."""
+"""A recording's folder: taking one that is free, its files, and the types of their records."""
 
+import os
 import stat
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from zyon.abi.batch import Records
+from zyon.disk import sync_folder
 from zyon.errors import BadInput
 from zyon.protocol.blocks import result_names
 from zyon.protocol.messages import RoutineInfo
@@ -24,6 +26,9 @@ OTHER_DTYPES = {
 }
 # A recording that lacks these has none of them.
 OPTIONAL = (*(name for name, each in SERIES.items() if not each.required), "sent-values", "sent")
+
+# Every recording has it, and whoever makes it has the folder.
+CLAIM = "progress.bin"
 
 
 def size_bytes_of(path: Path) -> int:
@@ -43,3 +48,37 @@ def dtypes_of(routines: Sequence[RoutineInfo]) -> dict[str, np.dtype[np.void]]:
     """By file stem. Results go by number, because their names come from outside."""
     results = {f"result-{n}": RESULT_DTYPE for n in range(len(result_names(routines)))}
     return {**DTYPES, **results, **OTHER_DTYPES}
+
+
+def _taken(folder: Path) -> BadInput:
+    return BadInput(f"{folder} already exists; record to a new or empty folder")
+
+
+def check_free(folder: Path) -> None:
+    """Raises unless a recording could be made there. Changes nothing."""
+    if os.path.lexists(folder) and (not folder.is_dir() or any(folder.iterdir())):
+        raise _taken(folder)
+    nearest = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
+    )
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise BadInput(f"cannot record to {folder}: {nearest} is not a folder that you can write")
+
+
+def claim(folder: Path) -> None:
+    """Of several who found it free at once, one gets it, and the others have changed nothing."""
+    check_free(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        (folder / CLAIM).touch(exist_ok=False)
+    except FileExistsError:
+        raise _taken(folder) from None
+    sync_folder(folder.absolute().parent)
+
+
+def move_recording(source: Path, folder: Path) -> None:
+    """Within one file system. The description goes last, so that half a move never opens."""
+    claim(folder)
+    for path in sorted(source.iterdir(), key=lambda path: path.name == DESCRIPTION):
+        path.replace(folder / path.name)
+    sync_folder(folder)

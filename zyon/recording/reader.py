@@ -1,8 +1,12 @@
-"""Opens a recording, whole or cut short, at a cost that does not grow with its arrays."""
+"""Opens a recording, whole or cut short, at a cost that does not grow with its arrays.
+
+What a power cut or an incomplete copy left behind never passes for data.
+"""
 
 import os
 import re
 import reprlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -21,9 +25,8 @@ from zyon.protocol.blocks import result_names
 from zyon.protocol.messages import Description, RoutineInfo, RunInfo, RunStatus
 from zyon.protocol.samples import Counts, Levels, Samples
 from zyon.protocol.series import DTYPES, Series
-from zyon.recording import layout, repair
-from zyon.recording.folder import CLAIM
-from zyon.recording.layout import map_records, size_bytes_of
+from zyon.recording import layout
+from zyon.recording.layout import CLAIM, map_records, size_bytes_of
 from zyon.recording.signals import MappedSignals, Signals
 from zyon.yamlfile import YamlLimits, parse_yaml, read_yaml
 
@@ -32,6 +35,10 @@ LIMITS = YamlLimits(size_bytes=32 << 20, values=1_500_000)
 _HEAD_BYTES = 1 << 16
 _MOST_FIELDS = 64
 _PLAIN_TYPE = re.compile(r"[<>|]([iu][1248]|f[248]|b1|[SU][1-9]\d{0,3})")
+
+_TAIL_BYTES = 1 << 20
+# Real samples are never all 0 for a whole sector of a disk, unless they have been so throughout.
+_SECTOR_BYTES = 512
 
 
 @dataclass(frozen=True)
@@ -159,6 +166,40 @@ def _why_cut_short(head: Head, body: _Body, arrays: dict[str, Records]) -> str |
     return head.ended_early
 
 
+def _written(records: Records) -> int:
+    """How many come before the zeros that some file systems leave at a file's end."""
+    end, step = len(records), max(_TAIL_BYTES // (records[:1].nbytes or 1), 1)
+    while end:
+        tail = np.ascontiguousarray(records[max(end - step, 0) : end])
+        filled = np.flatnonzero(tail.view(np.uint8).reshape(len(tail), -1).any(axis=1))
+        end -= len(tail)
+        if len(filled):
+            return end + int(filled[-1]) + 1
+    return 0
+
+
+def _without_zeros(stem: str, records: Records) -> Records:
+    """Of a file that was never closed. Zeros would be events in frame 0, or a flat signal."""
+    count = _written(records)
+    if stem == "samples":
+        true = not count or records[count:].nbytes < _SECTOR_BYTES
+    else:
+        # A lone record may be a trigger on input 0 in frame 0, say, but a spike has an amplitude.
+        true = len(records) == 1 and stem != "spikes"
+    return records if true else records[:count]
+
+
+def _with_missing_spikes(arrays: Mapping[str, Records], count: int, end_frame: int) -> Records:
+    """The gaps, and one more for `count` spikes lost at the end, whose frames were not silent."""
+    if count <= 0:
+        return arrays["gaps"]
+    first_frame = int(arrays["spikes"]["frame"][-1:].max(initial=-1)) + 1
+    gap = np.zeros(1, arrays["gaps"].dtype)
+    gap["what"], gap["first_frame"], gap["count"] = "spikes", first_frame, count
+    gap["frames"], gap["cause"] = max(end_frame - first_frame, 0), "cut_short"
+    return np.concatenate([arrays["gaps"], gap])
+
+
 def _head(data: Any) -> Head:
     if not isinstance(data, dict) or data.get("format") != layout.FORMAT:
         raise BadInput(f"{layout.DESCRIPTION} does not describe a recording")
@@ -199,13 +240,13 @@ def _read(folder: Path) -> Recording:
     # Closing puts every file on the disk, before the description says that it was closed.
     if head.outcome is None and head.ended_early is None:
         arrays |= {
-            stem: repair.without_zeros(stem, array)
+            stem: _without_zeros(stem, array)
             for stem, array in arrays.items()
             if stem != "sent-values"  # `sent` says how many are its own, and 0 is a common value.
         }
     frames = int(arrays["progress"]["end_frame"][-1:].max(initial=0))
     lost_spikes = spikes_written - len(arrays["spikes"])
-    arrays["gaps"] = repair.with_missing_spikes(arrays, lost_spikes, frames)
+    arrays["gaps"] = _with_missing_spikes(arrays, lost_spikes, frames)
     return Recording(
         folder=folder,
         board=replace(body.board, profile=profile),

@@ -22,7 +22,7 @@ from zyon.protocol.messages import Description, RoutineInfo, RunInfo, RunStatus
 from zyon.protocol.samples import Levels, Samples
 from zyon.protocol.series import DTYPES
 from zyon.recording import layout
-from zyon.recording.folder import claim
+from zyon.recording.layout import claim
 from zyon.recording.signals import LEVEL_DTYPE, Signals, Snapshot
 from zyon.yamlfile import as_yaml
 

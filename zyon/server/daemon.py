@@ -12,8 +12,7 @@ from zyon.protocol import messages
 from zyon.protocol.commands import COMMANDS, Needs, arguments_of
 from zyon.server.access.audit import Audit
 from zyon.server.access.control import Control
-from zyon.server.access.key_commands import KeyCommands
-from zyon.server.access.keys import Access
+from zyon.server.access.keys import Access, KeyCommands
 from zyon.server.calls import Call, Caller, Deferred, Reply
 from zyon.server.runs.instrument import Instrument
 from zyon.server.runs.pacing import POLL_S

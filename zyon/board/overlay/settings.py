@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from zyon.abi.denoiser_registers import MAX_SHIFT
-from zyon.abi.link_registers import CONTROL_BITS
 from zyon.abi.profile import ArrayProfile
-from zyon.abi.registers import DUTY_SCALE, REGISTERS
+from zyon.abi.registers import CONTROL_BITS, DUTY_SCALE, REGISTERS
 from zyon.errors import BadInput
 from zyon.typed import check_range
 

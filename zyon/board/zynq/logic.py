@@ -1,5 +1,6 @@
 """Replaces or silences the design in the programmable logic, whatever it is."""
 
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,7 +14,6 @@ from zyon.board.shared import wait_for
 from zyon.board.zynq import clocks
 from zyon.board.zynq.bitstream import Bitstream
 from zyon.board.zynq.devcfg import Devcfg
-from zyon.board.zynq.lease import Lease
 from zyon.board.zynq.physical import RegisterPage
 from zyon.board.zynq.slcr import Slcr
 from zyon.errors import ZyonError
@@ -21,6 +21,32 @@ from zyon.errors import ZyonError
 # Tells the next daemon that the design is ours. A reboot empties both /run and the logic.
 CLAIM_FILE = "run/zyon-overlay"
 _CLAIM = f"{ABI_ID:#010x}\n".encode()
+
+
+class Lease:
+    """The right to touch the logic's registers, which ends when its design is replaced or stopped.
+
+    Hold `lock` around each access, and `check` first. There is one logic, and so one lock.
+    """
+
+    lock = threading.Lock()
+    _current = 0
+
+    def __init__(self) -> None:
+        self._generation = Lease._current
+
+    @classmethod
+    def end_all(cls) -> None:
+        """Waits for an access that another thread has begun."""
+        with cls.lock:
+            cls._current += 1
+
+    def check(self) -> None:
+        if self._generation != Lease._current:
+            raise ZyonError(
+                "the overlay has been replaced or stopped since this handle was made; "
+                "use the one from the latest load"
+            )
 
 
 class Logic:

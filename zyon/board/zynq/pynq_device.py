@@ -17,8 +17,7 @@ from zyon.abi.memory import Region
 from zyon.abi.schema import WORD_BYTES
 from zyon.board.platform import Bus, Memory
 from zyon.board.zynq.bitstream import Bitstream, read_bitstream
-from zyon.board.zynq.lease import Lease
-from zyon.board.zynq.logic import Logic
+from zyon.board.zynq.logic import Lease, Logic
 from zyon.errors import ZyonError
 
 

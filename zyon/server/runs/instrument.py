@@ -21,10 +21,9 @@ from zyon.protocol.checksums import CLIENT_SECTIONS, chain_crc, image_crc
 from zyon.protocol.limits import MAX_SECONDS
 from zyon.protocol.names import plain_name, printable
 from zyon.server.calls import Call, Caller, Reply
-from zyon.server.runs.history import RunHistory
 from zyon.server.runs.recorder import Recorder
 from zyon.server.runs.routines import checksum, describe_program
-from zyon.server.runs.run import SAMPLES_S, Run
+from zyon.server.runs.run import SAMPLES_S, Run, RunHistory
 from zyon.server.runs.sample_requests import SampleRequests
 from zyon.server.storage import Storage
 

@@ -1,19 +1,24 @@
-"""One run as clients see it: its totals, and its stream."""
+"""Runs as clients see them: the latest and those before it, their totals and their streams."""
 
+from collections import deque
 from dataclasses import dataclass
 
 from zyon.abi.batch import Batch
+from zyon.abi.profile import ArrayProfile
 from zyon.abi.records import Outcome, StimulusKind
 from zyon.board.acquisition import Acquisition
 from zyon.board.cpu1.routine import Program
+from zyon.board.overlay.projector import Shown
 from zyon.board.overlay.samples import SampleRing
-from zyon.board.overlay.screen import Shown
 from zyon.board.platform import Platform
+from zyon.errors import ZyonError
+from zyon.protocol import limits, messages
 from zyon.protocol.messages import Cursor, Delivery, RoutineInfo, RunInfo, RunStatus
-from zyon.server.calls import Caller
+from zyon.server.calls import Caller, Deferred, Reply
 from zyon.server.runs.backlog import Backlog
 from zyon.server.runs.pacing import POLL_S, Pacing
 from zyon.server.runs.recorder import Recorder
+from zyon.typed import check_range
 
 KEEP_S = 10.0
 # How far a feed that can wait may run ahead of the quickest client: within the least watchdog_ms.
@@ -230,3 +235,67 @@ class Run:
         fill = self._acquisition.ring_fill
         if fill >= self._fullest or batch.end_frame > self._fullest_frame + self._fill_frames:
             self._fullest, self._fullest_frame = fill, batch.end_frame
+
+
+class RunHistory:
+    def __init__(self, profile: ArrayProfile, past_runs: int) -> None:
+        self.latest: Run | None = None
+        self._past: deque[PastRun] = deque(maxlen=past_runs)
+        self._profile = profile
+
+    def add(self, run: Run) -> None:
+        if self.latest:
+            self._past.appendleft(self.latest.retire())
+        self.latest = run
+
+    def poll(self) -> None:
+        if self.latest is None:
+            return
+        self.latest.poll()
+        # Earlier runs give way, so that all together take no more memory than one.
+        room_bytes = self.latest.backlog.free_bytes
+        for past in self._past:
+            if past.backlog.size_bytes > room_bytes:
+                past.backlog.shrink(room_bytes)
+            room_bytes -= past.backlog.size_bytes
+
+    def find(self, run_id: str) -> Run | PastRun | None:
+        if self.latest and self.latest.info.id == run_id:
+            return self.latest
+        return next((past for past in self._past if past.info.id == run_id), None)
+
+    def sampled(self, run_id: str | None) -> Run | PastRun:
+        """For a client that is about to copy its samples. None is the latest."""
+        run = self.latest if run_id is None else self._known(run_id)
+        if run is None:
+            raise ZyonError("the board has had no run, so it has no samples; begin one first")
+        if isinstance(run, Run):
+            run.spare_samples()
+        return run
+
+    def follow(self, request: messages.Follow) -> Reply:
+        run = self.latest if request.run is None else self._known(request.run)
+        if run is None:
+            raise ZyonError("the board has had no run to follow; begin one with `zyon run`")
+        if request.past_s is None:
+            cursor = request.cursor or messages.Cursor()
+            run.backlog.check(cursor)
+            return Reply(messages.Joined(run.info, cursor))
+        check_range("past_s", request.past_s, 0, limits.MAX_SECONDS)
+        frame = run.backlog.end.frames - self._profile.frames(request.past_s)
+        return Reply(messages.Joined(run.info, run.backlog.before(frame)))
+
+    def read(self, request: messages.Read) -> Deferred:
+        run = self._known(request.run)
+        return Deferred(
+            lambda: run.has_news(request.cursor),
+            lambda: Reply(*run.read(request.cursor, request.known_routines, request.peek)),
+        )
+
+    def _known(self, run_id: str) -> Run | PastRun:
+        if (run := self.find(run_id)) is None:
+            raise ZyonError(
+                f"the board no longer has run {run_id}: it restarted, "
+                f"or has had more than {self._past.maxlen} runs since"
+            )
+        return run

@@ -11,9 +11,8 @@ from zyon.dsp.parameters import ChainParameters
 from zyon.errors import BadInput
 from zyon.sim.chain import NativeChain
 from zyon.sim.core import CLOCK_HZ, NEVER, CoreModel
-from zyon.sim.overlay.front_end import FrontEnd
 from zyon.sim.overlay.outputs import COMMANDS, Outputs
-from zyon.sim.overlay.pipeline import Chain, Pipeline
+from zyon.sim.overlay.pipeline import Chain, FrontEnd, Pipeline
 from zyon.sim.overlay.register_file import RegisterFile
 from zyon.sim.overlay.stimulator import Stimulus
 from zyon.sim.oversampled import OversampledArray
