@@ -99,10 +99,10 @@ class Acquisition:
         """As of the last poll. None if it is not known."""
         return Shown() if self.ended or self.inhibited else self._streams.screen.shown
 
-    def inhibit(self, on: bool) -> None:
-        """Stops all stimulation in the overlay itself, or allows it again. The run goes on."""
+    def inhibit(self, on: bool) -> bool:
+        """Stops or allows stimulation, in the overlay, as the run goes on. True if it changed."""
         if self.ended or on == self.inhibited:
-            return
+            return False
         if on:
             self._overlay.write("INHIBIT", 1)
         # Noted while it holds, so that the span between two notes lies within the stop.
@@ -111,6 +111,7 @@ class Acquisition:
             self._streams.screen.darken(self._streams.stimuli.written())
             self._overlay.write("INHIBIT", 0)
         self.inhibited = on
+        return True
 
     def begin(self, program: Program) -> bool:
         """Before the overlay starts. False if the routine will take no frame."""
@@ -156,7 +157,7 @@ class Acquisition:
     def stop(self) -> Batch:
         """Ends the run, and returns the last of it."""
         overlay, cpu1 = self._overlay, self._cpu1
-        overlay.end_run()
+        overlay.write("RUN", 0)
         idle = overlay.wait_idle()
         frames = self._streams.frames.written()
         dead = self._dead or (self._program is not None and not cpu1.finish(frames))

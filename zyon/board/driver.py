@@ -75,13 +75,13 @@ class BoardDriver:
         setup = RunSetup(rings, chain, options or RunOptions())
         acquisition = Acquisition(self.platform, self.overlay, self.cpu1, setup, self.halt)
         if program is None or acquisition.begin(program):
-            self.overlay.start()
+            self.overlay.write("RUN", 1)
             self._running = program is not None
         return acquisition
 
     def halt(self) -> bool:
         """Outputs first. False if the overlay's last writes never finished."""
-        self.overlay.end_run()
+        self.overlay.write("RUN", 0)
         self.cpu1.park_and_reset()
         if self._running:
             self._running, self._rested_s = False, time.monotonic() + self._settings.limits.rest_s

@@ -60,7 +60,7 @@ class NpyFile(ScannedFile):
         stored = _mapped(path)
         if layout.rate_hz is None:
             raise BadInput(f"{path} is a NumPy array, which has no frame rate; give its --rate")
-        if layout.dtype is not None and not _names(layout.dtype, stored.dtype):
+        if layout.dtype not in (None, stored.dtype.name, stored.dtype.str, stored.dtype.str[1:]):
             raise BadInput(f"{path} holds {stored.dtype}, not {layout.dtype}; leave out --dtype")
         self._stored = _by_frame(path, stored, layout.channels)
         frames, channels = self._stored.shape
@@ -69,7 +69,3 @@ class NpyFile(ScannedFile):
 
     def read_stored(self, first_frame: int, count: int) -> NDArray[Any]:
         return np.array(self._stored[first_frame : first_frame + count], order="C")
-
-
-def _names(name: str, dtype: np.dtype[Any]) -> bool:
-    return name in (dtype.name, dtype.str, dtype.str[1:])

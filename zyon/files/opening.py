@@ -12,7 +12,7 @@ from zyon.files.npy import NpyFile
 from zyon.files.spikes import nex_timestamps
 from zyon.files.spikes.spike_csv import find_header, read_csv, refuse_misspelt_header
 from zyon.files.spikes.spike_times import SpikeTimes
-from zyon.files.vendors.recognition import Vendor, vendor_of
+from zyon.files.vendors.recognition import vendor_of
 from zyon.source import Source
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -32,20 +32,15 @@ _OTHER_FORMATS = {
 
 def open_path(path: Path, layout: FlatLayout, profile: ArrayProfile = BIOCAM_X) -> Source:
     """A file of samples or of spike times."""
-    if vendor := _vendor(path, layout):
-        return _open_vendors(path, vendor, layout)
-    return _open_spikes(path, layout, profile) or open_file(path, layout)
+    source = _open_vendors(path, layout) or _open_spikes(path, layout, profile)
+    return source or open_file(path, layout)
 
 
-def _vendor(path: Path, layout: FlatLayout) -> Vendor | None:
+def _open_vendors(path: Path, layout: FlatLayout) -> Source | None:
     vendor = vendor_of(path)
     # These have no header of their own, so they can be read as flat binary with no library.
-    if vendor and vendor.headerless and layout.rate_hz and layout.channels:
+    if vendor is None or (vendor.headerless and layout.rate_hz and layout.channels):
         return None
-    return vendor
-
-
-def _open_vendors(path: Path, vendor: Vendor, layout: FlatLayout) -> Source:
     refuse_layout(layout, f"{path}, from {vendor.name},", but=vendor.parts)
     from zyon.files.vendors.samples import open_vendors
 
@@ -111,8 +106,8 @@ def _open_spikes(path: Path, layout: FlatLayout, profile: ArrayProfile) -> Spike
 def open_file(path: Path, layout: FlatLayout | None = None) -> Source:
     """Only a file, or another vendor's folder, of samples."""
     layout = layout or FlatLayout()
-    if vendor := _vendor(path, layout):
-        return _open_vendors(path, vendor, layout)
+    if source := _open_vendors(path, layout):
+        return source
     start = _start_of(path)
     if start.startswith(_HDF5):
         from zyon.files.brainwave.brw import open_brw

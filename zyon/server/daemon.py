@@ -176,7 +176,7 @@ class Daemon:
 
     def _inhibit(self, on: bool, event: str, caller: Caller) -> None:
         """Only a change is audited: stops have no limit on their rate, and could flood the log."""
-        if (run := self._run) and run.running and run.inhibit(on):
+        if (run := self._run) and run.acquisition.inhibit(on):
             self._audit.note(event, caller, run=run.info.id, frame=run.backlog.end.frames)
 
     def _note_end_of_run(self, caller: Caller | None = None) -> None:

@@ -86,12 +86,6 @@ class OverlayDriver:
         self.write_all({"INHIBIT": 0, "PREPARE": 1})
         self.wait_idle()
 
-    def start(self) -> None:
-        self.write("RUN", 1)
-
-    def end_run(self) -> None:
-        self.write("RUN", 0)
-
     def wait_idle(self) -> bool:
         return wait_for(lambda: not self.busy, IDLE_TIMEOUT_S)
 

@@ -44,8 +44,8 @@ class GapFilling:
     """Makes a whole signal of the ranges that a sparse recording kept.
 
     A flat filling would silence an adaptive detector, or bring its threshold down into the ranges'
-    own noise. Random noise would cross the threshold now and then, where nothing was recorded. Three
-    tones have the median and the power of noise, but no filter can make them peak above 2.45 σ.
+    own noise. Random noise would cross the threshold now and then, where nothing was recorded.
+    Three tones have the median and the power of noise, but no filter makes them peak above 2.45 σ.
     """
 
     def __init__(self, means: Levels, deviations: Levels, rate_hz: float) -> None:

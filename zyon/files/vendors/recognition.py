@@ -39,9 +39,9 @@ def vendor_of(path: Path) -> Vendor | None:
         return None
 
 
-def _start(path: Path) -> bytes:
+def _start(path: Path, most_bytes: int) -> bytes:
     with path.open("rb") as file:
-        return file.read(64)
+        return file.read(most_bytes)
 
 
 def _open_ephys(folder: Path) -> Vendor:
@@ -49,7 +49,7 @@ def _open_ephys(folder: Path) -> Vendor:
 
 
 def _of_file(path: Path) -> Vendor | None:
-    start, whole = _start(path), path.absolute()
+    start, whole = _start(path, 64), path.absolute()
     if start.startswith(b"\x89HDF"):
         return _of_hdf5(path)
     if start.startswith(_INTAN):
@@ -72,8 +72,7 @@ def _is_spikeglx(path: Path) -> bool:
     header = path.with_suffix(".meta")
     if not header.is_file() or not path.with_suffix(".bin").is_file():
         return False
-    with header.open("rb") as file:
-        return b"nSavedChans=" in file.read(1 << 16)
+    return b"nSavedChans=" in _start(header, 1 << 16)
 
 
 def _of_hdf5(path: Path) -> Vendor | None:

@@ -8,7 +8,6 @@ from zyon.abi.profile import ArrayProfile
 from zyon.abi.records import Outcome, StimulusKind
 from zyon.board.acquisition import Acquisition
 from zyon.board.cpu1.routine import Program
-from zyon.board.overlay.projector import Shown
 from zyon.board.overlay.samples import SampleRing
 from zyon.board.platform import Platform
 from zyon.errors import ZyonError
@@ -80,7 +79,7 @@ class Run:
         self._fullest, self._fullest_frame = 0.0, 0
         self._routines = [info.routine]
         self._newest = info.routine
-        self._acquisition = acquisition
+        self.acquisition = acquisition
         self._feed = platform.feed
         self._waits = platform.feed.describe().get("real_time") is False
         self._lead_frames = max(platform.profile.frames(LEAD_S), 1)
@@ -95,11 +94,7 @@ class Run:
 
     @property
     def running(self) -> bool:
-        return not self._acquisition.ended
-
-    @property
-    def shown(self) -> Shown | None:
-        return self._acquisition.shown
+        return not self.acquisition.ended
 
     def held(self) -> range:
         """The frames whose samples a client can have."""
@@ -113,15 +108,9 @@ class Run:
             min(self._lead_frames, self.info.ring_frames // 3), self._least_lead
         )
 
-    def inhibit(self, on: bool) -> bool:
-        """False if it already was so."""
-        changes = on != self._acquisition.inhibited
-        self._acquisition.inhibit(on)
-        return changes
-
     def poll(self) -> None:
         if self.running:
-            batch = self._acquisition.poll()
+            batch = self.acquisition.poll()
             self._keep(batch)
             if self._pacing:
                 self.poll_s = self._pacing.poll_s()
@@ -136,8 +125,8 @@ class Run:
         if self.running:
             if caller and caller.client != self.runner.client:
                 self._stopped_by = str(caller)
-            self._acquisition.fault = self._acquisition.fault or fault
-            self._keep(self._acquisition.stop())
+            self.acquisition.fault = self.acquisition.fault or fault
+            self._keep(self.acquisition.stop())
 
     def retire(self) -> PastRun:
         self.close()
@@ -151,11 +140,11 @@ class Run:
             self._record()
 
     def update(self, program: Program, info: RoutineInfo) -> None:
-        self._acquisition.update(program)
+        self.acquisition.update(program)
         self._newest = info
 
     def swap(self, program: Program, info: RoutineInfo, source: str | None) -> None:
-        self._acquisition.swap(program)
+        self.acquisition.swap(program)
         if self.recorder:
             self.recorder.sources[info.id] = source
         self._newest = info
@@ -173,7 +162,7 @@ class Run:
         return delivery, parts
 
     def status(self) -> RunStatus:
-        acquisition, end, running = self._acquisition, self.backlog.end, self.running
+        acquisition, end, running = self.acquisition, self.backlog.end, self.running
         return RunStatus(
             id=self.info.id,
             running=running,
@@ -219,7 +208,7 @@ class Run:
         return Delivery(cursor, last, self.status(), routines), parts
 
     def _note_hand_over(self) -> None:
-        if self._acquisition.routines_loaded > len(self._routines):
+        if self.acquisition.routines_loaded > len(self._routines):
             self._routines.append(self._newest)
 
     def _keep(self, batch: Batch) -> None:
@@ -232,7 +221,7 @@ class Run:
             self._delivered += logged - refused - triggers
         self._lost_frames += batch.lost_frames
         self.backlog.append(batch)
-        fill = self._acquisition.ring_fill
+        fill = self.acquisition.ring_fill
         if fill >= self._fullest or batch.end_frame > self._fullest_frame + self._fill_frames:
             self._fullest, self._fullest_frame = fill, batch.end_frame
 

@@ -139,7 +139,7 @@ class SampleRequests:
         def copy() -> Reply:
             if latest is None:
                 return Reply(messages.Projected(None, 0))
-            if (shown := latest.shown) is None:
+            if (shown := latest.acquisition.shown) is None:
                 raise ZyonError(
                     "what is projected is not known until the next image, "
                     "since entries of the stimulus log were lost"

@@ -19,8 +19,6 @@ RIPPLE_HZ = (110.0, 225.0)
 SLOWING = 0.1  # Of the frequency, from a ripple's start to its end.
 SPREAD_UM = (400.0, 900.0)
 TRAVEL_UM_PER_S = 150e3
-# The share of a hump's length after which it reaches a tenth of its height.
-ONSET_SHARE = math.asin(math.sqrt(0.1)) / math.pi
 
 CELL_SPACING_UM, CELL_SPREAD_UM = 50.0, 30.0
 SPIKE_UV = (120.0, 0.5)
@@ -46,11 +44,6 @@ class SharpWave:
     @property
     def ripple_start_s(self) -> float:
         return self.start_s + (self.wave_s - self.ripple_s) / 2
-
-    @property
-    def onset_s(self) -> float:
-        """When the ripple's envelope first reaches a tenth of its peak."""
-        return self.ripple_start_s + ONSET_SHARE * self.ripple_s
 
 
 class SharpWaveMaker:
