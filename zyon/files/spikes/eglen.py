@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from zyon.abi.profile import GRID_SIDE, ArrayProfile
 from zyon.files.hdf5 import MAX_ELECTRODES, Unreadable, column, number, small
 from zyon.files.spikes import spike_store
-from zyon.files.spikes.sampling_grid import SamplingGrid, require_grid
 from zyon.files.spikes.spike_times import (
     LONGEST_S,
     WHOLE_COUNT_BITS,
     Chunk,
+    SamplingGrid,
     SpikeFile,
     check_channels,
+    require_grid,
 )
 
 _TOLERANCE_PITCHES = 0.02

@@ -14,8 +14,14 @@ from zyon import csvfile
 from zyon.abi.profile import ArrayProfile
 from zyon.csvfile import Header, Rows
 from zyon.files.spikes import spike_store
-from zyon.files.spikes.sampling_grid import SamplingGrid, require_grid
-from zyon.files.spikes.spike_times import LONGEST_S, WHOLE_COUNT_BITS, Chunk, SpikeFile
+from zyon.files.spikes.spike_times import (
+    LONGEST_S,
+    WHOLE_COUNT_BITS,
+    Chunk,
+    SamplingGrid,
+    SpikeFile,
+    require_grid,
+)
 
 ENDING = ".nextimestamps"
 # The file states none. This is that of MCS's standard array.
