@@ -42,9 +42,9 @@ def _rows(path: Path, header: csvfile.Header, *names: str) -> Rows | None:
 
 def _whole(rows: Rows, name: str, below: int) -> list[int]:
     numbers = rows.numbers(name)
-    for at in np.flatnonzero((numbers < 0) | (numbers >= below) | (numbers % 1 != 0))[:1]:
+    if len(bad := np.flatnonzero((numbers < 0) | (numbers >= below) | (numbers % 1 != 0))):
         raise rows.error(
-            at, f"{name} {numbers[at]:.10g} is not a whole number from 0 to {below - 1}"
+            bad[0], f"{name} {numbers[bad[0]]:.10g} is not a whole number from 0 to {below - 1}"
         )
     return [int(number) for number in numbers]
 
@@ -60,9 +60,9 @@ def _row_of_each(rows: Rows, name: str, values: list[Any]) -> dict[Any, int]:
 def _in_order(rows: Rows, name: str) -> list[int]:
     """The rows by their `name`, which must count from 0 with none left out."""
     row_of = _row_of_each(rows, name, _whole(rows, name, MAX_ROWS))
-    for missing in (number for number in range(len(row_of)) if number not in row_of):
+    if missing := [number for number in range(len(row_of)) if number not in row_of]:
         raise BadInput(
-            f"{rows.path} has no row for {name} {missing}; it needs every {name}, counted from 0"
+            f"{rows.path} has no row for {name} {missing[0]}; it needs every {name}, counted from 0"
         )
     return [row_of[number] for number in range(len(row_of))]
 
@@ -77,10 +77,10 @@ def _complete(path: Path, *names: str) -> tuple[Rows, list[int]]:
 def read_thresholds(path: Path) -> list[float]:
     rows, order = _complete(path, "channel", "threshold_uv")
     thresholds_uv = rows.numbers("threshold_uv")
-    for at in np.flatnonzero(thresholds_uv <= 0)[:1]:
+    if len(bad := np.flatnonzero(thresholds_uv <= 0)):
         raise rows.error(
-            at,
-            f"threshold_uv is {thresholds_uv[at]:g}; give a size above 0, "
+            bad[0],
+            f"threshold_uv is {thresholds_uv[bad[0]]:g}; give a size above 0, "
             "and choose the direction with detector.sign",
         )
     return [float(thresholds_uv[at]) for at in order]

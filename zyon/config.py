@@ -132,7 +132,8 @@ def _check_version(data: object) -> None:
 def parse_config(data: object) -> Config:
     """Of values alone, so that no name from a client is ever opened."""
     _check_version(data)
-    for keys, name in _table_names(data):
+    if named := next(_table_names(data), None):
+        keys, name = named
         raise BadInput(
             f"{'.'.join(keys)} names the file {reprlib.repr(name)}, but a board opens no file "
             "for a client; send its values"

@@ -89,8 +89,8 @@ def missing_column(path: Path, needed: Sequence[str], known: Collection[str]) ->
 def misspelt_column(
     path: Path, header: Header, missing: str, known: Collection[str]
 ) -> BadInput | None:
-    for name in get_close_matches(missing, [n for n in header.names if n not in known], n=1):
-        return BadInput(f"{path}, line {header.line}: {unknown_name('column', name, known)}")
+    if near := get_close_matches(missing, [n for n in header.names if n not in known], n=1):
+        return BadInput(f"{path}, line {header.line}: {unknown_name('column', near[0], known)}")
     return None
 
 
@@ -120,7 +120,8 @@ class Rows:
         if numbers is None:
             mark = self.decimal_mark or self.usual_marks.get(name)
             numbers = np.array([self._number(name, row, mark) for row in range(len(cells))])
-        for row in np.flatnonzero(~np.isfinite(numbers))[:1]:
+        if len(bad := np.flatnonzero(~np.isfinite(numbers))):
+            row = bad[0]
             if not _plain(cells[row]):
                 raise self.error(row, f"{name} is empty")
             raise self.error(row, f"{name} is {cells[row][:40]!r}, which is not a number")
@@ -185,7 +186,7 @@ def _filled_rows(path: Path, header: Header, least: int) -> Iterator[tuple[int, 
                 if lines.ended:
                     raise BadInput(f"{path}, line {line + 1}: a quotation mark is never closed")
                 line, text = lines.number, "".join(row).strip(_NOTHING)
-                if not text[:1].isdigit() and _is_aside(row, text, header):
+                if not text[:1].isdigit() and _is_not_data(row, text, header):
                     continue
                 if len(row) < least or "".join(row[width:]).strip(_NOTHING):
                     raise csv.Error(f"{len(row)} values for {width} columns")
@@ -194,7 +195,7 @@ def _filled_rows(path: Path, header: Header, least: int) -> Iterator[tuple[int, 
             raise BadInput(f"{path}, line {lines.number}: {error}") from None
 
 
-def _is_aside(row: list[str], text: str, header: Header) -> bool:
+def _is_not_data(row: list[str], text: str, header: Header) -> bool:
     """An empty row, a comment, a Markdown fence, or the header again in joined files."""
     # With no space after it, # begins a spreadsheet's errors, such as #N/A.
     if not text or (text.startswith(("# ", "```")) and not any(row[1:])):

@@ -26,7 +26,7 @@ def describe_file(path: Path, warnings: Sequence[str], **facts: object) -> dict[
 class Source(ABC):
     profile: ArrayProfile
     frames: int | None = None  # None for a source with no end.
-    # Tissue and files give channels. Only a stand-in for the cable needs link.channel_order.
+    # Tissue and files give channels. Only a model of the cable needs link.channel_order.
     in_wire_order = False
     # By frame: how it fails to arrive, and the trigger inputs that rise in it.
     faults: Mapping[int, FrameFault] = MappingProxyType({})

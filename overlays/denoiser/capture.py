@@ -34,17 +34,17 @@ class Capture(wiring.Component):
         m = Module()
         # Quasi-static: `channel` changes only as `asked` flips, and is used once that has crossed.
         channel = Signal.like(self.channel)
-        asked, asked_adc, heard_adc, heard, done_adc, done, pending = (Signal() for _ in range(7))
+        asked, asked_adc, acked_adc, acked, done_adc, done, pending = (Signal() for _ in range(7))
         m.submodules.asked = FFSynchronizer(asked, asked_adc, o_domain="adc")
         m.submodules.done = FFSynchronizer(done_adc, done)
-        m.submodules.heard = FFSynchronizer(heard_adc, heard_early := Signal())
+        m.submodules.acked = FFSynchronizer(acked_adc, acked_early := Signal())
         # A clock behind `done`, so that the last capture's `done` has surely fallen by then.
-        m.d.sync += heard.eq(heard_early)
-        with m.If(pending & (heard == asked)):
+        m.d.sync += acked.eq(acked_early)
+        with m.If(pending & (acked == asked)):
             m.d.sync += [pending.eq(0), asked.eq(~asked), channel.eq(self.channel)]
         with m.If(self.request):
             m.d.sync += pending.eq(1)
-        m.d.comb += self.captured.eq(done & (heard == asked) & ~pending)
+        m.d.comb += self.captured.eq(done & (acked == asked) & ~pending)
 
         # Quasi-static too: nothing is written while `captured` is high.
         m.submodules.table = table = Memory(
@@ -56,14 +56,14 @@ class Capture(wiring.Component):
         raw, armed, recording = self.raw, Signal(), Signal()
         code = Array(raw.lanes)[channel[:_LANE_BITS]]
         m.d.adc += [
-            heard_adc.eq(asked_adc),
+            acked_adc.eq(asked_adc),
             write.addr.eq(raw.index),
             write.data.eq(code ^ (1 << self._sample_bits - 1)),
             write.en.eq(
                 raw.valid & (recording | (armed & raw.opens)) & (raw.step == channel[_LANE_BITS:])
             ),
         ]
-        with m.If(asked_adc != heard_adc):
+        with m.If(asked_adc != acked_adc):
             m.d.adc += [armed.eq(1), recording.eq(0), write.en.eq(0), done_adc.eq(0)]
         with m.Elif(write.en & (write.addr == OVERSAMPLES - 1)):
             m.d.adc += [armed.eq(0), recording.eq(0), write.en.eq(0), done_adc.eq(1)]

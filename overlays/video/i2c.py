@@ -61,7 +61,7 @@ class I2cMaster(wiring.Component):
                     with m.Else():
                         m.d.sync += [quarter.eq(3), stretched.eq(stretched + 1)]
 
-        # A write is bytes 0 to 2. A read starts again before byte 2, and hears byte 3.
+        # A write is bytes 0 to 2. A read starts again before byte 2, and receives byte 3.
         byte, bit = Signal(2), Signal(range(9))
         address = Const(self._address << 1, 8)
         third = Mux(self.is_read, address | 1, self.value)

@@ -1,4 +1,4 @@
-"""The seams between the drivers and what they drive: a ZedBoard, or the simulator."""
+"""The hardware interfaces that the drivers use, which a ZedBoard or the simulator provides."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol

@@ -67,10 +67,10 @@ def _compare_samples(board: BoardDriver, expected: Frames, signal_of: Records) -
     slots = padded_frames(board.platform.memory, ring.region, len(signal_of))
     for frame in range(max(len(expected) - ring.span, 0), len(expected)):
         found = slots[frame % ring.capacity].copy()[: len(signal_of)]
-        for channel in np.flatnonzero(found != expected[frame, signal_of])[:1]:
+        if len(wrong := np.flatnonzero(found != expected[frame, signal_of])):
             return (
-                f"frame {frame}, channel {channel} was filtered to {found[channel]}, "
-                f"not {expected[frame, signal_of[channel]]}"
+                f"frame {frame}, channel {wrong[0]} was filtered to {found[wrong[0]]}, "
+                f"not {expected[frame, signal_of[wrong[0]]]}"
             )
     return None
 

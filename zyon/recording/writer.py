@@ -164,7 +164,7 @@ class RecordingWriter:
                     }
                     self._describe()
         finally:
-            self._let_go()
+            self._close_files()
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -174,7 +174,7 @@ class RecordingWriter:
             yield
         except BaseException as error:
             # A file may end in part of a record, and anything after that would be misread.
-            self._let_go()
+            self._close_files()
             if isinstance(error, OSError):
                 self._cause = error.strerror or str(error)
                 raise self._failure() from error
@@ -185,7 +185,7 @@ class RecordingWriter:
         message = f"cannot write the recording {self._folder}: {self._cause}{kept}"
         return RecordingFailed(message, self._cause)
 
-    def _let_go(self) -> None:
+    def _close_files(self) -> None:
         self._open_for_writing = False
         while self._files:
             # A fault of the disk has been reported, and would only be met again.

@@ -83,7 +83,7 @@ class Daemon:
                 "have it listed under keys.controllers in the board's zyon.yaml"
             )
         if controller:
-            self._control.hear(caller)
+            self._control.note_request(caller)
         if policy.needs is Needs.CONTROL:
             self._control.tick(self.running)
             self._control.check(caller)

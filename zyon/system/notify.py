@@ -30,7 +30,7 @@ class Notifier:
         self._send(f"WATCHDOG=1\nWATCHDOG_USEC={LONG_COMMAND_S * 10**6}".encode())
 
     def _send(self, message: bytes) -> None:
-        # If systemd cannot hear, restarting the daemon is its decision, and no error of ours.
+        # If systemd does not get it, restarting the daemon is its decision, and not our error.
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
             if self._address:
                 channel.sendto(message, socket.MSG_DONTWAIT, self._address)

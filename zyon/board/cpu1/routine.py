@@ -117,8 +117,8 @@ def checked_array(spec: ArraySpec, value: object) -> Records:
         lowest, highest = np.iinfo(dtype).min, np.iinfo(dtype).max
         wrong = ~((numbers >= lowest) & (numbers <= highest) & (numbers == np.floor(numbers)))
         wanted = f"a whole number from {lowest} to {highest}"
-    for place in np.flatnonzero(wrong)[:1]:
-        raise BadInput(f"{spec.name}[{place}] must be {wanted}, not {numbers[place]:.10g}")
+    if len(places := np.flatnonzero(wrong)):
+        raise BadInput(f"{spec.name}[{places[0]}] must be {wanted}, not {numbers[places[0]]:.10g}")
     return numbers.astype(dtype)
 
 

@@ -72,6 +72,7 @@ class Screen:
         kinds = entries["kind"]
         is_picture = (kinds == StimulusKind.FLIP.value) | (kinds == StimulusKind.IMAGE.value)
         (pictures,) = (is_picture & (entries["outcome"] == Outcome.DELIVERED.value)).nonzero()
-        for last in pictures[-1:]:
+        if len(pictures):
+            last = pictures[-1]
             image, rgb = int(entries["line"][last]), int(entries["value"][last])
             self.shown = Shown(image) if kinds[last] == StimulusKind.FLIP else Shown(rgb=rgb)

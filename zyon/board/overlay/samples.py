@@ -37,7 +37,7 @@ class SampleRing:
             counts = self._slots.take(self._slots_of(frames), axis=0)[:, : self.channels]
         else:
             counts = self._gather(frames[:, None], channels)
-        counts[self._spoilt(frames, frames)] = NO_SAMPLE
+        counts[self._hit_by_drop(frames, frames)] = NO_SAMPLE
         # Judged after the copy, since the writer may have come round while it was made.
         kept = within(wanted, self.held())
         return kept, counts[len(wanted) - len(kept) :]
@@ -47,7 +47,7 @@ class SampleRing:
         last_frames = first_frames + frames - 1
         too_new = last_frames >= self.held().stop
         counts = self._gather(first_frames[:, None] + np.arange(frames), channels[:, None])
-        lost = too_new | self._spoilt(first_frames, last_frames)
+        lost = too_new | self._hit_by_drop(first_frames, last_frames)
         counts[lost | (first_frames < self.held().start)] = NO_SAMPLE
         return counts
 
@@ -58,7 +58,7 @@ class SampleRing:
         places = self._slots_of(frames) * self._slots.shape[1] + channels.astype(np.intp)
         return np.asarray(self._slots.ravel().take(places))
 
-    def _spoilt(self, first_frames: Integers, last_frames: Integers) -> Flags:
+    def _hit_by_drop(self, first_frames: Integers, last_frames: Integers) -> Flags:
         """A dropped frame leaves its slot stale, and puts off what was on its way through."""
         held = self.held()
         # Seldom has any been dropped, and then two headers say so for all.

@@ -1,4 +1,4 @@
-"""The seams, filled by a real ZedBoard."""
+"""The hardware interfaces of a real ZedBoard."""
 
 from functools import cached_property
 from pathlib import Path

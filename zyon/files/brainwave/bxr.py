@@ -60,8 +60,8 @@ def _placing(file: h5py.File, profile: ArrayProfile) -> Callable[[NDArray[Any]],
 
     def place(ids: NDArray[Any]) -> NDArray[Any]:
         at = np.searchsorted(listed["ID"], ids).clip(max=len(listed) - 1)
-        for unknown in ids[listed["ID"][at] != ids][:1]:
-            raise Unreadable(f"has a spike on electrode {unknown}, which /{name} does not list")
+        if len(unknown := ids[listed["ID"][at] != ids]):
+            raise Unreadable(f"has a spike on electrode {unknown[0]}, which /{name} does not list")
         return np.asarray(channels[at])
 
     return place

@@ -72,9 +72,9 @@ def read_eglen(path: Path, file: h5py.File, rate_hz: float | None) -> SpikeFile:
 
 def _checked(stored: Any, start: int) -> NDArray[np.float64]:
     times_s = np.asarray(stored[start : start + spike_store.CHUNK_SPIKES], float)
-    for at in np.flatnonzero(~((times_s >= 0) & (times_s <= LONGEST_S)))[:1]:
+    if len(bad := np.flatnonzero(~((times_s >= 0) & (times_s <= LONGEST_S)))):
         raise Unreadable(
-            f"gives spike {start + at + 1} the time {times_s[at]:g} s, not from 0 to a year"
+            f"gives spike {start + bad[0] + 1} the time {times_s[bad[0]]:g} s, not from 0 to a year"
         )
     return times_s
 

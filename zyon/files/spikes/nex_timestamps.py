@@ -110,6 +110,7 @@ def _times_s(rows: Rows, name: str) -> NDArray[np.float64]:
     lines = tuple(rows.lines[row] for row in filled)
     column = replace(rows, lines=lines, cells={name: [cells[row] for row in filled]})
     times_s = column.numbers(name)
-    for at in np.flatnonzero((times_s < 0) | (times_s > LONGEST_S))[:1]:
+    if len(bad := np.flatnonzero((times_s < 0) | (times_s > LONGEST_S))):
+        at = bad[0]
         raise column.error(at, f"{name} has the time {times_s[at]:g} s, not from 0 to a year")
     return times_s

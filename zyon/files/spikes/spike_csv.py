@@ -69,7 +69,8 @@ def _chunks(path: Path, header: Header, profile: ArrayProfile) -> Iterator[Chunk
     for rows in csvfile.read_rows(path, header, COLUMNS, ("time_s", "amplitude_uv"), CHUNK_ROWS):
         columns = {name: rows.numbers(name) for name in rows.cells}
         channels, known = columns["channel"], profile.channels
-        for at in np.flatnonzero(channels >= known)[:1]:
+        if len(bad := np.flatnonzero(channels >= known)):
+            at = bad[0]
             raise rows.error(at, f"channel {channels[at]:g} is not below --channels {known}")
         yield Chunk(_frames(rows, columns, profile.rate_hz), channels, columns.get("amplitude_uv"))
 
@@ -84,7 +85,8 @@ def _frames(
     times_s = columns.get("time_s", frames / rate_hz)
     off_s = abs(frames / rate_hz - times_s) - abs(times_s) * RATE_TOLERANCE
     digits = next((n for n in range(6) if (times_s.round(n) == times_s).all()), 6)
-    for at in np.flatnonzero(off_s > 0.5 * 10.0**-digits)[-1:]:
+    if len(bad := np.flatnonzero(off_s > 0.5 * 10.0**-digits)):
+        at = bad[-1]
         implied = f", but at {frames[at] / times_s[at]:.6g} Hz" if times_s[at] else ""
         raise rows.error(
             at,

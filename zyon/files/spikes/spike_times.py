@@ -140,7 +140,8 @@ def _checked(file: SpikeFile) -> Iterator[Records]:
             good = (numbers >= lowest) & (numbers <= highest)
             if whole:
                 good &= numbers == np.floor(numbers)
-            for at in np.flatnonzero(~good)[:1]:
+            if len(bad := np.flatnonzero(~good)):
+                at = bad[0]
                 raise BadInput(
                     f"{file.path}: spike {before + at + 1} has {name} {numbers[at]:.15g}, which "
                     f"is not a {'whole ' * whole}number from {lowest:.0f} to {highest:.0f}"
@@ -173,7 +174,7 @@ class SpikeTimes(SpikeSource):
         largest_uv = max((float(sizes_uv.max()) for sizes_uv in self._sizes_uv()), default=0.0)
         self.profile = _scaled(file.profile, largest_uv)
         self._step_uv = self.profile.uv_per_filtered_count
-        self._warnings = [*file.warnings, *self._oddities(given)]
+        self._warnings = [*file.warnings, *self._own_warnings(given)]
         self._window = np.empty(0, DETECTION)
         self._window_frames = np.empty(0, np.int64)
         self._window_span = (0, 0)
@@ -202,7 +203,7 @@ class SpikeTimes(SpikeSource):
         for start in range(0, len(self._spikes), spike_store.CHUNK_SPIKES):
             yield abs(self._spikes["amplitude_uv"][start : start + spike_store.CHUNK_SPIKES])
 
-    def _oddities(self, given: int) -> Iterator[str]:
+    def _own_warnings(self, given: int) -> Iterator[str]:
         if not given:
             yield "it has no spikes"
         if merged := given - len(self._spikes):

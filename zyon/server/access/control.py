@@ -21,7 +21,7 @@ class Control:
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self.holder: Caller | None = None
         self._clock, self._ticked_s, self._now_s = clock, clock(), 0.0
-        self._taken_s = self._holder_heard_s = self._runner_heard_s = 0.0
+        self._taken_s = self._holder_seen_s = self._runner_seen_s = 0.0
         self._holding: dict[Client, float] = {}
         self._reading: dict[Client, float] = {}
         self._runner: Client | None = None
@@ -29,7 +29,7 @@ class Control:
     @property
     def runner_silent_s(self) -> float:
         """Of the client that began the latest run."""
-        return self._now_s - self._runner_heard_s
+        return self._now_s - self._runner_seen_s
 
     def status(self) -> messages.ControlStatus | None:
         if self.holder is None:
@@ -39,26 +39,26 @@ class Control:
             self.holder.key or None,
             self.holder.address,
             round(self._now_s - self._taken_s, 1),
-            round(self._now_s - self._holder_heard_s, 1),
+            round(self._now_s - self._holder_seen_s, 1),
         )
 
     def tick(self, running: bool) -> None:
         now_s = self._clock()
         self._now_s += min(now_s - self._ticked_s, LONGEST_TICK_S)
         self._ticked_s = now_s
-        for heard in (self._holding, self._reading):
-            if heard and self._now_s - min(heard.values()) > PRESENCE_S:
-                for client in [each for each in heard if self._now_s - heard[each] > PRESENCE_S]:
-                    del heard[client]
+        for seen_s in (self._holding, self._reading):
+            if seen_s and self._now_s - min(seen_s.values()) > PRESENCE_S:
+                for client in [each for each in seen_s if self._now_s - seen_s[each] > PRESENCE_S]:
+                    del seen_s[client]
         if not self._holding and not running:
             self.holder = None
 
-    def hear(self, caller: Caller) -> None:
+    def note_request(self, caller: Caller) -> None:
         client = caller.client
         if client == self._runner:
-            self._runner_heard_s = self._now_s
+            self._runner_seen_s = self._now_s
         if (client in self._holding or client == self._runner) and self._holds(caller):
-            self._holder_heard_s = self._now_s
+            self._holder_seen_s = self._now_s
         if client in self._holding:
             self._holding[client] = self._now_s
 
@@ -69,7 +69,7 @@ class Control:
         raise ZyonError(
             f"{self.holder}{key} has had control of the board for "
             f"{self._now_s - self._taken_s:.0f} s, and was last heard from "
-            f"{self._now_s - self._holder_heard_s:.0f} s ago; wait for them, or take over with "
+            f"{self._now_s - self._holder_seen_s:.0f} s ago; wait for them, or take over with "
             "`zyon take`. `zyon stop` ends a run whoever has control"
         )
 
@@ -77,7 +77,7 @@ class Control:
         if not self._holds(caller):
             self._holding.clear()
             self.holder, self._taken_s = caller, self._now_s
-        self._holding[caller.client] = self._holder_heard_s = self._now_s
+        self._holding[caller.client] = self._holder_seen_s = self._now_s
 
     def release_unless(self, may_control: Callable[[str], bool]) -> None:
         if self.holder and not may_control(self.holder.key):
@@ -85,7 +85,7 @@ class Control:
             self._holding.clear()
 
     def begin_run(self, caller: Caller) -> None:
-        self._runner, self._runner_heard_s = caller.client, self._now_s
+        self._runner, self._runner_seen_s = caller.client, self._now_s
 
     def admit_reader(self, caller: Caller) -> None:
         """Whoever began the run always has a place."""

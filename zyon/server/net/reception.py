@@ -103,7 +103,7 @@ class Reception:
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
         self._repeats = Repeats()
-        self._life = secrets.token_hex(4)
+        self._daemon_id = secrets.token_hex(4)
 
     def take(
         self, sender: Caller, frames: Sequence[bytes | memoryview], wait_s: float
@@ -160,7 +160,7 @@ class Reception:
                 "this one was not carried out, so send it again",
                 wait_s,
             )
-        if _text(header, "daemon") not in ("", self._life):
+        if _text(header, "daemon") not in ("", self._daemon_id):
             raise ZyonError(
                 f"the board restarted before it answered `{command}`, which may or may not "
                 "have been carried out; it has lost its routine and any run"
@@ -201,4 +201,4 @@ class Reception:
     def _answer(
         self, request_id: object, body: dict[str, Any], parts: Sequence[bytes] = ()
     ) -> list[bytes]:
-        return wire.encode({"id": request_id, "daemon": self._life, **body}, parts)
+        return wire.encode({"id": request_id, "daemon": self._daemon_id, **body}, parts)

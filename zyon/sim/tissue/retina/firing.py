@@ -51,14 +51,14 @@ class Firing:
         self._tick_frames = max(round(TICK_S * rate_hz), 1)
         self._tick_s = self._tick_frames / rate_hz
         self._delay_frames = np.rint(cells.delay_s * rate_hz).astype(np.int64)
-        # A row each for the light, its transient, the recent change, and that times its liking.
+        # A row each for the light, its transient, the recent change, and that × its preference.
         self._state = np.zeros((4, len(cells)))
         kept = np.full_like(self._state, math.exp(-self._tick_s / MOTION_S))
         kept[0], kept[1] = 1, np.exp(-self._tick_s / cells.decay_s)
         # Every delay outlasts a tick and the simulator's lookahead, so light is never late.
         ticks = self._delay_frames.max() // self._tick_frames + 4
         self._coming = np.zeros((ticks, *self._state.shape))
-        self._wander = self._jolt()
+        self._wander = self._draw_wander()
         self._excitability = np.exp(self._wander)
         self._needed = self._random.exponential(size=len(cells))
         self._fired_frame, self._fired_cell, ready_frame = np.zeros((3, len(cells)), np.int64)
@@ -96,7 +96,7 @@ class Firing:
     def illuminate(self, frame: int, change: ImageChange) -> None:
         ticks = -(-(frame + self._delay_frames) // self._tick_frames) % len(self._coming)
         size = np.abs(change.centre)
-        rows = [change.light, change.light, size, size * change.liking]
+        rows = [change.light, change.light, size, size * change.preference]
         self._coming[ticks, :, np.arange(len(ticks))] += np.stack(rows, axis=1)
 
     def draw_tick(self) -> tuple[Integers, Integers]:
@@ -124,13 +124,13 @@ class Firing:
         latency_frames = random.uniform(*PULSE_LATENCY_S, len(cells)) * self._rate_hz
         return frame + latency_frames.astype(np.int64), cells
 
-    def _jolt(self) -> Floats:
+    def _draw_wander(self) -> Floats:
         shared = self._random.normal(0, SHARED_WANDER)
         return shared + self._random.normal(0, OWN_WANDER, len(self._cells))
 
     def _drift(self) -> None:
         kept = math.exp(-_TICKS_A_WANDER * self._tick_s / WANDER_S)
-        self._wander = self._wander * kept + self._jolt() * math.sqrt(1 - kept**2)
+        self._wander = self._wander * kept + self._draw_wander() * math.sqrt(1 - kept**2)
         np.exp(self._wander, out=self._excitability)
         # Or what has faded would end up subnormal, and slow.
         self._state[np.abs(self._state) < 1e-12] = 0

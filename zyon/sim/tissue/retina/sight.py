@@ -14,7 +14,7 @@ class ImageChange:
 
     centre: Floats
     light: Floats  # With the surround's part.
-    liking: Floats  # The log of a selective cell's gain, for the way that the light moved.
+    preference: Floats  # The log of a selective cell's gain, for the way that the light moved.
 
 
 def _weights(centre_um: Floats, sigma_um: Floats, extent_um: float, pixels: int) -> Floats:
@@ -55,9 +55,11 @@ class Sight:
         centre, surround = (self._seen - before)[: 2 * count].reshape(2, count)
         light = (centre - weight * surround) / (1 - weight)
         right, left, below, above = ((self._seen + before) / 2)[2 * count :].reshape(4, -1)
-        liking = np.zeros(count)
-        liking[self._selective] = self._liking(centre[self._selective], right - left, below - above)
-        return ImageChange(centre, light, liking)
+        preference = np.zeros(count)
+        preference[self._selective] = self._preference(
+            centre[self._selective], right - left, below - above
+        )
+        return ImageChange(centre, light, preference)
 
     def _means(self, image: Floats) -> Floats:
         if image.shape not in self._weights:
@@ -68,7 +70,7 @@ class Sight:
         rows, columns = self._weights[image.shape]
         return np.asarray(np.einsum("cx,cx->c", rows @ image.astype("f4"), columns), np.float64)
 
-    def _liking(self, change: Floats, slope_x: Floats, slope_y: Floats) -> Floats:
+    def _preference(self, change: Floats, slope_x: Floats, slope_y: Floats) -> Floats:
         """A field that brightens is being entered from its brighter side. A flash has no side."""
         preferred = np.radians(self._cells.preferred_deg[self._selective])
         along = -np.sign(change) * (slope_x * np.cos(preferred) + slope_y * np.sin(preferred))

@@ -140,7 +140,7 @@ class Slice(Source):
             pointer(self._offsets),
             pointer(sources_uv),
             sources_uv.shape[1],
-            pointer(self._background.heard),
+            pointer(self._background.sources),
             pointer(self._weights),
         )
         for wave, patch in self._sharp_waves.until(first_knot + count):

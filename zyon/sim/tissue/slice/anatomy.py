@@ -63,6 +63,6 @@ class Anatomy:
         return np.hypot(self.along_um - along_um, self.depth_um - depth_um)
 
 
-def hearing(*sizes_uv: Floats) -> NDArray[np.intp]:
+def channels_reached(*sizes_uv: Floats) -> NDArray[np.intp]:
     """The channels on which any of these is worth working out."""
     return np.flatnonzero(np.abs(sizes_uv).max(axis=0) > FAINTEST_UV)

@@ -37,13 +37,13 @@ class Background:
         columns, right = np.divmod((anatomy.x_um - anatomy.x_um.min()) / NODE_SPACING_UM, 1)
         corners = [(row, column) for row in (0, 1) for column in (0, 1)]
         nodes = [(rows + row) * (columns.max() + 2) + columns + column for row, column in corners]
-        used, heard = np.unique(np.ravel(nodes), return_inverse=True)
+        used, nearest = np.unique(np.ravel(nodes), return_inverse=True)
         weights = np.array([abs(1 - r - down) * abs(1 - c - right) for r, c in corners])
         weights *= anatomy.gain / np.linalg.norm(weights, axis=0)
         self._nodes = len(used)
         hum_gain = np.random.default_rng(seed).lognormal(0, 0.3, len(rows))
         mains = np.full(len(rows), self._nodes)
-        self.heard = np.vstack([heard.reshape(4, -1), mains]).T.astype(np.int32, order="C")
+        self.sources = np.vstack([nearest.reshape(4, -1), mains]).T.astype(np.int32, order="C")
         self.weights = np.vstack([weights, hum_gain]).T.copy()
         frequencies_hz = np.fft.rfftfreq(2 * STRETCH_KNOTS, 1 / knot_hz)
         density = density_uv2_per_hz(frequencies_hz[frequencies_hz <= max(SPECTRUM)])

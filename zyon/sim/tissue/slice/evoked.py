@@ -12,7 +12,7 @@ from zyon.sim.tissue.slice.anatomy import (
     Anatomy,
     Patch,
     bell,
-    hearing,
+    channels_reached,
     hump,
 )
 
@@ -87,7 +87,7 @@ class Pathway:
         """In frames."""
         reach = self._anatomy.distance_um(self.along_um, RADIATUM_DEPTH_UM) / ARTEFACT_REACH_UM
         size_uv = ARTEFACT_UV * self._anatomy.gain / (1 + reach**2)
-        width_s, channels = response.width_us / 1e6, hearing(size_uv)
+        width_s, channels = response.width_us / 1e6, channels_reached(size_uv)
         frames = np.arange(math.ceil((width_s + 6 * ARTEFACT_FADE_S) * self._rate_hz))
         past_s = frames / self._rate_hz - width_s
         shape = np.where(past_s < 0, 1, -0.5 * np.exp(-past_s.clip(0) / ARTEFACT_FADE_S))
@@ -100,7 +100,7 @@ class Pathway:
         size = response.size * bell(away_um, REACH_UM)
         epsp_uv = self.saturated_uv * size * anatomy.synaptic
         spike_uv = -SPIKE_UV * anatomy.pyramidal * size**4 / (size**4 + SPIKE_HALF_SIZE**4)
-        channels = hearing(epsp_uv, spike_uv)
+        channels = channels_reached(epsp_uv, spike_uv)
         latency_s = LATENCY_S + away_um[channels] / CONDUCTION_UM_PER_S
         # Later than any knot that a frame before the pulse has used.
         first = response.frame // knot_frames + 2

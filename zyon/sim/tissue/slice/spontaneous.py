@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zyon.sim.tissue.slice.anatomy import Anatomy, Patch, bell, hearing, hump
+from zyon.sim.tissue.slice.anatomy import Anatomy, Patch, bell, channels_reached, hump
 from zyon.sim.tissue.slice.background import band_sigma_uv
 
 RIPPLES_PER_MINUTE, BARE_WAVES_PER_MINUTE = 20.0, 3.0
@@ -90,7 +90,7 @@ class SharpWaveMaker:
         reach = bell(away_um, wave.spread_um)
         wave_uv = wave.wave_uv * reach * anatomy.synaptic
         ripple_uv = wave.ripple_uv * reach * anatomy.pyramidal
-        channels = hearing(wave_uv, ripple_uv)
+        channels = channels_reached(wave_uv, ripple_uv)
         knots = np.arange(*(math.ceil(s * self._knot_hz) for s in (wave.start_s, wave.end_s)))
         time_s = knots[:, None] / self._knot_hz - away_um[channels] / TRAVEL_UM_PER_S
         share = (time_s - wave.ripple_start_s) / wave.ripple_s
@@ -111,7 +111,7 @@ class Units:
             place_um = anatomy.half_length_um * random.uniform(-1, 1), random.normal(0, 30)
             depth_uv = SPIKE_UV[0] * random.lognormal(0, SPIKE_UV[1]) * anatomy.gain
             depth_uv *= bell(anatomy.distance_um(*place_um), CELL_SPREAD_UM)
-            channels = hearing(depth_uv)
+            channels = channels_reached(depth_uv)
             self._cells.append((channels, depth_uv[channels]))
         self._next_s = self._wait_s()
 
