@@ -28,6 +28,8 @@ _FILE_ENDING = re.compile(r"\.[A-Za-z]{3,4}$")
 
 @dataclass(frozen=True)
 class Config(BoardSettings):
+    """All that zyon.yaml can set, checked, with the defaults filled in."""
+
     version: int = FORMAT_VERSION
     name: str = "zyon"
     network: NetworkSettings = field(default_factory=NetworkSettings)

@@ -32,6 +32,8 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 @dataclass(frozen=True)
 class Header:
+    """The line that names a table's columns, and how the lines below it are to be read."""
+
     codec: tuple[str, str]
     delimiter: str
     line: int  # From 1.

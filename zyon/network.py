@@ -17,6 +17,8 @@ def check_host_name(name: str) -> None:
 
 @dataclass(frozen=True)
 class NetworkSettings:
+    """How the board gets its IP address: by DHCP, or a fixed one."""
+
     address: str = "dhcp"  # Or ADDRESS/PREFIX.
     gateway: str | None = None
 

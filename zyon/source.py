@@ -24,6 +24,8 @@ def describe_file(path: Path, warnings: Sequence[str], **facts: object) -> dict[
 
 
 class Source(ABC):
+    """Gives a simulated board or `zyon detect` its frames: simulated tissue, or a file."""
+
     profile: ArrayProfile
     frames: int | None = None  # None for a source with no end.
     # Tissue and files give channels. Only a model of the cable needs link.channel_order.
@@ -57,7 +59,7 @@ class Source(ABC):
 
 
 class SpikeSource(Source):
-    """All in filtered counts. A spike's amplitude is also its channel's sample in its frame."""
+    """Gives spikes, not a signal. Each amplitude, in filtered counts, is also its one sample."""
 
     frames: int
 

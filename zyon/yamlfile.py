@@ -29,7 +29,7 @@ _INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
 
 @dataclass(frozen=True)
 class YamlLimits:
-    """An alias counts towards both as all that it stands for."""
+    """How large a YAML file may be. An alias counts towards both as all that it stands for."""
 
     size_bytes: int = 1 << 20
     values: int = 100_000

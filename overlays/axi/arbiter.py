@@ -10,7 +10,10 @@ from overlays.axi.bus import WRITE_PORT
 
 
 class WriteArbiter(wiring.Component):
-    """A burst each in turn. A writer's number is its ID; it must always be ready for a response."""
+    """Lets several writers share one port, a burst each in turn.
+
+    A writer's number is its ID; it must always be ready for a response.
+    """
 
     def __init__(self, writers: int) -> None:
         super().__init__({"writers": In(WRITE_PORT).array(writers), "bus": Out(WRITE_PORT)})

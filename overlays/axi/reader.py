@@ -13,7 +13,10 @@ QUEUE_WORDS = 512
 
 
 class WordReader(wiring.Component):
-    """Asks only for what its queue can take, so it never stalls the bus. Reset it only if idle."""
+    """Reads a ring ahead of its use. Reset it only if idle.
+
+    It asks only for what its queue can take, so it never stalls the bus.
+    """
 
     bus: Out(READ_PORT)
     ring: In(RING)

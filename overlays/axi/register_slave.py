@@ -13,7 +13,7 @@ from zyon.abi.schema import WORD_BYTES, Register, RegisterAccess, RegisterMap
 
 
 class RegisterSlave(wiring.Component):
-    """Has a member for each register, in lower case, and a strobe `wrote_NAME` if it is writable.
+    """Serves the registers: a member for each, in lower case, and `wrote_NAME` if writable.
 
     A table's member is one entry, which `NAME_index` selects. `stall`, from the clock after a
     strobe, holds back that write's response. Every address answers, or the processor would hang;

@@ -59,6 +59,8 @@ class Sample:
 
 @dataclass(frozen=True)
 class Peak:
+    """A channel's spike in progress: its highest lobe, and the frames left to wait."""
+
     timer: Staged
     height: Staged
     negative: Staged
@@ -66,12 +68,16 @@ class Peak:
 
 @dataclass(frozen=True)
 class Epoch:
+    """What a channel has gathered so far in this epoch."""
+
     extreme: Staged
     tally: Staged
 
 
 @dataclass(frozen=True)
 class Noise:
+    """What sets a channel's thresholds. It changes only as an epoch closes."""
+
     level: Staged
     age: Staged
     alpha_negative: Staged

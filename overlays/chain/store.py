@@ -15,7 +15,7 @@ READ_CLOCKS = 2
 
 
 class ChannelStore(wiring.Component):
-    """`read_data` follows `read_channel` by READ_CLOCKS.
+    """Keeps a word for each channel. `read_data` follows `read_channel` by READ_CLOCKS.
 
     A few channels beyond a power of two go to distributed RAM, since they would otherwise take a
     whole further row of block RAM.

@@ -27,7 +27,7 @@ def ring(registers: Any, name: str) -> Any:
 
 
 class Acquisition(wiring.Component):
-    """Takes its settings from `registers`, a RegisterSlave, and drives the cursors there."""
+    """Takes frames into the rings, as `registers`, a RegisterSlave, says; drives its cursors."""
 
     def __init__(self, channels: int, sample_bits: int, registers: Any) -> None:
         if not LEAST_CHANNELS <= channels <= MAX_CHANNELS:

@@ -17,7 +17,7 @@ _ARRIVAL_GAP_CLOCKS = 4
 
 
 class Assembler(wiring.Component):
-    """Two banks: one fills while the other is read, and is handed on only if it is whole.
+    """Gathers frames in two banks: one fills while the other is read, if it came whole.
 
     `arrived` strobes once for every frame, even one that never comes: a frame is missing once it
     is half a period overdue. So frame numbers stay true through a lost clock.

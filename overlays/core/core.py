@@ -39,7 +39,7 @@ class Build:
 
 
 class Core(wiring.Component):
-    """The top level joins its pins to `registers`, `acquisition` and `stimulation`."""
+    """Joins `registers`, `acquisition` and `stimulation`, to which the top level wires its pins."""
 
     writes: Out(WRITE_PORT).array(HP_PORTS)
     reads: Out(READ_PORT).array(HP_PORTS)

@@ -30,7 +30,7 @@ def line_number(value: Any) -> Any:
 
 
 class EventLog(wiring.Component):
-    """Takes an event a clock, the first source first, and never makes one wait for DDR.
+    """Logs an event a clock, the first source first, and never makes one wait for DDR.
 
     What does not fit the queue is counted in `dropped`, as is each strobe of `missed`. Half of the
     queue is kept for the first `favoured` sources, so that no flood can push a real stimulus out.

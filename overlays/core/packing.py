@@ -20,6 +20,8 @@ def _count_channels(m: Module, channels: int, step: Any) -> tuple[Any, Any]:
 
 
 class Packer(wiring.Component):
+    """Gathers four samples into each 64-bit word for DDR."""
+
     sample_valid: In(1)
     sample: In(16)
     word_valid: Out(1)
@@ -42,6 +44,8 @@ class Packer(wiring.Component):
 
 
 class Unpacker(wiring.Component):
+    """Splits DDR's 64-bit words into samples, and drops a frame's padding."""
+
     words: In(stream.Signature(64))
     samples: Out(stream.Signature(signed(16)))
 

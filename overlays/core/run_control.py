@@ -13,7 +13,7 @@ _QUIET_CLOCKS = 15
 
 
 class RunControl(wiring.Component):
-    """`armed` lasts from preparation to the run's end, and `active` from its start to its end.
+    """Starts and ends runs: `armed` from preparation to the end, `active` from the start.
 
     `clear` resets the other blocks. It waits until they are idle: AXI allows no abandoned burst.
     """

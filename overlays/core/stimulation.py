@@ -19,7 +19,7 @@ from zyon.abi.video_registers import DRAW_QUEUE
 
 
 class Stimulation(wiring.Component):
-    """Takes its commands from `registers`, a RegisterSlave, and drives their status there."""
+    """Carries out the commands in `registers`, a RegisterSlave, and drives their status there."""
 
     clear: In(1)
     armed: In(1)

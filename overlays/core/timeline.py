@@ -15,7 +15,7 @@ QUEUE_TICKETS = 16
 
 
 class Timeline(wiring.Component):
-    """`frame` is the one now arriving, and so the first that a stimulus can change.
+    """Counts frames. `frame` is the one now arriving, the first that a stimulus can change.
 
     A whole frame may arrive only while `accepting`. The others are counted however long DDR
     stalls, and get their tickets when it is back.

@@ -15,7 +15,7 @@ from zyon.abi.registers import TTL_LINES
 
 
 class TtlLines(wiring.Component):
-    """One set of counters serves all lines: each microsecond, they are visited in turn.
+    """Times the pulses with one set of counters: each microsecond, it visits every line.
 
     A line is always visited at the same point of the microsecond, so widths and intervals are
     exact. Requests go to `judge`, and a pulse rises in the microsecond after its request, plus its

@@ -15,7 +15,10 @@ _LANE_BITS = (LANES - 1).bit_length()
 
 
 class Capture(wiring.Component):
-    """`raw` is in domain `adc`, the rest in `sync`. A new request replaces one that still waits."""
+    """Keeps one electrode's oversamples. A new request replaces one that still waits.
+
+    `raw` is in domain `adc`, the rest in `sync`.
+    """
 
     def __init__(self, steps: int, sample_bits: int) -> None:
         self._sample_bits = sample_bits

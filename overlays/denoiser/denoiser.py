@@ -16,7 +16,7 @@ from zyon.abi.denoiser_registers import CAPTURE_CHANNEL_BITS, LANES, MAX_SHIFT, 
 
 
 class Denoiser(wiring.Component):
-    """The `adc_` members are in domain `adc`, and the rest in `sync`.
+    """Averages oversamples. The `adc_` members are in domain `adc`, and the rest in `sync`.
 
     Lanes are offset binary. `sync` needs 16 clocks for each step of 32 oversamples, and 2 more
     for each frame; if it is slower, frames come out short.

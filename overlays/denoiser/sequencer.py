@@ -27,7 +27,7 @@ def oversamples(steps: int, sample_bits: int) -> wiring.Signature:
 
 
 class Sequencer(wiring.Component):
-    """In domain `adc`."""
+    """Says which electrode and which of its oversamples is on the lanes. In domain `adc`."""
 
     def __init__(self, steps: int, sample_bits: int) -> None:
         self._steps = steps

@@ -21,7 +21,7 @@ _PATIENCE_CLOCKS = 2**15  # The MMCM may take 100 us to lock.
 
 
 class Clocking(wiring.Component):
-    """`bit_clock` and `word_clock` can be relied on while `running`, which is in `sync`."""
+    """Makes `bit_clock` and `word_clock`, which are good while `running`, in `sync`, is high."""
 
     def __init__(self, word_clock_hz: float) -> None:
         if not MIN_WORD_CLOCK_HZ <= word_clock_hz <= MAX_WORD_CLOCK_HZ:

@@ -21,7 +21,7 @@ _QUEUE_WORDS = 33
 
 
 class CameraLink(wiring.Component):
-    """Needs the domains `sync` and `reference` (200 MHz). The masks are quasi-static.
+    """Receives the camera. Needs `sync` and `reference` (200 MHz); the masks are quasi-static.
 
     Without `deskew`, every data lane takes the clock lane's delay.
     """

@@ -24,7 +24,7 @@ _WRONG_LENGTHS = {FrameFault.SHORT_FRAME: -4, FrameFault.LONG_FRAME: 4}
 
 
 class GatewareOverlay:
-    """An OverlayModel. Frames are sent ahead of time, so the source is told of no stimulus."""
+    """Runs the gateware as the overlay. Frames go ahead of time, so no source sees a stimulus."""
 
     reads_take_time = True
 

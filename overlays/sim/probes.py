@@ -18,7 +18,7 @@ class _Probe(Elaboratable):
 
 
 class Knob(_Probe):
-    """`value` follows Simulation.set, a clock later."""
+    """An input for a test to turn: `value` follows Simulation.set, a clock later."""
 
     def __init__(self, name: str, width: int, domain: str = "sync") -> None:
         self.value = Signal(width, name=name)

@@ -18,7 +18,7 @@ class Violation(Exception):
 
 
 class Simulation:
-    """`clocks` gives each period in ps. Benches of one build must take turns, not run at once."""
+    """Runs a bench, with `clocks` as periods in ps. Benches of one build must take turns."""
 
     def __init__(
         self,

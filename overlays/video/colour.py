@@ -38,7 +38,7 @@ def inverse_matrix() -> NDArray[np.float64]:
 
 
 class Encoder(wiring.Component):
-    """`pair` holds for two clocks, with `odd` high in the second. They give Cb, then Cr."""
+    """Makes YCbCr. `pair` holds for two clocks, `odd` high in the second; they give Cb, then Cr."""
 
     LATENCY_CLOCKS = 3
 

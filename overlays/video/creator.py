@@ -82,7 +82,7 @@ class _SpanWriter(wiring.Component):
 
 
 class Creator(wiring.Component):
-    """`finished` strobes as a rectangle leaves `pending`, once DDR has acknowledged all of it."""
+    """Paints rectangles. `finished` strobes as one leaves `pending`, once DDR has all of it."""
 
     write: Out(WRITE_PORT)
     enable: In(1)

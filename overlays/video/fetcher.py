@@ -13,7 +13,7 @@ BUFFER_PAIRS = 512
 
 
 class Fetcher(wiring.Component):
-    """Each rise of `run` starts the image again. `valid` marks its beats on `read.r`.
+    """Reads an image, from its start at each rise of `run`. `valid` marks its beats on `read.r`.
 
     It asks only for what the buffer has room for, so it never holds up the bus.
     """

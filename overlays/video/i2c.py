@@ -13,7 +13,7 @@ _MAX_STRETCH_QUARTERS = 255
 
 
 class I2cMaster(wiring.Component):
-    """`start` writes `value` to `register`, or reads it; the request holds until `done`.
+    """At `start`, writes `value` to a chip's `register`, or reads it. Hold them until `done`.
 
     `answer` goes with `done`, as does `failed`: for a missing acknowledge or a stuck line.
     """

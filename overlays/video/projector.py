@@ -17,7 +17,7 @@ from overlays.video.raster import Raster
 
 
 class Projector(wiring.Component):
-    """Needs the domains `sync` and `pixel`. docs/gateware.md describes each member."""
+    """Draws and shows images, in domains `sync` and `pixel`. docs/gateware.md has each member."""
 
     write: Out(WRITE_PORT)
     read: Out(READ_PORT)

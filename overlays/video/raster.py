@@ -13,7 +13,7 @@ from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH
 
 @dataclass(frozen=True)
 class Axis:
-    """In pixels or in lines, in the order in which they pass."""
+    """One direction's video timing, in pixels or in lines, in the order in which they pass."""
 
     visible: int
     front_porch: int
@@ -43,7 +43,7 @@ CLOCK_FORWARDER = "hdmi_clock_oddr"
 
 
 class Raster(wiring.Component):
-    """Wants one frame's `pairs` each time `fetch` is high, and throws away any while it is low.
+    """Times the picture. Takes a frame's `pairs` each time `fetch` is high, and drops any others.
 
     `late` strobes at a frame's first missing pair.
     """

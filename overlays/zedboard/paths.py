@@ -20,6 +20,8 @@ FLIP_FLOP_NS, BLOCK_RAM_NS, SHIFT_REGISTER_NS = 0.5, 2.5, 1.6
 
 @dataclass(frozen=True)
 class LogicPath:
+    """The cells between two registers, with a rough estimate of their delay."""
+
     estimate_ns: float
     start: str
     cells: tuple[str, ...] = ()

@@ -30,7 +30,7 @@ def _pins(prefix: str, port: Any, ours_is_master: bool) -> dict[str, Any]:
 
 
 class Processor(wiring.Component):
-    """All ports run on `sync`. The processor's own pins are fixed, and need no wires."""
+    """Wraps the PS7, with all ports on `sync`. Its own pins are fixed, and need no wires."""
 
     clocks: Out(4)
     resets_n: Out(4)

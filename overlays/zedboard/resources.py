@@ -21,6 +21,8 @@ OUTPUT = Path("build/resources.json")
 
 @dataclass(frozen=True)
 class Synthesis:
+    """What Yosys says the whole design takes of the chip, and its slowest path."""
+
     resources: dict[str, float]
     longest_path: LogicPath
     ports: dict[str, int]

@@ -20,7 +20,7 @@ _I2C = ("scl_low", "sda_low", "scl_in", "sda_in")
 
 
 class System(wiring.Component):
-    """All but the two I2C pads. Its members are the board's pins, and those pads' wires."""
+    """The whole design but the two I2C pads. Its members are the board's pins and their wires."""
 
     def __init__(self, build: Build) -> None:
         self._build = build

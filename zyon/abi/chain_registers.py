@@ -19,12 +19,16 @@ DECAY_FRACTION_BITS = 16
 
 
 class Detector(IntEnum):
+    """How a channel's threshold is set: fixed, or from its noise by a window or by a median."""
+
     STATIC = 0
     WINDOW = 1
     MEDIAN = 2
 
 
 class Sign(IntEnum):
+    """Which peaks the detector reports: a bit for each polarity."""
+
     NEGATIVE = 1
     POSITIVE = 2
     BOTH = 3

@@ -22,6 +22,8 @@ _LEAST_MB = {"linux_mb": 128, "cpu1_mb": 2, "rings_mb": 8, "exchange_mb": 1}
 
 @dataclass(frozen=True)
 class Region:
+    """A span of physical addresses."""
+
     address: int
     size_bytes: int
 
@@ -35,7 +37,7 @@ class Region:
 
 @dataclass(frozen=True)
 class Ring:
-    """Record n is in slot n mod capacity. The writer never waits for a reader."""
+    """Places a ring buffer in DDR: record n is in slot n mod capacity. The writer never waits."""
 
     address: int
     record_bytes: int
@@ -65,6 +67,8 @@ class Ring:
 
 @dataclass(frozen=True)
 class Rings:
+    """Where each of a run's ring buffers lies in DDR."""
+
     frames: Ring
     spikes: Ring
     stimuli: Ring
@@ -77,7 +81,7 @@ class Rings:
 
 @dataclass(frozen=True)
 class Partitions:
-    """Linux starts at address 0. CPU1, the rings and the exchange go down from the top."""
+    """Shares out DDR: Linux from address 0; CPU1, the rings and the exchange down from the top."""
 
     linux_mb: int | None = None  # None gives Linux what the others leave.
     cpu1_mb: int = 16

@@ -14,7 +14,7 @@ FILTERED_BITS = 15
 
 @dataclass(frozen=True)
 class ArrayProfile:
-    """Samples are signed counts around 0 that fill about `sample_bits` bits."""
+    """An array's channels, rate and geometry. Samples are signed, and fill about `sample_bits`."""
 
     name: str
     channels: int

@@ -8,7 +8,7 @@ LOG_LINE_BYTES = 120
 
 
 class StimulusKind(IntEnum):
-    """IMAGE is a full field, FLIP a stored image. A DRAW is logged only if it is refused."""
+    """What the log records: IMAGE is a full field, FLIP a stored image, DRAW only if refused."""
 
     PULSE = 1
     IMAGE = 2
@@ -44,6 +44,8 @@ class FrameFault(IntEnum):
 
 
 class NoteKind(IntEnum):
+    """What a note reports, and so what its value, index and id mean."""
+
     RESULT = 1
     PARAMETER_CHANGED = 2
     FRAMES_SKIPPED = 3

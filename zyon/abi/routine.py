@@ -7,6 +7,8 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class ParameterSpec:
+    """A number that the host may set, as ZYON_INT or ZYON_FLOAT declares it."""
+
     name: str
     type: Literal["int", "float"]
     default: float
@@ -18,6 +20,8 @@ class ParameterSpec:
 
 @dataclass(frozen=True)
 class ArraySpec:
+    """An array that the host may send, as ZYON_ARRAY declares it."""
+
     name: str
     type: str  # NumPy's name.
     capacity: int
@@ -26,13 +30,18 @@ class ArraySpec:
 
 @dataclass(frozen=True)
 class ResultSpec:
+    """A value that a routine may report, as ZYON_RESULT declares it."""
+
     name: str
     unit: str
 
 
 @dataclass(frozen=True)
 class LineTable:
-    """From `addresses[n]` up to the next, the code is of `lines[n]` in `files[file_numbers[n]]`."""
+    """Finds an address's source line.
+
+    From `addresses[n]` up to the next, the code is of `lines[n]` in `files[file_numbers[n]]`.
+    """
 
     files: tuple[str, ...] = ()
     addresses: tuple[int, ...] = ()

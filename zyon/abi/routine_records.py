@@ -17,7 +17,7 @@ REASON_BYTES = 240
 
 
 class NumberType(IntEnum):
-    """Each has NumPy's name."""
+    """The type of a parameter or of an array's items, under NumPy's name."""
 
     INT32 = 1
     FLOAT32 = 2
@@ -30,7 +30,7 @@ class NumberType(IntEnum):
 
 
 class CoreState(IntEnum):
-    """STOPPED is as Linux asked, and FINISHED as the routine did."""
+    """How far CPU1 is with a routine. STOPPED is as Linux asked, FINISHED as the routine did."""
 
     STARTING = 0
     READY = 1

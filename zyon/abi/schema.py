@@ -12,6 +12,8 @@ WORD_BYTES = 4
 
 
 class RegisterAccess(Enum):
+    """Whether the processor may read a register, write it, or both."""
+
     READ = "read-only"
     WRITE = "write-only"
     READ_WRITE = "read-write"
@@ -102,6 +104,8 @@ class RegisterMap:
 
 @dataclass(frozen=True)
 class Member:
+    """One field of a record, or an array of `count` of them."""
+
     name: str
     type: str  # A NumPy type name, or "char" for text.
     doc: str

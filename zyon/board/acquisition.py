@@ -37,7 +37,7 @@ PACE_TOLERANCE = 0.1
 
 
 class PaceWatch:
-    """With the wrong profile every time and filter edge would be wrong, and nothing would show."""
+    """Notices frames at the wrong rate: a wrong profile would skew every time and filter edge."""
 
     def __init__(self, rate_hz: float, now_s: float) -> None:
         self._rate_hz = rate_hz
@@ -59,7 +59,7 @@ class PaceWatch:
 
 
 class Acquisition:
-    """Call `poll` until `ended`, and often enough for the watchdog."""
+    """Drives one run. Call `poll` until `ended`, and often enough for the watchdog."""
 
     def __init__(
         self,

@@ -32,6 +32,8 @@ def rings_for(chain: ChainParameters, partitions: Partitions, replay_frames: int
 
 
 class BoardDriver:
+    """Starts and halts runs, taking the overlay and CPU1 in the right order."""
+
     def __init__(self, platform: Platform, settings: BoardSettings) -> None:
         self.platform = platform
         self.overlay = OverlayDriver(platform.bus, platform.profile)

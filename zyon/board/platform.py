@@ -21,12 +21,14 @@ class Bus(Protocol):
 
 
 class Memory(Protocol):
+    """Gives the drivers the DDR that they share with the overlay and CPU1."""
+
     def map(self, region: Region) -> Bytes:
         """A live view of physical memory."""
 
 
 class Core(Protocol):
-    """CPU1's reset line."""
+    """Starts and stops CPU1, through its reset line."""
 
     timer_hz: float  # Of its private timer.
     slowdown: float  # How many seconds one of its own may take at worst.
@@ -54,6 +56,8 @@ class Feed(Protocol):
 
 @dataclass(frozen=True)
 class Platform:
+    """All that the drivers use of one board, real or simulated."""
+
     name: str
     profile: ArrayProfile
     partitions: Partitions

@@ -29,9 +29,9 @@ _SKIPPED, _REFUSED = NoteKind.FRAMES_SKIPPED.value, NoteKind.PULSE_REFUSED.value
 
 
 class RingReader:
-    """Positions count records since the run began, and do not wrap as the cursor does.
+    """Reads a DDR ring whose writer never waits, into copies that are read-only.
 
-    What it returns is a copy, and read-only.
+    Positions count records since the run began, and do not wrap as the cursor does.
     """
 
     def __init__(
@@ -88,7 +88,7 @@ def _with_refusals(stimuli: Records, notes: Records) -> Records:
 
 
 class StreamReader:
-    """No Python runs for each frame or spike, and no NumPy for an empty ring: CPU0 is slow."""
+    """Drains the rings. CPU0 is slow: no Python for each frame or spike, no NumPy if empty."""
 
     def __init__(
         self, rings: Rings, memory: Memory, overlay: OverlayDriver, cpu1: Cpu1Driver

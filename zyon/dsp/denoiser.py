@@ -21,7 +21,7 @@ _ROUNDING_VARIANCE = 1 / 12
 
 @dataclass(frozen=True)
 class Calibration:
-    """Every figure in counts is an RMS over the captures. The tuples are indexed by m."""
+    """How much to average, and why. Counts are RMS over the captures; tuples go by m."""
 
     shift: int
     noise_counts: float  # Of one oversample.

@@ -41,7 +41,7 @@ _WINDOW_SHIFTS = range(SETTLE_EPOCHS.bit_length() - 1, _REGISTERS["window_shift"
 
 @dataclass(frozen=True)
 class ChainParameters:
-    """One field for each register in zyon.abi.chain_registers, which says what they mean."""
+    """The integers that a chain runs on: a field for each register in zyon.abi.chain_registers."""
 
     filter_shift: int
     delay_frames: int

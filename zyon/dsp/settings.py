@@ -17,7 +17,7 @@ HIGHEST_ALPHA = 20.0
 
 @dataclass(frozen=True)
 class FilterSettings:
-    """A band edge left as None takes the kind's own default."""
+    """Chooses the filter. A band edge left as None takes the kind's own default."""
 
     kind: FilterKind = "fast"
     low_hz: float | None = None
@@ -44,7 +44,7 @@ class FilterSettings:
 
 @dataclass(frozen=True)
 class DetectorSettings:
-    """`alpha` is the threshold in noise σ: one fixed value, or the range in which it adapts."""
+    """Chooses the detector. `alpha` is the threshold in noise σ: fixed, or a range to adapt in."""
 
     kind: DetectorKind = "median"
     sign: SpikeSign = "both"
@@ -78,6 +78,8 @@ class DetectorSettings:
 
 @dataclass(frozen=True)
 class ChainSettings:
+    """The filter and the detector together, in the user's units."""
+
     filter: FilterSettings = field(default_factory=FilterSettings)
     detector: DetectorSettings = field(default_factory=DetectorSettings)
 

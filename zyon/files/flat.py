@@ -64,6 +64,8 @@ def _sample_type(name: str) -> np.dtype[Any]:
 
 
 class FlatFile(ScannedFile):
+    """Plays a file with no header: frame after frame, a sample for each channel."""
+
     remedy = "check --dtype, or replace such values"
 
     def __init__(self, path: Path, layout: FlatLayout) -> None:
@@ -142,6 +144,8 @@ def _by_frame(path: Path, stored: NDArray[Any], channels: int | None) -> NDArray
 
 
 class NpyFile(ScannedFile):
+    """Plays a NumPy array of frames by channels, or of channels by frames."""
+
     def __init__(self, path: Path, layout: FlatLayout) -> None:
         stored = _mapped(path)
         if layout.rate_hz is None:

@@ -33,7 +33,7 @@ _DAMAGE = (
 
 
 class Unreadable(Exception):
-    """The message goes on from the file's name."""
+    """Says what is wrong with a file, in words that go on from the file's name."""
 
 
 def _is_truncated(path: Path) -> bool:

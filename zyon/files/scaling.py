@@ -16,7 +16,7 @@ LEAST_NOISE_COUNTS = 4
 
 @dataclass(frozen=True)
 class Scaling:
-    """count = (stored − zero) × gain"""
+    """Turns stored values into the chain's counts: count = (stored − zero) × gain."""
 
     zero: float | NDArray[np.float64]  # One for all channels, or one each.
     gain: float

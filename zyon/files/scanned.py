@@ -19,6 +19,8 @@ PROBE_FRAMES = 256
 
 
 class ScannedFile(Source):
+    """Plays samples that no header bounds, after reading them once to find their range."""
+
     # What else to try, if the file holds NaN or infinity.
     remedy = "replace such values"
 

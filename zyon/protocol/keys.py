@@ -99,6 +99,8 @@ def read_public_key_file(path: Path) -> str:
 
 @dataclass(frozen=True)
 class KeyPair:
+    """The identity of a board or of a user, for CURVE."""
+
     public: str
     secret: bytes = field(repr=False)
 
@@ -141,6 +143,8 @@ def load_or_create(path: Path) -> KeyPair:
 
 @dataclass(frozen=True)
 class AllowedKeys:
+    """The public keys that a board's configuration lets in, by role."""
+
     controllers: tuple[str, ...] = ()
     observers: tuple[str, ...] = ()
 

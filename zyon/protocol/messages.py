@@ -39,6 +39,8 @@ class Description:
 
 @dataclass(frozen=True)
 class RoutineInfo:
+    """What an uploaded routine declares, and the values that it now has."""
+
     id: str  # A checksum of the ELF.
     name: str
     parameters: tuple[ParameterSpec, ...]
@@ -69,7 +71,7 @@ class RunInfo:
 
 @dataclass(frozen=True)
 class RecordingStatus:
-    """Of a run's recording on the board's own card."""
+    """How far a run's recording on the board's own card has got."""
 
     name: str
     frames: int
@@ -78,7 +80,7 @@ class RecordingStatus:
 
 @dataclass(frozen=True)
 class RunStatus:
-    """Counted on the board. A client that falls behind has further losses of its own.
+    """A run's totals, counted on the board. A client that falls behind has further losses.
 
     `spikes` is all that were detected, lost or not; the stimuli are those whose entry was read.
     """
@@ -116,7 +118,7 @@ class ControlStatus:
 
 @dataclass(frozen=True)
 class SystemStatus:
-    """Of a board that runs from Zyon's card."""
+    """The system, slot and overlay of a board that runs from Zyon's card."""
 
     name: str
     system: str
@@ -132,6 +134,8 @@ class SystemStatus:
 
 @dataclass(frozen=True)
 class Status:
+    """What the board is doing now: the answer to `status`, and to most changes."""
+
     config: dict[str, Any]
     routine: RoutineInfo | None
     run: RunStatus | None
@@ -145,7 +149,7 @@ class Status:
 
 @dataclass(frozen=True)
 class Keys:
-    """A revoked key is in neither of the other lists."""
+    """The keys that a board knows, by role. A revoked key is in neither of the other lists."""
 
     controllers: tuple[str, ...]
     observers: tuple[str, ...]
@@ -168,6 +172,8 @@ class AuditEntry:
 
 @dataclass(frozen=True)
 class StoredRecording:
+    """One entry in the listing of the board's card."""
+
     name: str
     started: str | None
     size_bytes: int
@@ -177,6 +183,8 @@ class StoredRecording:
 
 @dataclass(frozen=True)
 class Recordings:
+    """What the board's card holds, and how much room is left."""
+
     recordings: tuple[StoredRecording, ...]
     free_bytes: int
 
@@ -237,22 +245,26 @@ class Projected:
 
 @dataclass(frozen=True)
 class SelfTest:
+    """The answer to `selftest`: a check for each filter and detector that was tried."""
+
     checks: tuple[Check, ...]
 
 
 @dataclass(frozen=True)
 class NoArguments:
-    pass
+    """The body of a request or an answer that has nothing to say."""
 
 
 @dataclass(frozen=True)
 class Configure:
+    """Sets the filter and the detector for the runs to come."""
+
     config: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Upload:
-    """The ELF is the first part, each of `arrays` has one after it, and any source comes last."""
+    """Sends a routine. Its parts are the ELF, then one for each of `arrays`, then any source."""
 
     name: str
     values: dict[str, Any] = field(default_factory=dict)
@@ -265,17 +277,23 @@ class Upload:
 
 @dataclass(frozen=True)
 class SetParameters:
+    """Gives the routine new values, in a run or before one. Each of `arrays` has a part."""
+
     values: dict[str, Any] = field(default_factory=dict)
     arrays: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class SendImage:
+    """Stores an image on the board. Its pixels are the part; with none, it goes black."""
+
     image: int
 
 
 @dataclass(frozen=True)
 class Start:
+    """Begins a run with the routine that was uploaded last."""
+
     seconds: float | None = None
     # Chosen by the client, so that it can stop a run whose start it never heard confirmed.
     run: str | None = None
@@ -295,11 +313,15 @@ class Start:
 
 @dataclass(frozen=True)
 class Stop:
+    """Ends the run in progress; given `run`, only if it is that one."""
+
     run: str | None = None
 
 
 @dataclass(frozen=True)
 class Follow:
+    """Asks to join a run, and for the cursor to read it from."""
+
     run: str | None = None  # None is the latest.
     past_s: float | None = None  # None is from its start.
     cursor: Cursor | None = None  # In place of `past_s`; it is checked and given back.
@@ -307,6 +329,8 @@ class Follow:
 
 @dataclass(frozen=True)
 class Read:
+    """Asks for a run's records after `cursor`."""
+
     run: str
     cursor: Cursor = field(default_factory=Cursor)
     known_routines: int = 1
@@ -315,7 +339,7 @@ class Read:
 
 @dataclass(frozen=True)
 class ReadSamples:
-    """Every `step`th of `frames` frames. The channels are a part; with none, all are sent."""
+    """Asks for every `step`th of `frames` frames, of the channels in its part or else of all."""
 
     run: str | None = None  # None is the latest.
     first_frame: int = 0
@@ -325,7 +349,7 @@ class ReadSamples:
 
 @dataclass(frozen=True)
 class ReadWaveforms:
-    """Their first frames are one part, and their channels the next."""
+    """Asks for waveforms. Their first frames are one part, and their channels the next."""
 
     frames: int
     run: str | None = None
@@ -333,7 +357,7 @@ class ReadWaveforms:
 
 @dataclass(frozen=True)
 class ReadProjected:
-    """Every `step`th row and column."""
+    """Asks for every `step`th row and column of the projected image."""
 
     step: int = 4
     first_row: int = 0
@@ -341,21 +365,29 @@ class ReadProjected:
 
 @dataclass(frozen=True)
 class NamedKey:
+    """The public key to revoke or to restore."""
+
     key: str
 
 
 @dataclass(frozen=True)
 class ReadAudit:
+    """Asks for the audit log, or for only its `last` entries."""
+
     last: int | None = None
 
 
 @dataclass(frozen=True)
 class NamedRecording:
+    """The recording to delete from the board's card."""
+
     name: str
 
 
 @dataclass(frozen=True)
 class Fetch:
+    """Asks for the next piece of one file of a recording on the board's card."""
+
     name: str
     file: str
     offset_bytes: int = 0
@@ -363,11 +395,15 @@ class Fetch:
 
 @dataclass(frozen=True)
 class UpdateOverlay:
+    """Installs the bitstream that comes as its part."""
+
     sha256: str
 
 
 @dataclass(frozen=True)
 class UpdateBegin:
+    """Announces a new system, so that its pieces can be checked once they are written."""
+
     root_bytes: int
     root_sha256: str
     kernel_bytes: int
@@ -376,6 +412,6 @@ class UpdateBegin:
 
 @dataclass(frozen=True)
 class UpdateWrite:
-    """The root and then the kernel, as one stream."""
+    """Sends the next piece of a new system: the root and then the kernel, as one stream."""
 
     offset_bytes: int

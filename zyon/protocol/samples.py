@@ -20,7 +20,7 @@ def microvolts(counts: Counts, uv_per_count: float) -> NDArray[np.float32]:
 
 @dataclass(frozen=True)
 class Samples:
-    """Row n is frame `first_frame` + n, as spikes count frames. A lost row is all NO_SAMPLE."""
+    """Filtered samples: row n is frame `first_frame` + n, as spikes count. Lost is NO_SAMPLE."""
 
     first_frame: int
     channels: NDArray[np.int64]
@@ -38,7 +38,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class Levels:
-    """For each channel, from the samples before `frame`. NaN is masked, or for a threshold flat."""
+    """Each channel's noise and threshold before `frame`. NaN is masked, or a flat threshold."""
 
     noise_uv: NDArray[np.float32]
     threshold_uv: NDArray[np.float32]

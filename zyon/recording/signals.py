@@ -18,13 +18,15 @@ MAX_SNAPSHOTS = 1000
 
 @dataclass(frozen=True)
 class Snapshot:
+    """Where in the run a stored stretch of every channel's samples lies."""
+
     first_frame: int
     frames: int
 
 
 @dataclass(frozen=True)
 class Signals:
-    """`signals` in the description. Each part is there before its file is written."""
+    """Lists a recording's samples, waveforms, snapshots and levels, before each is written."""
 
     sample_channels: tuple[int, ...] = ()
     samples_first_frame: int = 0
@@ -49,6 +51,8 @@ class Signals:
 
 
 class MappedSignals:
+    """Maps the files that `Signals` lists into arrays."""
+
     def __init__(self, folder: Path, signals: Signals, channels: int, uv_per_count: float) -> None:
         chosen = signals.sample_channels
         if len(set(chosen)) != len(chosen) or not all(0 <= each < channels for each in chosen):

@@ -58,7 +58,7 @@ def _write_new(path: Path, data: bytes) -> None:
 
 
 class RecordingWriter:
-    """After one write has failed it takes no more, and the recording stays cut short."""
+    """Appends a run to its folder. Once a write has failed it takes no more, and is cut short."""
 
     def __init__(
         self,

@@ -37,7 +37,7 @@ class Call(NamedTuple):
 
 
 class Reply(NamedTuple):
-    """A handler that gives None instead is answered with the board's status."""
+    """A handler's answer. One that gives None instead is answered with the board's status."""
 
     result: Any
     parts: Sequence[bytes] = ()
@@ -53,6 +53,8 @@ class Deferred(NamedTuple):
 
 
 class KeyNotAllowed(ZyonError):
+    """Refuses a client whose key was withdrawn after it had connected."""
+
     def __init__(self, key: str) -> None:
         super().__init__(
             f"the board no longer allows your key, {key}: it was revoked, or taken off its list"
@@ -60,6 +62,8 @@ class KeyNotAllowed(ZyonError):
 
 
 class TooFast(ZyonError):
+    """Refuses a request that is over a rate limit, and says when to send it again."""
+
     def __init__(self, message: str, retry_after_s: float) -> None:
         super().__init__(message)
         self.retry_after_s = retry_after_s

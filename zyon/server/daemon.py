@@ -29,7 +29,7 @@ def _sha256(data: bytes) -> str:
 
 
 class Daemon:
-    """With no platform it still says what is wrong, serves recordings, and takes updates."""
+    """Carries out commands. With no platform it still says why, serves recordings and updates."""
 
     def __init__(
         self,

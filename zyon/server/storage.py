@@ -30,6 +30,8 @@ def _started_and_state(folder: Path) -> tuple[str | None, str]:
 
 
 class Storage:
+    """Lists, serves and deletes the recordings in the board's folder."""
+
     def __init__(self, folder: Path | None, why_none: str = "") -> None:
         self._root = folder
         self._why_none = why_none or "give `zyon sim` or `zyond` a folder with --storage"

@@ -20,6 +20,8 @@ class Hardware:
 
 
 class System(Protocol):
+    """What the daemon asks of a board that runs from the card: its clock, overlay and updates."""
+
     hardware: Hardware
     update: SystemUpdate
 
@@ -41,7 +43,7 @@ class System(Protocol):
 
 
 class UpdateCommands:
-    """Replace the system on the card."""
+    """Carries out the commands that replace the system on the card."""
 
     def __init__(self, system: System | None) -> None:
         if system is None:

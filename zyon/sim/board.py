@@ -52,7 +52,7 @@ def _in_unicorn(memory: Ddr, partitions: Partitions, entry_address: int) -> Core
 
 
 class SimulatedBoard:
-    """Is its own platform's Bus, Core and Feed. Unless `real_time`, it goes as fast as it may."""
+    """Simulates a board, as its Bus, Core and Feed. Unless `real_time`, as fast as it may."""
 
     timer_hz = CLOCK_HZ / 2
     slowdown = 10.0

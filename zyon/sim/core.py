@@ -12,13 +12,15 @@ NEVER = (1 << 63) - 1
 
 
 class Write(NamedTuple):
+    """A word that CPU1 wrote to one of the overlay's registers, and when."""
+
     cycle: int
     offset: int
     word: int
 
 
 class CoreModel(Protocol):
-    """One life of the core, from reset."""
+    """Runs a routine for a simulated overlay, from one reset to the next."""
 
     idle: bool  # It has nothing to do until a frame comes, or the mailbox changes.
 

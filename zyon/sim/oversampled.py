@@ -19,7 +19,7 @@ _NOISE_STARTS = 1 << 20
 
 
 class OversampledArray(Source):
-    """Channel p is lane p % 16 of multiplexer step p // 16.
+    """Adds multiplexed ADCs to a source: channel p is lane p % 16 of step p // 16.
 
     Each lane moves from its previous electrode's level with a time constant of `settling`
     oversamples, and each oversample gains white noise of `noise_uv` RMS. Step 0 starts from the

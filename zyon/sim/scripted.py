@@ -12,6 +12,8 @@ from zyon.source import SpikeSource
 
 
 class Script(SpikeSource):
+    """Plays spikes, samples and triggers that a test has chosen."""
+
     def __init__(
         self,
         profile: ArrayProfile,

@@ -14,7 +14,7 @@ STATE_VERSION = "1"
 
 @dataclass(frozen=True)
 class BootState:
-    """U-Boot clears `trial` before it boots that slot, so any later reset returns to `slot`."""
+    """Tells U-Boot what to boot. It clears `trial` first, so a later reset returns to `slot`."""
 
     slot: str = "a"
     trial: str | None = None

@@ -23,12 +23,16 @@ _MOST_BYTES = {MANIFEST: 1 << 16, "root": KERNEL_OFFSET_BYTES, "kernel": KERNEL_
 
 @dataclass(frozen=True)
 class Piece:
+    """The size and checksum by which a root or a kernel is verified."""
+
     size_bytes: int
     sha256: str
 
 
 @dataclass(frozen=True)
 class Manifest:
+    """Names the system in a bundle, and lets its two pieces be verified."""
+
     system: str  # What /etc/zyon-system holds in that root.
     root: Piece
     kernel: Piece

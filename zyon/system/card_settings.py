@@ -18,6 +18,8 @@ FILE_NAME = "zyon.yaml"
 
 @dataclass(frozen=True)
 class CardSettings:
+    """The card's configuration; or what could be saved of a wrong one, and its error."""
+
     config: Config
     error: str | None  # With one, `config` is fit only for reaching the board.
 

@@ -8,6 +8,8 @@ MB = 1 << 20
 
 @dataclass(frozen=True)
 class Partition:
+    """One entry of the SD card's partition table."""
+
     number: int
     start_bytes: int
     size_bytes: int

@@ -10,6 +10,8 @@ LONG_COMMAND_S = 600
 
 
 class Notifier:
+    """Reports to systemd's watchdog, which restarts a daemon that hangs."""
+
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = f"\0{address[1:]}" if address.startswith("@") else address

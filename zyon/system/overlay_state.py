@@ -18,6 +18,8 @@ Place = Literal["a", "b", "card"]
 
 @dataclass(frozen=True)
 class Entry:
+    """One stored overlay, and how the tries to load it have gone."""
+
     place: Place
     sha256: str
     proven: bool = False  # It has come up.
@@ -27,13 +29,15 @@ class Entry:
 
 @dataclass(frozen=True)
 class OverlayState:
+    """Which overlays are stored, and in which order the next start is to try them."""
+
     entries: tuple[Entry, ...] = ()  # Newest first.
     current: Place | None = None  # The last to come up.
     trial: str | None = None  # The SHA-256 of an update that is being tried.
 
 
 class StateFile:
-    """Two copies, overwritten in turn: safe from a power cut, and possible on a full disk."""
+    """Saves the state in two copies, in turn: safe from a power cut, and fine on a full disk."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -30,6 +30,8 @@ _HANG = "the board hung or lost power"
 
 @dataclass(frozen=True)
 class Loaded(Generic[T]):
+    """The overlay that came up, where it came from, and what went wrong on the way."""
+
     value: T
     origin: str  # "slot a", "slot b" or "the card's zyon.bit".
     checksum: str  # The start of the file's SHA-256.
@@ -38,7 +40,7 @@ class Loaded(Generic[T]):
 
 
 class OverlayStore:
-    """For one thread. `load` raises ZyonError for an overlay that does not come up."""
+    """Picks and installs overlays, in one thread. `load` raises ZyonError if one fails."""
 
     def __init__(self, folder: Path, card_file: Path) -> None:
         self._folder, self._card_file = folder, card_file

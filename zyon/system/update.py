@@ -21,7 +21,7 @@ class _Transfer:
 
 
 class SystemUpdate:
-    """U-Boot boots no slot without a whole kernel, so that is erased first and written last."""
+    """Fills the spare slot. U-Boot needs a whole kernel, so that is erased first, written last."""
 
     def __init__(self, card: Path, slot: str, trial_boot: bool, confirmed_file: Path) -> None:
         self.slot = slot

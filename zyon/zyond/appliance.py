@@ -35,7 +35,7 @@ _log = logging.getLogger(__name__)
 
 
 class Appliance:
-    """The daemon's System."""
+    """Brings the board up from its card, and then serves as the daemon's System."""
 
     def __init__(self, machine: Machine, notifier: Notifier) -> None:
         self._machine, self._notifier = machine, notifier

@@ -49,6 +49,8 @@ _SUBJECTS: dict[int, str] = {
 
 
 class Cpu1Driver:
+    """Starts and stops routines on CPU1, and sends them new values through the mailbox."""
+
     def __init__(self, platform: Platform) -> None:
         self._core = platform.cpu1
         self._loader = Loader(platform)

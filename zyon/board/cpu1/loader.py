@@ -26,6 +26,8 @@ GUARD_S = 3e-6
 
 @dataclass(frozen=True)
 class RunOptions:
+    """What a client chooses for the runtime when it starts a run."""
+
     seed: int = 0
     stop_if_late: bool = False
 
@@ -36,6 +38,8 @@ class RunOptions:
 
 @dataclass(frozen=True)
 class RunSetup:
+    """What stays the same for every routine of one run."""
+
     rings: Rings
     chain: ChainParameters
     options: RunOptions
@@ -74,6 +78,8 @@ def electrodes(profile: ArrayProfile) -> Records:
 
 
 class Loader:
+    """Writes a routine's code, the table of electrodes and its set-up into CPU1's partition."""
+
     def __init__(self, platform: Platform) -> None:
         self.platform = platform
         self._electrodes = electrodes(self.platform.profile)

@@ -33,6 +33,8 @@ _EXECUTABLE, _ARM, _LOADABLE = 2, 40, 1
 
 @dataclass(frozen=True)
 class Segment:
+    """A piece of an ELF file, and the address that it is loaded at."""
+
     address: int
     data: bytes
     size_bytes: int  # Beyond the data, zeros.
@@ -40,6 +42,8 @@ class Segment:
 
 @dataclass(frozen=True)
 class Executable:
+    """What the loader needs of an ELF file: its segments, and where it starts."""
+
     entry_address: int
     segments: tuple[Segment, ...]
 
@@ -124,6 +128,8 @@ def checked_array(spec: ArraySpec, value: object) -> Records:
 
 @dataclass(frozen=True)
 class Routine:
+    """Compiled code that fits this board, with the parameters, arrays and results it declares."""
+
     executable: Executable
     parameters: tuple[ParameterSpec, ...]
     arrays: tuple[ArraySpec, ...]

@@ -30,6 +30,8 @@ CAPTURES = 64
 
 
 class OverlayDriver:
+    """Reads and writes registers by name, once the overlay has proved to be the right one."""
+
     def __init__(self, bus: Bus, profile: ArrayProfile) -> None:
         self._bus = bus
         # Before any write: in another design, these offsets could mean anything.

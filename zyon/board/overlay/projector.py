@@ -13,6 +13,8 @@ from zyon.errors import BadInput
 
 
 class ProjectorDriver:
+    """Keeps the stored images in DDR as the clients sent them."""
+
     def __init__(self, platform: Platform) -> None:
         self._memory = platform.memory
         self._region = platform.partitions.images
@@ -47,7 +49,7 @@ class ProjectorDriver:
 
 @dataclass(frozen=True)
 class Shown:
-    """A stored image, or else a full field."""
+    """What the projector shows: a stored image, or else a full field."""
 
     image: int | None = None
     rgb: int = 0

@@ -14,7 +14,7 @@ from zyon.dsp.parameters import ChainParameters
 
 
 class SampleRing:
-    """A frame's sample leaves the filter `delay_frames` later, and lies in that later slot."""
+    """Copies filtered samples out of DDR. A frame's lie in the slot `delay_frames` later."""
 
     def __init__(
         self, rings: Rings, memory: Memory, chain: ChainParameters, written: Callable[[], int]

@@ -15,7 +15,7 @@ RegisterValues = dict[str, int | tuple[int, ...]]
 
 @dataclass(frozen=True)
 class Limits:
-    """The first three hold for each TTL line."""
+    """The safety limits that the overlay enforces. The first three hold for each TTL line."""
 
     max_width_us: int = 1000
     min_interval_us: int = 1000
@@ -40,6 +40,8 @@ class Limits:
 
 @dataclass(frozen=True)
 class LinkSettings:
+    """How the camera marks its frames and samples on Camera Link, and their order on the wire."""
+
     frame_bits: tuple[ControlBit, ...] = ("fval",)
     valid_bits: tuple[ControlBit, ...] = ("lval", "dval")
     channel_order: tuple[int, ...] = ()
@@ -54,6 +56,8 @@ class LinkSettings:
 
 @dataclass(frozen=True)
 class SyncSettings:
+    """The pulses on the sync line, by which other instruments are aligned with a run."""
+
     period_ms: float = 1000.0
     width_ms: float = 1.0
 
@@ -64,11 +68,15 @@ class SyncSettings:
 
 @dataclass(frozen=True)
 class ProjectorSettings:
+    """How the picture is put on the HDMI transmitter's pins."""
+
     swap_bytes: bool = False
 
 
 @dataclass(frozen=True)
 class DenoiserSettings:
+    """How many oversamples the denoiser averages: 2^shift."""
+
     shift: int | None = None  # None calibrates before each run.
 
     def __post_init__(self) -> None:
@@ -77,6 +85,8 @@ class DenoiserSettings:
 
 @dataclass(frozen=True)
 class BoardSettings:
+    """The sections of the configuration that go into the overlay's registers at start-up."""
+
     limits: Limits = field(default_factory=Limits)
     link: LinkSettings = field(default_factory=LinkSettings)
     sync: SyncSettings = field(default_factory=SyncSettings)

@@ -76,6 +76,8 @@ def configuration_crc(words: Words, registers: NDArray[np.uint8]) -> int:
 
 @dataclass(frozen=True)
 class Bitstream:
+    """A file for the programmable logic that has passed every check, and is safe to load."""
+
     name: str
     sha256: str  # Of the file, as sha256sum gives it.
     data: bytes = field(repr=False)  # The file.

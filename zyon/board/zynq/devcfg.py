@@ -28,6 +28,8 @@ _POWER_CYCLE = "switch the board off and on"
 
 
 class Devcfg:
+    """Erases and programs the logic, through the chip's device configuration unit."""
+
     def __init__(self, memory: Memory, slcr: Slcr) -> None:
         slcr.start_pcap_clock()
         self._page = RegisterPage(memory, DEVCFG_ADDRESS)

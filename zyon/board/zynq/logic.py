@@ -50,9 +50,10 @@ class Lease:
 
 
 class Logic:
-    """An access to its registers that no design answers hangs the processor for good.
+    """Loads or silences the design in the programmable logic.
 
-    So only a design that has been claimed as ours is ever asked to stop.
+    An access to its registers that no design answers hangs the processor for good. So only a
+    design that has been claimed as ours is ever asked to stop.
     """
 
     def __init__(self, memory: Memory, root: Path, owns_cpu1: bool = True) -> None:

@@ -14,6 +14,8 @@ from zyon.errors import ZyonError
 
 
 class PhysicalMemory:
+    """Maps the board's DDR and registers from /dev/mem, uncached."""
+
     def __init__(self, device: Path) -> None:
         self._device = device
 
@@ -36,7 +38,7 @@ class PhysicalMemory:
 
 
 class RegisterPage:
-    """A Bus. Every access is of one whole word."""
+    """A Bus for one page of the chip's registers. Every access is of one whole word."""
 
     def __init__(self, memory: Memory, address: int) -> None:
         self._words = memory.map(Region(address, PAGE_BYTES)).view(np.uint32)

@@ -13,6 +13,8 @@ _LEVEL_SHIFTERS, _TO_LOGIC, _BOTH_WAYS = 0x900, 0xA, 0xF
 
 
 class Slcr(RegisterPage):
+    """Resets CPU1 and connects the logic, through the chip's system-level control registers."""
+
     def __init__(self, memory: Memory) -> None:
         super().__init__(memory, SLCR_ADDRESS)
         # Locked, it would drop our writes in silence. It stays open: Linux takes that for granted.

@@ -21,6 +21,8 @@ LOAD_PC_FROM_NEXT_WORD = 0xE51F_F004
 
 
 class SecondCore:
+    """Starts and stops the real CPU1, by its reset and clock bits."""
+
     slowdown = 1.0
 
     def __init__(self, memory: Memory) -> None:
@@ -43,6 +45,8 @@ class SecondCore:
 
 
 class CameraLink:
+    """The Feed of a real array, whose frames come whether or not they are read."""
+
     def describe(self) -> dict[str, Any]:
         return {"name": "camera-link", "real_time": True}
 
@@ -54,6 +58,8 @@ class CameraLink:
 
 
 class ZedBoard:
+    """Checks that this machine is set up for Zyon, and gives the Platform of its overlay."""
+
     def __init__(
         self, profile: ArrayProfile, partitions: Partitions, root: Path = Path("/")
     ) -> None:

@@ -56,7 +56,7 @@ def _check(header: BrwHeader) -> None:
 
 
 class BrwFile(Source):
-    """Frame 0 is the first one stored. Through a pause in the recording, the last frame holds."""
+    """Plays a raw BRW file from its first stored frame. Through a pause, the last frame holds."""
 
     def __init__(self, path: Path, header: BrwHeader) -> None:
         _check(header)

@@ -22,7 +22,7 @@ _NOISE = np.dtype([("index", "i8"), ("mean", "f8"), ("deviation", "f8")])
 
 @dataclass(frozen=True)
 class Sparse:
-    """Of a file that keeps only the samples around events."""
+    """What it takes to read a file that keeps only the samples around events."""
 
     offsets: NDArray[np.int64]  # Where each chunk of records begins, in bytes.
     indices: NDArray[np.int64]  # The number by which records name each channel.
@@ -32,6 +32,8 @@ class Sparse:
 
 @dataclass(frozen=True)
 class BrwHeader:
+    """Where a BRW file's samples are and what they mean, whichever version it is."""
+
     name: str
     raw: Any  # The h5py dataset.
     # A row for each stretch of frames: its first frame, its end, and its first sample in `raw`.

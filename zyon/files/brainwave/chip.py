@@ -22,6 +22,8 @@ _PITCHES_UM = {"accura": 60.0, "coreplate": 60.0, "stimulo": 81.0}
 
 @dataclass(frozen=True)
 class Scale:
+    """Converts a 3Brain file's stored counts to µV."""
+
     sample_bits: int
     uv_per_count: float  # Negative for an inverted signal.
     zero_count: int

@@ -94,7 +94,7 @@ class GapFilling:
 
 
 class SparseBrwFile(Source):
-    """Checks every record at once, so that a bad file is refused before a run begins."""
+    """Plays a sparse BRW file. Checks it all at once, so a bad one is refused before a run."""
 
     def __init__(self, path: Path, header: BrwHeader, sparse: Sparse) -> None:
         check_span(header)

@@ -56,6 +56,8 @@ class SpikeFile:
 
 @dataclass(frozen=True)
 class SamplingGrid:
+    """Turns spike times that were saved in seconds back into a recording's frames."""
+
     rate_hz: float
     phase_frames: float = 0.0
 
@@ -161,7 +163,7 @@ def _scaled(profile: ArrayProfile, largest_uv: float) -> ArrayProfile:
 
 
 class SpikeTimes(SpikeSource):
-    """Reads the whole file at once, so that a bad one is refused before a run begins."""
+    """Plays a file's spikes. Reads it all at once, so a bad one is refused before a run."""
 
     def __init__(self, file: SpikeFile) -> None:
         _check_header(file)

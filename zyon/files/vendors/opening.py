@@ -36,6 +36,8 @@ _READERS = {
 
 @dataclass
 class Part:
+    """The one well, stream and segment of a vendor's recording that is to be read."""
+
     recording: Any
     segment: int = 0
     label: str = ""

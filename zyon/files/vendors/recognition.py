@@ -17,6 +17,8 @@ _INTAN = (b"\x02\x27\x91\xc6", b"\xac\x27\x91\xd6")
 
 @dataclass(frozen=True)
 class Vendor:
+    """Whose format a recording is in, and how SpikeInterface is to open it."""
+
     name: str
     extractor: str  # The function of spikeinterface.extractors.
     target: Path  # What that function takes.

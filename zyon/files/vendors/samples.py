@@ -25,6 +25,8 @@ _STEPS_PER_UM = 100
 
 
 class Grid(NamedTuple):
+    """Electrode positions in µm, fitted to the rows and columns that routines need."""
+
     positions: tuple[tuple[int, int], ...]
     pitch_um: float
     error_um: float  # The furthest that an electrode was moved.
@@ -82,6 +84,8 @@ def open_vendors(path: Path, vendor: Vendor, layout: FlatLayout) -> "VendorFile"
 
 
 class VendorFile(ScannedFile):
+    """Plays another vendor's samples through SpikeInterface, on one scale for all channels."""
+
     def __init__(self, path: Path, vendor: Vendor, part: Part) -> None:
         self._vendor, self._part = vendor, part
         recording = part.recording

@@ -29,7 +29,7 @@ def _entry(line: bytes) -> dict[str, Any]:
 
 
 class Audit:
-    """Reads come from memory and writes go by a thread, since a card may stall for seconds."""
+    """Keeps the audit log. Reads are from memory and writes by a thread: a card may stall."""
 
     def __init__(self, folder: Path | None = None) -> None:
         """With no folder it lasts as long as the daemon."""

@@ -13,7 +13,7 @@ LONGEST_TICK_S = 0.25
 
 
 class Control:
-    """It belongs to a person, and so to all their terminals, while one is there or a run goes on.
+    """Tracks who has control: a person, at all their terminals, while one is there or a run is on.
 
     Silence is counted only while the daemon listens: a slow command must not lose it its clients.
     """

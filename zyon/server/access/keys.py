@@ -30,6 +30,8 @@ SAVE_PATIENCE_S = 30.0
 
 
 class Access:
+    """Says which keys may connect and which may control, and keeps the revocations."""
+
     def __init__(
         self,
         board: KeyPair,
@@ -149,7 +151,7 @@ class Access:
 
 
 class KeyCommands:
-    """A change holds at once, and is answered when it is on the card."""
+    """Shows, revokes and restores keys. A change holds at once, and is answered once saved."""
 
     def __init__(self, access: Access | None, control: Control) -> None:
         if access is None:

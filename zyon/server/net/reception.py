@@ -29,6 +29,8 @@ class _Latest:
 
 
 class Repeats:
+    """Remembers each client's latest change, so that one sent twice is carried out once."""
+
     def __init__(self) -> None:
         self._latest: dict[Client, _Latest] = {}
 
@@ -98,7 +100,7 @@ def _refusal(error: Exception) -> messages.Refusal:
 
 
 class Reception:
-    """A run on living tissue must outlast a bug in the handling of one request, so none escapes."""
+    """Answers requests. No bug in handling one escapes: a run on living tissue must go on."""
 
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon

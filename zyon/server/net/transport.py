@@ -54,7 +54,7 @@ def stop_on_signals() -> threading.Event:
 
 
 class Gate:
-    """Make it before `guarded` binds: while nobody takes its questions, ZeroMQ admits any key."""
+    """Admits only listed keys. Make it before `guarded` binds: without it ZeroMQ admits any."""
 
     def __init__(self, guarded: "zmq.Socket[bytes]", access: Access) -> None:
         self._access = access
@@ -114,6 +114,8 @@ def _interface(host: str, access: Access | None) -> tuple[str, bool]:
 
 
 class Server:
+    """Listens for a daemon's clients, and polls its run between their requests."""
+
     def __init__(self, daemon: Daemon, port: int, host: str = "127.0.0.1") -> None:
         """Port 0 takes any free one. A daemon with keys speaks only CURVE, on loopback too."""
         access = daemon.access

@@ -32,7 +32,7 @@ PAST_RUNS = 8
 
 
 class Instrument:
-    """The daemon has already refused the commands that must not come during a run."""
+    """Uploads routines and starts runs. The daemon has refused what must not come in a run."""
 
     def __init__(self, platform: Platform, config: Config, storage: Storage) -> None:
         self._platform = platform

@@ -12,9 +12,9 @@ STEP = 2**0.5
 
 
 class Pacing:
-    """A poll and its answers cost CPU0 much the same however little they hold.
+    """Makes a daemon that is short of time poll less often, and take more at each poll.
 
-    So a daemon that is short of time makes fewer, and larger.
+    A poll and its answers cost CPU0 much the same however little they hold.
     """
 
     def __init__(

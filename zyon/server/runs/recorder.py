@@ -31,7 +31,7 @@ _log = logging.getLogger(__name__)
 
 
 class Recorder:
-    """Whatever goes wrong ends the recording, and nothing else."""
+    """Records a run on the card. Whatever goes wrong ends the recording, and nothing else."""
 
     def __init__(self, folder: Path, board: Description, run: RunInfo, source: str | None) -> None:
         self.cursor, self.known_routines = Cursor(), 1

@@ -62,6 +62,8 @@ class PastRun:
 
 
 class Run:
+    """Polls the latest run, counts its totals, and feeds its readers and its recorder."""
+
     def __init__(
         self,
         info: RunInfo,
@@ -227,6 +229,8 @@ class Run:
 
 
 class RunHistory:
+    """Keeps the latest run and a few before it, so that clients can finish reading them."""
+
     def __init__(self, profile: ArrayProfile, past_runs: int) -> None:
         self.latest: Run | None = None
         self._past: deque[PastRun] = deque(maxlen=past_runs)

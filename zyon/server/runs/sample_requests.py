@@ -29,7 +29,7 @@ LONGEST_WAIT_S = 1.0
 
 
 class RateLimit:
-    """Requests wait their turn, so neither the link nor CPU0 can be taken from the spikes."""
+    """Keeps all copying out of DDR to one rate, so that the spikes keep the link and CPU0."""
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ def _numbers(part: bytes, dtype: str, name: str, highest: int, most: int) -> Int
 
 
 class SampleRequests:
-    """Each answer is small, so that a poll of the rings never waits long behind one."""
+    """Serves samples, waveforms and the image, in small answers so that no poll waits long."""
 
     def __init__(
         self, channels: int, projector: ProjectorDriver, mb_per_s: float, runs: RunHistory

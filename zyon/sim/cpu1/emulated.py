@@ -31,7 +31,7 @@ _ERRORS = {
 
 
 class EmulatedCpu1:
-    """A CoreModel. What the routine may touch is up to the runtime and the emulated MMU."""
+    """Runs a routine in Unicorn. The runtime and the emulated MMU decide what it may touch."""
 
     def __init__(self, memory: Memory, partitions: Partitions, entry_address: int) -> None:
         self.idle = False

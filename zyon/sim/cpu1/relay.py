@@ -29,7 +29,7 @@ def _place(offset: int) -> int:
 
 
 class RelayedCpu1:
-    """A CoreModel. It is given frames in blocks, and stops at each command until that is taken.
+    """Gives a real CPU1 the mock's frames in blocks, and holds it until each command is taken.
 
     The mock's clock knows nothing of the core's: a command counts from its frame's arrival.
     """

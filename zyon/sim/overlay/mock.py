@@ -35,7 +35,7 @@ class _PreparedRun:
 
 
 class MockOverlay:
-    """An OverlayModel. One thread at a time may write or step; any may read."""
+    """Models the gateware in software. One thread at a time may write or step; any may read."""
 
     reads_take_time = False
 

@@ -37,7 +37,7 @@ def luminance(pixels: NDArray[np.uint32]) -> NDArray[np.float64]:
 
 
 class Images:
-    """Pixels change at once, but a draw holds its place in the queue for as long as it would."""
+    """Draws rectangles. Pixels change at once, but each stays queued as long as it would."""
 
     def __init__(self, registers: RegisterFile, memory: Memory) -> None:
         self._registers = registers
@@ -75,6 +75,8 @@ class Images:
 
 
 class Outputs:
+    """Takes the mock's stimulus commands, and delivers or refuses each."""
+
     def __init__(self, source: Source, registers: RegisterFile, memory: Memory) -> None:
         self.stimulator = Stimulator(registers.__getitem__)
         self.images = Images(registers, memory)

@@ -14,7 +14,7 @@ from zyon.dsp.parameters import ChainParameters
 
 
 class RingWriter:
-    """What is staged is in memory but beyond the cursor, and may be staged again."""
+    """Fills a ring. What is staged is in memory but beyond the cursor, and may be restaged."""
 
     def __init__(self, memory: Memory, address: int, size_bytes: int, dtype: np.dtype[Any]) -> None:
         self.ring = Ring.within(address, size_bytes, dtype.itemsize)
@@ -37,6 +37,8 @@ class RingWriter:
 
 
 class RegisterFile:
+    """Holds the mock's registers: by name for the mock, and by offset for the bus."""
+
     def __init__(self) -> None:
         self.tables = {register.name: [0] * register.count for register in REGISTERS}
 

@@ -11,6 +11,8 @@ from zyon.sim.core import CLOCK_HZ
 
 
 class Stimulus(NamedTuple):
+    """A pulse, an image or a trigger, at its time on CPU1's clock."""
+
     cycle: int
     kind: StimulusKind
     line: int
@@ -42,7 +44,7 @@ class _Train:
 
 
 class Stimulator:
-    """Time is in CPU1's cycles since the run began.
+    """Judges and schedules pulses and images. Time is in CPU1's cycles since the run began.
 
     CPU1 runs ahead of `take`, so a pulse that has not been taken may yet have risen.
     """

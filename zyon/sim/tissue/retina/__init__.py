@@ -34,7 +34,7 @@ def _waveform(rate_hz: float) -> tuple[Floats, int]:
 
 
 class Retina(Source):
-    """The TTL lines drive a 4 × 4 grid of stimulating electrodes, row by row."""
+    """Simulates a retina. The TTL lines drive a 4 × 4 grid of electrodes, row by row."""
 
     def __init__(
         self, seed: int = 0, profile: ArrayProfile = BIOCAM_X, keep_truth: bool = False

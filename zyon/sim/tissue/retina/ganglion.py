@@ -10,6 +10,8 @@ from zyon.array_types import Floats, Integers
 
 
 class Kind(IntEnum):
+    """Whether a cell answers to light going on, going off, both or neither."""
+
     UNRESPONSIVE = 0
     ON = 1
     OFF = 2

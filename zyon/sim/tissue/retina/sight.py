@@ -10,7 +10,7 @@ from zyon.sim.tissue.retina.ganglion import GanglionCells
 
 @dataclass(frozen=True)
 class ImageChange:
-    """For each cell. From black to white over the whole retina is 1."""
+    """What a new image changes for each cell. From black to white everywhere is 1."""
 
     centre: Floats
     light: Floats  # With the surround's part.
@@ -28,7 +28,7 @@ def _weights(centre_um: Floats, sigma_um: Floats, extent_um: float, pixels: int)
 
 
 class Sight:
-    """Each cell has a Gaussian centre, less a wider surround. The retina starts in the dark."""
+    """Shows images to the cells: a Gaussian centre, less a wider surround. It starts dark."""
 
     def __init__(self, cells: GanglionCells, width_um: float, height_um: float) -> None:
         self._cells, self._width_um, self._height_um = cells, width_um, height_um

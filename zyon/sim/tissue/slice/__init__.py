@@ -37,7 +37,7 @@ def _overlaps(
 
 
 class Slice(Source):
-    """Each TTL line drives an electrode among the Schaffer collaterals; a wider pulse is stronger.
+    """Simulates CA1. Each TTL line stimulates the Schaffer collaterals, more if it is wider.
 
     The truth is in `anatomy`, `pathways` (one a line), `true_sharp_waves` and `true_responses`.
     """

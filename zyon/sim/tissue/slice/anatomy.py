@@ -38,7 +38,7 @@ class Patch:
 
 
 class Anatomy:
-    """Each array has a value for each channel. A small array sees a small part of the same CA1."""
+    """Places each channel among CA1's layers. A small array sees a small part of the same CA1."""
 
     def __init__(self, profile: ArrayProfile, random: np.random.Generator) -> None:
         places_um = profile.xy_um()

@@ -29,7 +29,7 @@ def band_sigma_uv(low_hz: int, high_hz: int) -> float:
 
 
 class Background:
-    """Independent sources on a square grid. A channel hears the four around it, and the mains."""
+    """Makes the resting field: a channel mixes the four grid sources around it, and the mains."""
 
     def __init__(self, anatomy: Anatomy, knot_hz: float, seed: list[int]) -> None:
         self._knot_hz, self._seed = knot_hz, seed

@@ -36,7 +36,7 @@ SPENT_SHARE, RECOVERY_S = 0.3, 0.2
 
 @dataclass(frozen=True)
 class Response:
-    """`size` is a share of the saturated response before LTP; `potentiation` is 1 for none."""
+    """One pulse's effect: `size` is a share of saturation before LTP, `potentiation` 1 if none."""
 
     frame: int
     line: int

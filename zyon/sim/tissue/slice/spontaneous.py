@@ -28,7 +28,7 @@ IN_BURST_S = (0.004, 0.007)  # These fall in the ripple band.
 
 @dataclass(frozen=True)
 class SharpWave:
-    """Sizes and times are those at `along_um`, where it begins. A bare one has no ripple_uv."""
+    """One event's truth, as at `along_um`, where it begins. A bare one has no ripple_uv."""
 
     start_s: float
     wave_s: float
@@ -47,6 +47,8 @@ class SharpWave:
 
 
 class SharpWaveMaker:
+    """Draws sharp waves at random, one after another, and works out their potentials."""
+
     def __init__(self, anatomy: Anatomy, knot_hz: float, seed: list[int]) -> None:
         self._anatomy, self._knot_hz = anatomy, knot_hz
         self._random = np.random.default_rng(seed)
