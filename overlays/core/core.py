@@ -7,9 +7,9 @@ from amaranth import Cat, Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
-from overlays.axi.arbiter import WriteArbiter
 from overlays.axi.bus import READ_PORT, WRITE_PORT
 from overlays.axi.register_slave import RegisterSlave
+from overlays.axi.writers import WriteArbiter
 from overlays.core.acquisition import Acquisition
 from overlays.core.run_control import RunControl
 from overlays.core.stimulation import Stimulation

@@ -1,9 +1,10 @@
-"""From the routine's registers to the TTL lines and the projector, with the log of it all."""
+"""From the routine's registers to the TTL lines and the projector; the triggers; and their log."""
 
 from typing import Any
 
 from amaranth import Cat, Module, Mux, ResetInserter, Signal
 from amaranth.lib import wiring
+from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from overlays.axi.bus import WRITE_PORT
@@ -11,11 +12,43 @@ from overlays.axi.writers import RecordWriter
 from overlays.core.acquisition import ring
 from overlays.core.event_log import EventLog, hold, line_number, offer
 from overlays.core.layouts import EVENT, EVENTS
-from overlays.core.triggers import Triggers
 from overlays.core.ttl import TtlLines
 from overlays.video.projector import Projector
 from zyon.abi.records import Outcome, StimulusKind
+from zyon.abi.registers import TRIGGER_INPUTS
 from zyon.abi.video_registers import DRAW_QUEUE
+
+
+class Triggers(wiring.Component):
+    """Logs each rising edge in a run. `missed` counts those that came too fast for that."""
+
+    pins: In(TRIGGER_INPUTS)
+    active: In(1)
+    logged: Out(TRIGGER_INPUTS)
+    missed: Out(range(TRIGGER_INPUTS + 1))
+    events: Out(EVENTS)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        level, before, unlogged, rose = (Signal(TRIGGER_INPUTS) for _ in range(4))
+        m.submodules.crossing = FFSynchronizer(self.pins, level)
+        for number in reversed(range(TRIGGER_INPUTS)):
+            with m.If(unlogged[number]):
+                m.d.comb += [
+                    self.events.p.line.eq(number),
+                    self.logged.eq(self.events.ready << number),
+                ]
+        m.d.comb += [
+            self.events.valid.eq(unlogged.any()),
+            self.events.p.kind.eq(StimulusKind.TRIGGER),
+        ]
+        m.d.sync += [
+            before.eq(level),
+            rose.eq(Mux(self.active, level & ~before, 0)),
+            unlogged.eq(unlogged & ~self.logged | rose),
+            self.missed.eq(sum(unlogged & ~self.logged & rose)),
+        ]
+        return m
 
 
 class Stimulation(wiring.Component):

@@ -36,10 +36,12 @@ class Block(Series):
         return sum(array.nbytes for array in arrays)
 
 
-def _with_shared_fields(source: Records, dtype: np.dtype[np.void]) -> Records:
+def _with_shared_fields(source: Records, dtype: np.dtype[np.void], **renamed: str) -> Records:
     result = np.zeros(len(source), dtype)
     for name in set(dtype.names or ()).intersection(source.dtype.names or ()):
         result[name] = source[name]
+    for name, member in renamed.items():
+        result[name] = source[member]
     return result
 
 
@@ -115,13 +117,6 @@ def _changes(notes: Records, routines: Sequence[RoutineInfo]) -> Records:
     return changes
 
 
-def _renamed(notes: Records, dtype: np.dtype[np.void], **members: str) -> Records:
-    result = _with_shared_fields(notes, dtype)
-    for name, member in members.items():
-        result[name] = notes[member]
-    return result
-
-
 def _log(lines: Records) -> Records:
     # A line that was cut short may end inside a letter.
     rows = [(frame, text.decode(errors="replace").rstrip("\n")) for frame, text in lines.tolist()]
@@ -140,7 +135,7 @@ def _of_stimulus_log(entries: Records) -> Iterator[tuple[str, Records]]:
     is_trigger = entries["kind"] == StimulusKind.TRIGGER.value
     delivered = entries["outcome"] == Outcome.DELIVERED.value
     if len(logged := entries.compress(is_trigger)):
-        yield "triggers", _renamed(logged, DTYPES["triggers"], input="line")
+        yield "triggers", _with_shared_fields(logged, DTYPES["triggers"], input="line")
     if len(logged := entries.compress(delivered & ~is_trigger)):
         yield "stimuli", _stimuli(logged, DTYPES["stimuli"])
     if len(logged := entries.compress(~(delivered | is_trigger))):
@@ -168,7 +163,7 @@ def decode_batch(batch: Batch, run: RunInfo, later_routines: Sequence[RoutineInf
         elif kind == NoteKind.PARAMETER_CHANGED:
             series["changes"] = _changes(notes, routines)
         elif name := _NOTED.get(kind):
-            series[name] = _renamed(notes, DTYPES[name], **SERIES[name].members)
+            series[name] = _with_shared_fields(notes, DTYPES[name], **SERIES[name].members)
     return Block(
         **series,
         results=results,

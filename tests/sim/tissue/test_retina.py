@@ -8,8 +8,7 @@ from zyon.dsp.settings import ChainSettings
 from zyon.sim.chain import NativeChain
 from zyon.sim.tissue.retina import Retina
 from zyon.sim.tissue.retina.firing import Firing
-from zyon.sim.tissue.retina.ganglion import GanglionCells, Kind
-from zyon.sim.tissue.retina.sight import Sight
+from zyon.sim.tissue.retina.ganglion import GanglionCells, Kind, Sight
 
 PATCH = profile_of(1024, columns=32, uv_per_count=2.0)
 SECOND = 18_000

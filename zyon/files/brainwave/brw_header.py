@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from zyon.abi.profile import BIOCAM_X, GRID_SIDE, ArrayProfile
 from zyon.files.brainwave.chip import CHIP_SIDE, Scale, Well, scale_of_variables, wells_of
 from zyon.files.hdf5 import MAX_ELECTRODES, Unreadable, column, member, number, small
-from zyon.files.scaling import Scaling
+from zyon.files.scanned import Scaling
 from zyon.files.spikes.spike_times import LONGEST_S, RATES_HZ
 from zyon.source import describe_file
 

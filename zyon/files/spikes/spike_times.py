@@ -25,6 +25,7 @@ RATES_HZ = (100.0, 1e6)
 WHOLE_COUNT_BITS = FILTERED_BITS
 _WINDOW_FRAMES = 4096
 
+# For recovering a frame rate from spike times that were saved in seconds.
 LOWEST_HZ, HIGHEST_HZ = 1000.0, 60_000.0
 # Fewer times than this could lie on some grid by chance.
 LEAST_TIMES = 20

@@ -12,8 +12,7 @@ from zyon.array_types import Floats, Frames, Integers
 from zyon.errors import BadInput
 from zyon.sim import native
 from zyon.sim.tissue.retina.firing import Firing
-from zyon.sim.tissue.retina.ganglion import GanglionCells
-from zyon.sim.tissue.retina.sight import Sight
+from zyon.sim.tissue.retina.ganglion import GanglionCells, Sight
 from zyon.source import Source
 
 NOISE_UV = 11.0

@@ -6,8 +6,7 @@ import numpy as np
 
 from zyon.array_types import Floats, Integers
 from zyon.sim import native
-from zyon.sim.tissue.retina.ganglion import STEP_WINDOW_S, GanglionCells
-from zyon.sim.tissue.retina.sight import ImageChange
+from zyon.sim.tissue.retina.ganglion import STEP_WINDOW_S, GanglionCells, ImageChange
 
 TICK_S = 0.005
 REFRACTORY_S = 0.0025
