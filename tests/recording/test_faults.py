@@ -224,9 +224,9 @@ def test_a_copy_that_lacks_the_end_of_a_file_says_so(name):
 @pytest.mark.parametrize("rival", ["writer", "fetch"])
 def test_of_two_that_both_found_a_folder_free_one_gets_it(monkeypatch, rival):
     write_sample("draft", "fetched")
-    check_free, both_looked = recordings.folder.check_free, threading.Barrier(2, timeout=300)
+    check_free, both_looked = recordings.layout.check_free, threading.Barrier(2, timeout=300)
     monkeypatch.setattr(
-        recordings.folder, "check_free", lambda path: (check_free(path), both_looked.wait())
+        recordings.layout, "check_free", lambda path: (check_free(path), both_looked.wait())
     )
     with ThreadPoolExecutor(2) as pool:
         tries = {"first": pool.submit(write_sample, "run")}
