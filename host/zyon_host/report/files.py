@@ -10,10 +10,9 @@ from zyon.dsp.settings import ChainSettings
 from zyon.files.spikes.spike_times import SpikeTimes
 from zyon.source import Source
 from zyon_host.analysis.spikes.reading import source_trains
-from zyon_host.report.page import Note, Page, Section
-from zyon_host.report.potentials.pulses import Pulses
-from zyon_host.report.slow_signal import slow_sections
-from zyon_host.report.tables import array_facts
+from zyon_host.report.page import Note, Page, Section, array_facts
+from zyon_host.report.potentials import slow_sections
+from zyon_host.report.potentials.inputs import Pulses
 from zyon_host.report.trains import spike_sections
 
 # A spike lasts about a millisecond. In slower samples the detector would find only other things.

@@ -15,8 +15,7 @@ from zyon_host.analysis.calcium.cells import least_frames
 from zyon_host.analysis.calcium.files import NUMPY_SUFFIXES, VIDEO_SUFFIXES, numpy_movies
 from zyon_host.analysis.calcium.registration import LEAST_SIDE_PX
 from zyon_host.report.figures import new_figure, picture
-from zyon_host.report.page import Facts, Note, Page, Part, Picture, Section
-from zyon_host.report.tables import table
+from zyon_host.report.page import Facts, Note, Page, Part, Picture, Section, table
 from zyon_host.words import counted, shown
 
 ASSUMED_RATE_HZ = 10.0

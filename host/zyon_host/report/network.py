@@ -7,8 +7,7 @@ from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes import Connections, Trains
 from zyon_host.analysis.spikes.trains import AnyTrains
 from zyon_host.report.figures import new_figure, picture
-from zyon_host.report.page import Facts, Note, Part, Picture, Section
-from zyon_host.report.tables import table
+from zyon_host.report.page import Facts, Note, Part, Picture, Section, table
 from zyon_host.words import shown
 
 TITLE = "Connections"

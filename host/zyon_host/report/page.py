@@ -1,16 +1,20 @@
 """What a report is made of, and its HTML. Every string is escaped here, and nowhere else."""
 
 from base64 import b64encode
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
+from itertools import islice
 
 from zyon import __version__
+from zyon.abi.profile import ArrayProfile
 from zyon.protocol.names import printable
+from zyon_host.words import counted, shown
 
 # A second guard: whatever the page came to hold, it could neither run nor fetch anything.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+MOST_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -102,3 +106,23 @@ def _lines(page: Page) -> Iterator[str]:
 
 def as_html(page: Page) -> str:
     return "\n".join(_lines(page))
+
+
+def array_facts(profile: ArrayProfile, frames: int) -> dict[str, str]:
+    return {
+        "array": f"{counted(profile.channels, 'channel')} at {shown(float(profile.rate_hz))} Hz",
+        "length": f"{shown(frames / profile.rate_hz)} s",
+    }
+
+
+def table(
+    caption: str,
+    header: Sequence[str],
+    rows: Iterable[Iterable[object]],
+    count: int,
+    most_rows: int = MOST_ROWS,
+) -> PageTable:
+    """Of `count` rows. The caption says if some are left out."""
+    if count > most_rows:
+        caption = f"{caption} (the first {most_rows} of {count:,})"
+    return PageTable(caption, header, [list(map(shown, row)) for row in islice(rows, most_rows)])

@@ -1,4 +1,4 @@
-"""The page for one of Zyon's own recordings."""
+"""The page for one of Zyon's own recordings, with what its routine found, reported and logged."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.array_types import Indices
+from zyon.protocol.samples import microvolts
 from zyon.recording import Recording
 from zyon_host.analysis.spikes.reading import recorded_trains
+from zyon_host.experiments import reports_of
 from zyon_host.mapped import copied, in_pieces
 from zyon_host.offline.checked import CheckedRecording, joined_frame
+from zyon_host.plugins import find_experiment
 from zyon_host.report.figures import new_figure, picture
-from zyon_host.report.page import Note, Page, Part, Section
-from zyon_host.report.potentials.pulses import Pulses
-from zyon_host.report.routine import routine_sections
-from zyon_host.report.slow_signal import slow_sections
+from zyon_host.report.page import Facts, Note, Page, Part, Section, array_facts, table
+from zyon_host.report.potentials import slow_sections
+from zyon_host.report.potentials.inputs import Pulses
 from zyon_host.report.stimulus import events_of
-from zyon_host.report.tables import array_facts
 from zyon_host.report.trains import spike_sections
 from zyon_host.words import counted, shown
 
+_MOST_SERIES = 6
+_MOST_POINTS = 20_000
 _SHAPE_CHANNELS = 6
 _SHAPES_EACH = 100
 _SHAPES_SEARCHED = 200_000
@@ -34,6 +36,54 @@ _LACKING = {
     "samples": "It lacks {} of the samples",
     "routine": "The routine was too slow to see {} of the frames",
 }
+
+
+def _findings(recording: Recording) -> list[Part]:
+    name = recording.run.routine.name
+    # Findings from only some of the results would look whole, and be false.
+    if "results" in recording.gaps["what"] or not (experiment := find_experiment(name)):
+        return []
+    reports = reports_of(recording)
+    try:
+        findings = experiment.findings(reports)
+    except KeyError:  # The user's own routine, which only shares the name.
+        return []
+    columns = findings.table
+    rows = zip(*columns.values(), strict=True)
+    return [
+        Facts({name.replace("_", " "): shown(each) for name, each in findings.summary.items()}),
+        picture(experiment.figure(reports), f"What {name} found."),
+        table("Its table", list(columns), rows, max(map(len, columns.values()), default=0)),
+    ]
+
+
+def _results(recording: Recording) -> list[Part]:
+    reported = {name: series for name, series in recording.results.items() if len(series)}
+    names = list(reported)[:_MOST_SERIES]
+    if not names:
+        return []
+    figure = new_figure(0.6 + 1.4 * len(names))
+    panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    for axes, name in zip(panels, names, strict=True):
+        series = reported[name][:: len(reported[name]) // _MOST_POINTS + 1]
+        axes.plot(series["frame"] / recording.profile.rate_hz, series["value"], "k.", markersize=3)
+        axes.set_title(name, loc="left", parse_math=False)
+    panels[-1].set_xlabel("time (s)")
+    return [picture(figure, f"{len(names)} of the {len(reported)} results that it reported.")]
+
+
+def _routine_sections(recording: Recording) -> Iterator[Section]:
+    parts, rate_hz = _findings(recording) or _results(recording), recording.profile.rate_hz
+    for caption, records, columns in (
+        ("Parameters changed during the run", recording.changes, ("name", "value")),
+        ("Stimuli that were refused", recording.refused, ("kind", "line", "reason")),
+        ("Log", recording.log, ("text",)),
+    ):
+        if len(records):
+            rows = ((row["frame"] / rate_hz, *(row[name] for name in columns)) for row in records)
+            parts.append(table(caption, ("time (s)", *columns), rows, len(records)))
+    if parts:
+        yield Section("Routine", parts)
 
 
 def _cautions(checked: CheckedRecording) -> Iterator[str]:
@@ -79,16 +129,13 @@ def _shapes(recording: Recording) -> Part:
     figure = new_figure(2.4)
     panels = figure.subplots(1, len(busiest), sharey=True, squeeze=False)[0]
     for axes, channel in zip(panels, busiest, strict=True):
-        uv = _as_uv(recording, waveforms["counts"][waveforms["channel"] == channel][:_SHAPES_EACH])
+        chosen = waveforms["counts"][waveforms["channel"] == channel][:_SHAPES_EACH]
+        uv = microvolts(chosen, recording.uv_per_count)
         frames = np.arange(uv.shape[1]) - recording.waveform_peak_index
         axes.plot(1000 * frames / recording.profile.rate_hz, uv.T, "k", alpha=0.15, linewidth=0.7)
         axes.set(title=f"channel {channel}", xlabel="ms")
     panels[0].set_ylabel("µV")
     return picture(figure, f"Up to {_SHAPES_EACH} waveforms of each of the busiest channels.")
-
-
-def _as_uv(recording: Recording, counts: NDArray[Any]) -> NDArray[Any]:
-    return np.where(counts == NO_SAMPLE, np.nan, counts * recording.uv_per_count)
 
 
 def _signal_sections(recording: Recording) -> Iterator[Section]:
@@ -104,7 +151,8 @@ def _signal_sections(recording: Recording) -> Iterator[Section]:
         return
 
     def read_uv(first: int, count: int, columns: Indices) -> NDArray[Any]:
-        return _as_uv(recording, copied(recording.samples[first : first + count])[:, columns])
+        counts = copied(recording.samples[first : first + count])[:, columns]
+        return microvolts(counts, recording.uv_per_count)
 
     given = recording.stimuli[recording.stimuli["kind"] == "pulse"]
     times_s = (given["frame"] - recording.samples_first_frame) / rate_hz
@@ -119,7 +167,7 @@ def recording_page(folder: Path) -> Page:
     recording, xy_um = checked.recording, checked.profile.xy_um()
     sections = [
         *spike_sections(recorded_trains(checked), xy_um, events_of(recording)),
-        *routine_sections(recording),
+        *_routine_sections(recording),
         *_signal_sections(recording),
     ]
     return Page(folder.resolve().name, _facts(checked), list(_cautions(checked)), sections)

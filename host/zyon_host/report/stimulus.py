@@ -1,6 +1,6 @@
 """The report's section on how the spikes answer each kind of stimulus."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -44,6 +44,8 @@ def events_of(recording: Recording) -> dict[str, Floats]:
 
 
 def _answer(trains: AnyTrains, xy_um: Floats, name: str, onsets_s: Floats) -> Part:
+    if len(onsets_s) < LEAST_EVENTS:
+        return Note(f"{name}: {counted(len(onsets_s), 'time')}, too few to average.")
     # Up to the next of its kind, so that no spike counts twice and the cost stays bounded.
     after_ms = float(np.clip(800 * np.median(np.diff(onsets_s)), *_WINDOW_LIMITS_MS))
     bin_ms, onsets_s = after_ms / _BINS_AFTER, onsets_s[:_MOST_TRIALS]
@@ -67,16 +69,7 @@ def _answer(trains: AnyTrains, xy_um: Floats, name: str, onsets_s: Floats) -> Pa
     return picture(figure, f"{name}: {answer.trials:,} trials, highest at {peak_ms} ms.")
 
 
-def _parts(trains: AnyTrains, xy_um: Floats, events_s: Mapping[str, Floats]) -> Iterator[Part]:
-    for name, onsets_s in events_s.items():
-        if len(onsets_s) < LEAST_EVENTS:
-            yield Note(f"{name}: {counted(len(onsets_s), 'time')}, too few to average.")
-        else:
-            yield _answer(trains, xy_um, name, onsets_s)
-    yield Note(
-        "In a closed loop the spikes also cause the stimuli, which shapes the time before 0."
-    )
-
-
 def stimulus_section(trains: AnyTrains, xy_um: Floats, events_s: Mapping[str, Floats]) -> Section:
-    return Section("Responses", list(_parts(trains, xy_um, events_s)))
+    responses = [_answer(trains, xy_um, name, onsets_s) for name, onsets_s in events_s.items()]
+    caution = "In a closed loop the spikes also cause the stimuli, which shapes the time before 0."
+    return Section("Responses", [*responses, Note(caution)])

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from zyon.array_types import Floats
+from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes.trains import AnyTrains
-from zyon_host.report.activity import activity_section
+from zyon_host.offline.raster import Raster
 from zyon_host.report.census import (
+    INTERVAL_EDGES_MS,
     KINDS,
     Census,
     network_bursts_s,
@@ -16,10 +18,77 @@ from zyon_host.report.census import (
 )
 from zyon_host.report.figures import draw_map, new_figure, picture
 from zyon_host.report.network import network_section
-from zyon_host.report.page import Facts, Note, Section
+from zyon_host.report.page import Facts, Note, Picture, Section, table
 from zyon_host.report.stimulus import stimulus_section
-from zyon_host.report.tables import table
 from zyon_host.words import counted, shown
+
+ACTIVE_HZ = 0.1
+_MOST_MARKS = 2000
+_BUSIEST = 10
+
+
+def _course(trains: AnyTrains, events_s: Mapping[str, Floats]) -> Picture:
+    # A recording may begin hours into its run.
+    joined = len(trains.lost_s) > 0 and trains.lost_s[0, 0] == 0
+    start_s, lost_s = trains.seen_spans_s[int(joined), 0], trains.lost_s[int(joined) :]
+    raster = Raster(trains.channel_count, start_s, trains.duration_s)
+    for stretch in trains.stretches():
+        raster.add(stretch.times_s, stretch.channels)
+    figure, edges_s = new_figure(5.5), raster.edges_s
+    above, rate = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    raster.draw(above)
+    seen = trains.seen_whole(edges_s[:-1], edges_s[1:])
+    rates_hz = np.where(seen, raster.counts.sum(axis=0) / np.diff(edges_s), np.nan)
+    rate.stairs(rates_hz, edges_s, color="k")
+    rate.set(xlabel="time (s)", ylabel="spikes/s in all", ylim=(0, None))
+    across = rate.get_xaxis_transform()
+    for row, (name, times_s) in enumerate(events_s.items()):
+        marks_s = times_s[:: len(times_s) // _MOST_MARKS + 1]
+        rate.plot(
+            marks_s, np.full(len(marks_s), 0.96 - 0.06 * row), "|", label=name, transform=across
+        )
+    if len(lost_s):
+        spans = [(first_s, end_s - first_s) for first_s, end_s in lost_s]
+        rate.broken_barh(spans, (0, 1), color="#c0392b55", label="lost", transform=across)
+    if events_s or len(lost_s):
+        figure.legend(loc="outside lower center", ncols=7, frameon=False)
+    return picture(figure, "Spikes by channel and time, darker for more, and their sum.")
+
+
+def _spread(census: Census, xy_um: Floats, rates_hz: Floats) -> Picture:
+    figure = new_figure(3.6)
+    array, rates, intervals = figure.subplots(1, 3, width_ratios=(1.3, 1, 1))
+    draw_map(array, xy_um, rates_hz, "spikes/s")
+    rates.hist(rates_hz, 40, color="0.3")
+    rates.set(xlabel="spikes/s", ylabel="channels")
+    intervals.stairs(census.intervals, INTERVAL_EDGES_MS, fill=True, color="0.3")
+    intervals.set(xscale="log", xlabel="interval on one channel (ms)", ylabel="spikes")
+    return picture(figure, "Each electrode's rate, and the intervals between its spikes.")
+
+
+def _activity_section(
+    trains: AnyTrains, census: Census, xy_um: Floats, events_s: Mapping[str, Floats]
+) -> Section:
+    rates_hz = spikes.rates_hz(trains)
+    active = rates_hz >= ACTIVE_HZ
+    facts = {
+        "network rate": f"{shown(rates_hz.sum())} spikes/s",
+        f"channels from {ACTIVE_HZ} spikes/s": f"{active.sum():,} of {len(active):,}",
+    }
+    if active.any():
+        facts["their median rate"] = f"{shown(np.median(rates_hz[active]))} spikes/s"
+    busiest = np.argsort(-rates_hz, kind="stable")[: np.count_nonzero(rates_hz)]
+    rows = ((n, *xy_um[n], trains.counts[n], rates_hz[n]) for n in busiest)
+    header = ("channel", "x (µm)", "y (µm)", "spikes", "spikes/s")
+    return Section(
+        "Activity",
+        [
+            Facts(facts),
+            _course(trains, events_s),
+            _spread(census, xy_um, rates_hz),
+            table("Channels that fired, busiest first", header, rows, len(busiest), _BUSIEST),
+        ],
+    )
 
 
 def _network_words(trains: AnyTrains) -> str:
@@ -32,7 +101,7 @@ def _network_words(trains: AnyTrains) -> str:
     )
 
 
-def burst_section(trains: AnyTrains, census: Census, xy_um: Floats) -> Section:
+def _burst_section(trains: AnyTrains, census: Census, xy_um: Floats) -> Section:
     by_chance = take_census(scattered_stretches(trains), trains.channel_count)
     rows = [
         (name, found.sum(), chance.sum(), np.count_nonzero(found > 1))
@@ -60,8 +129,8 @@ def spike_sections(
         yield Section("Activity", [Note("There are no spikes.")])
         return
     census = take_census(trains.stretches(), trains.channel_count)
-    yield activity_section(trains, census, xy_um, events_s)
-    yield burst_section(trains, census, xy_um)
+    yield _activity_section(trains, census, xy_um, events_s)
+    yield _burst_section(trains, census, xy_um)
     if events_s:
         yield stimulus_section(trains, xy_um, events_s)
     if trains.channel_count > 1:

@@ -8,7 +8,7 @@ from tests.fixtures.fields import ltp_pulses_s, planted_classes, square_um
 from zyon.sim.tissue.slice.anatomy import bell
 from zyon_host.report.page import Facts, Note, Picture
 from zyon_host.report.potentials import potential_sections
-from zyon_host.report.potentials.pulses import Pulses
+from zyon_host.report.potentials.inputs import Pulses
 
 RATE_HZ, XY_UM = 1000.0, square_um(8, 168.0)
 

@@ -18,7 +18,9 @@ from zyon.recording import open_recording
 from zyon_host.analysis import spikes
 from zyon_host.cli import main
 from zyon_host.experiments import load_experiment
-from zyon_host.report import activity, network, routine, slow_signal
+from zyon_host.report import network, potentials
+from zyon_host.report import recordings as reporting
+from zyon_host.report import trains as sections
 from zyon_host.report.page import Note, Section
 from zyon_host.report.stimulus import events_of
 
@@ -107,9 +109,9 @@ def test_zeros_that_a_power_cut_left_are_no_stimuli():
 
 def test_a_recording_that_joined_its_run_shows_its_own_stretch_and_no_findings(monkeypatch):
     hour, drawn = 3600 * 18_000, []
-    monkeypatch.setattr(activity, "picture", lambda figure, _: drawn.append(figure) or Note(""))
-    monkeypatch.setattr(routine, "find_experiment", lambda _: load_experiment("cluster"))
-    monkeypatch.setattr(routine, "reports_of", lambda _: pytest.fail("it has too few results"))
+    monkeypatch.setattr(sections, "picture", lambda figure, _: drawn.append(figure) or Note(""))
+    monkeypatch.setattr(reporting, "find_experiment", lambda _: load_experiment("cluster"))
+    monkeypatch.setattr(reporting, "reports_of", lambda _: pytest.fail("it has too few results"))
     fired = [(hour + frame, 1, -80) for frame in range(0, 54_000, 100)]
     gaps = [("spikes", 0, hour, 9, ""), ("results", 0, hour, 26, "")]
     page = report(recordings.plain(frames=hour + 54_000, spikes=fired, gaps=gaps))
@@ -187,16 +189,14 @@ def test_connectivity_holds_only_so_many_spikes(monkeypatch):
 
 def test_many_samples_are_averaged_down_on_a_lattice(monkeypatch):
     given = []
-    monkeypatch.setattr(slow_signal, "MOST_VALUES", 16 * 100)
-    monkeypatch.setattr(
-        slow_signal, "potential_sections", lambda *a: [Section(given.extend(a), [])]
-    )
+    monkeypatch.setattr(potentials, "MOST_VALUES", 16 * 100)
+    monkeypatch.setattr(potentials, "potential_sections", lambda *a: [Section(given.extend(a), [])])
     uv, xy_um = np.arange(400 * 64.0).reshape(400, 64), np.argwhere(np.ones((8, 8))) * 42.0
 
     def read(first, count, columns):
         return uv[first : first + count, columns]
 
-    list(slow_signal.slow_sections(read, 400, 8000, np.arange(64), xy_um, []))
+    list(potentials.slow_sections(read, 400, 8000, np.arange(64), xy_um, []))
     kept_uv, rate_hz, channels = given[:3]
     assert (rate_hz, channels.tolist()) == (
         2000,

@@ -1,6 +1,7 @@
-"""The report's sections on field potentials."""
+"""The report's sections on field potentials, from samples that are cut down to fit in memory."""
 
 from collections.abc import Callable, Iterator
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,58 @@ from numpy.typing import NDArray
 from zyon.array_types import Floats, Indices
 from zyon.errors import BadInput
 from zyon_host.report.page import Note, Part, Section
-from zyon_host.report.potentials.held import Potentials
+from zyon_host.report.potentials.inputs import Potentials, Pulses
 from zyon_host.report.potentials.overview import overview_parts
-from zyon_host.report.potentials.pulses import Pulses
 from zyon_host.report.potentials.responses import response_parts
 from zyon_host.report.potentials.ripples import ripple_parts
+from zyon_host.words import counted, shown
 
-__all__ = ["potential_sections"]
+MOST_VALUES = 20_000_000
+LONGEST_S = 3600.0
+_RATE_HZ = 2000.0
+_RATE_WITH_PULSES_HZ = 5000.0
+_BLOCK_VALUES = 1 << 22
+
+# From the first frame, the number of frames and the columns: microvolts, NaN where missing.
+ReadUv = Callable[[int, int, Indices], NDArray[Any]]
+
+
+def _lattice(xy_um: Floats, most: int) -> Indices:
+    """The finest that has at most so many electrodes, so that a grid stays one."""
+    ranks = np.array([np.unique(along, return_inverse=True)[1] for along in xy_um.T])
+    lattices = (np.flatnonzero(~((ranks - ranks[:, :1]) % step).any(axis=0)) for step in count(1))
+    return next(each for each in lattices if len(each) <= most or not np.ptp(xy_um[each], 0).any())
+
+
+def slow_sections(
+    read_uv: ReadUv,
+    frames: int,
+    rate_hz: float,
+    channels: Indices,
+    xy_um: Floats,
+    pulses: Pulses,
+) -> Iterator[Section]:
+    factor = max(int(rate_hz // (_RATE_WITH_PULSES_HZ if len(pulses) else _RATE_HZ)), 1)
+    rows = min(frames, round(LONGEST_S * rate_hz), MOST_VALUES * factor) // factor
+    if not rows:
+        return
+    columns = _lattice(xy_um, MOST_VALUES // rows)[: MOST_VALUES // rows]
+    uv = np.empty((rows, len(columns)), np.float32)
+    step = max(_BLOCK_VALUES // (factor * len(channels)), 1)
+    for first in range(0, rows, step):
+        block = uv[first : first + step]
+        fine_uv = read_uv(first * factor, len(block) * factor, columns)
+        block[:] = fine_uv.reshape(len(block), factor, -1).mean(axis=1)
+    first_section, *others = potential_sections(
+        uv, rate_hz / factor, channels[columns], xy_um[columns], pulses
+    )
+    used = Note(
+        f"From {len(columns):,} of {counted(len(channels), 'channel')}, at "
+        f"{shown(rate_hz / factor)} Hz, for {shown(rows * factor / rate_hz)} of "
+        f"{shown(frames / rate_hz)} s."
+    )
+    yield Section(first_section.title, [used, *first_section.parts])
+    yield from others
 
 
 def potential_sections(
@@ -24,20 +70,20 @@ def potential_sections(
     """`uv` is frames by channels, NaN where missing, and `pulses` count from its frame 0."""
     if not np.isfinite(uv).any():
         return [Section("Field potentials", [Note("No samples were recorded.")])]
-    held = Potentials(uv, rate_hz, channels, xy_um, pulses)
-    sections = [_section("Field potentials", overview_parts, held)]
-    if len(held.pulses.times_s):
-        sections.append(_section("Evoked responses", response_parts, held))
-    return [*sections, _section("Ripples", ripple_parts, held)]
+    potentials = Potentials(uv, rate_hz, channels, xy_um, pulses)
+    sections = [_section("Field potentials", overview_parts, potentials)]
+    if len(potentials.pulses.times_s):
+        sections.append(_section("Evoked responses", response_parts, potentials))
+    return [*sections, _section("Ripples", ripple_parts, potentials)]
 
 
 def _section(
-    title: str, parts_of: Callable[[Potentials], Iterator[Part]], held: Potentials
+    title: str, parts_of: Callable[[Potentials], Iterator[Part]], potentials: Potentials
 ) -> Section:
     """What a method refuses ends the section, and leaves its earlier parts."""
     parts: list[Part] = []
     try:
-        for part in parts_of(held):
+        for part in parts_of(potentials):
             parts.append(part)
     except BadInput as error:
         parts.append(Note(f"The analysis stops here: {error}."))

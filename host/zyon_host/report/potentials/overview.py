@@ -11,7 +11,7 @@ from zyon_host.analysis.arrays import mean_of_known, nan_unless_finite
 from zyon_host.analysis.fields.signals import PURPOSE
 from zyon_host.report.figures import new_figure, picture
 from zyon_host.report.page import Note, Part
-from zyon_host.report.potentials.held import Potentials, evenly
+from zyon_host.report.potentials.inputs import Potentials, evenly
 from zyon_host.words import counted
 
 _TRACES, _TRACE_S = 8, 5.0
@@ -19,8 +19,8 @@ _SPECTRUM_CHANNELS, _SPECTRUM_STRETCHES, _STRETCH_S = 32, 60, 1.0
 _LEAST_STRETCH_FRAMES = 16
 
 
-def overview_parts(held: Potentials) -> Iterator[Part]:
-    uv = held.uv
+def overview_parts(potentials: Potentials) -> Iterator[Part]:
+    uv = potentials.uv
     live = np.flatnonzero(np.fmax.reduce(uv, axis=0) > np.fmin.reduce(uv, axis=0))
     if not len(live):
         yield Note("Every electrode is flat, so there is nothing to draw.")
@@ -29,8 +29,8 @@ def overview_parts(held: Potentials) -> Iterator[Part]:
         yield Note(f"Flat or missing: {counted(uv.shape[1] - len(live), 'electrode')}.")
     figure = new_figure(4.2)
     traces, spectrum = figure.subplots(1, 2, width_ratios=(2, 1))
-    _draw_traces(traces, held, live[evenly(len(live), _TRACES)])
-    drawn = _draw_spectrum(spectrum, held, live[evenly(len(live), _SPECTRUM_CHANNELS)])
+    _draw_traces(traces, potentials, live[evenly(len(live), _TRACES)])
+    drawn = _draw_spectrum(spectrum, potentials, live[evenly(len(live), _SPECTRUM_CHANNELS)])
     yield picture(
         figure,
         "The first seconds of some electrodes, with any stimuli in red. The spectrum is the median "
@@ -41,24 +41,26 @@ def overview_parts(held: Potentials) -> Iterator[Part]:
         yield Note("There is no spectrum: too few samples follow one another with no gap.")
 
 
-def _draw_traces(axes: Axes, held: Potentials, columns: Indices) -> None:
-    first = int(np.isfinite(held.uv[:, columns]).any(axis=1).argmax())
-    uv = nan_unless_finite(held.uv[first : first + int(_TRACE_S * held.rate_hz), columns])
+def _draw_traces(axes: Axes, potentials: Potentials, columns: Indices) -> None:
+    first = int(np.isfinite(potentials.uv[:, columns]).any(axis=1).argmax())
+    uv = nan_unless_finite(
+        potentials.uv[first : first + int(_TRACE_S * potentials.rate_hz), columns]
+    )
     uv -= mean_of_known(uv)
-    times_s = (first + np.arange(len(uv))) / held.rate_hz
+    times_s = (first + np.arange(len(uv))) / potentials.rate_hz
     apart_uv = float(f"{8 * np.sqrt(np.nanmean(uv**2)):.1g}") or 1.0
     levels_uv = -apart_uv * np.arange(len(columns))
     axes.plot(times_s, uv + levels_uv, color="0.2", linewidth=0.4)
-    pulses_s = held.pulses.times_s
+    pulses_s = potentials.pulses.times_s
     pulses_s = pulses_s[(pulses_s >= times_s[0]) & (pulses_s <= times_s[-1])]
     axes.vlines(pulses_s, 0.97, 1, color="tab:red", transform=axes.get_xaxis_transform())
-    axes.set_yticks(levels_uv, list(map(str, held.channels[columns])))
+    axes.set_yticks(levels_uv, list(map(str, potentials.channels[columns])))
     axes.set(xlabel="s", ylabel=f"electrode, {apart_uv:g} µV apart")
     axes.margins(x=0)
 
 
-def _draw_spectrum(axes: Axes, held: Potentials, columns: Indices) -> bool:
-    hz, power = _spectra(held, columns)
+def _draw_spectrum(axes: Axes, potentials: Potentials, columns: Indices) -> bool:
+    hz, power = _spectra(potentials, columns)
     if not power.size:
         axes.set_axis_off()
         return False
@@ -69,15 +71,15 @@ def _draw_spectrum(axes: Axes, held: Potentials, columns: Indices) -> bool:
     return True
 
 
-def _spectra(held: Potentials, columns: Indices) -> tuple[Floats, Floats]:
+def _spectra(potentials: Potentials, columns: Indices) -> tuple[Floats, Floats]:
     """Welch's method by hand, so that a gap costs only its own stretch. Frequencies by channels."""
-    frames = min(int(_STRETCH_S * held.rate_hz), len(held.uv))
+    frames = min(int(_STRETCH_S * potentials.rate_hz), len(potentials.uv))
     if frames < _LEAST_STRETCH_FRAMES:
         return np.empty(0), np.empty((0, 0))
     periodogram, powers = require("scipy.signal", PURPOSE).periodogram, []
-    for first in frames * evenly(len(held.uv) // frames, _SPECTRUM_STRETCHES):
-        uv = nan_unless_finite(held.uv[first : first + frames, columns])
-        hz, power = periodogram(np.nan_to_num(uv), held.rate_hz, "hann", axis=0)
+    for first in frames * evenly(len(potentials.uv) // frames, _SPECTRUM_STRETCHES):
+        uv = nan_unless_finite(potentials.uv[first : first + frames, columns])
+        hz, power = periodogram(np.nan_to_num(uv), potentials.rate_hz, "hann", axis=0)
         powers.append(np.where(np.isnan(uv).any(axis=0), np.nan, power)[1:-1])
     mean = mean_of_known(np.array(powers))
     return hz[1:-1], mean[:, mean.max(axis=0) > 0]

@@ -10,8 +10,7 @@ from zyon_host.analysis.arrays import SD_PER_MAD, mean_of_known, nan_unless_fini
 from zyon_host.analysis.fields import Shape
 from zyon_host.report.figures import draw_kinds, draw_map, new_figure, picture
 from zyon_host.report.page import Facts, Note, Part
-from zyon_host.report.potentials.held import Potentials, evenly
-from zyon_host.report.potentials.pulses import Pulses
+from zyon_host.report.potentials.inputs import Potentials, Pulses, evenly
 from zyon_host.words import counted, shown
 
 _BEFORE_MS, _AFTER_MS, _LEVEL_MS = 10.0, 40.0, (-7.0, -2.0)
@@ -23,25 +22,25 @@ _LEAST_UV, _LEAST_SD, _WANDER_S, _WANDER_FRAMES = 80.0, 4.0, 0.02, 500
 _SHAPE_NAMES = ("EPSP", "population spike", "mixed")
 
 
-def response_parts(held: Potentials) -> Iterator[Part]:
-    tests, tetanus = _tests_and_tetanus(held)
+def response_parts(potentials: Potentials) -> Iterator[Part]:
+    tests, tetanus = _tests_and_tetanus(potentials)
     tests_s = tests.times_s
     if not len(tests_s):
         yield Note(
-            f"None of the {len(held.pulses.times_s):,} stimuli can be measured: a response needs "
+            f"None of the {len(potentials.pulses.times_s):,} stimuli can be measured: a response needs "
             f"{1000 * _ALONE_S:g} ms of recording on either side with no other stimulus."
         )
         return
-    sweep_samples = (_BEFORE_MS + _AFTER_MS) / 1000 * held.rate_hz * len(held.channels)
+    sweep_samples = (_BEFORE_MS + _AFTER_MS) / 1000 * potentials.rate_hz * len(potentials.channels)
     averaged_s = tests_s[evenly(len(tests_s), int(_MOST_SAMPLES / sweep_samples))]
-    mean = _sweeps(held, slice(None), averaged_s).mean().less_level(_LEVEL_MS)
+    mean = _sweeps(potentials, slice(None), averaged_s).mean().less_level(_LEVEL_MS)
     evoked = fields.measure_evoked(mean)
-    least_uv = max(_LEAST_UV, _LEAST_SD * _wander_uv(held) / len(averaged_s) ** 0.5)
+    least_uv = max(_LEAST_UV, _LEAST_SD * _wander_uv(potentials) / len(averaged_s) ** 0.5)
     shapes = fields.response_shapes(evoked, least_uv)[0]
     counts = (f"{name}: {np.sum(shapes == n):,}" for n, name in enumerate(_SHAPE_NAMES, 1))
     yield Facts(
         {
-            "stimuli": f"{len(held.pulses.times_s):,}",
+            "stimuli": f"{len(potentials.pulses.times_s):,}",
             "measured singly": f"{len(tests_s):,}",
             "in the mean sweep": f"{len(averaged_s):,}",
             "least response": f"{least_uv:.0f} µV",
@@ -54,44 +53,44 @@ def response_parts(held: Potentials) -> Iterator[Part]:
     if not shapes.any():
         yield Note(f"No electrode's mean response reaches {least_uv:.0f} µV.")
         return
-    yield _maps(held, evoked, shapes)
+    yield _maps(potentials, evoked, shapes)
     chosen = shapes == Shape.EPSP if np.any(shapes == Shape.EPSP) else shapes != Shape.NONE
     watched = np.flatnonzero(chosen)[np.argsort(-evoked.peak_uv[0, chosen])[:_WATCHED]]
     tests = tests.where(evenly(len(tests), _MOST_PULSES))
-    sweeps = _sweeps(held, watched, tests.times_s)
+    sweeps = _sweeps(potentials, watched, tests.times_s)
     peak_uv = mean_of_known(fields.measure_evoked(sweeps).peak_uv.T)
-    yield _course(held, mean, watched, tests.times_s, peak_uv, tetanus.times_s)
+    yield _course(potentials, mean, watched, tests.times_s, peak_uv, tetanus.times_s)
     if len(tetanus):
         yield from _potentiation(tests, peak_uv, tetanus)
 
 
-def _tests_and_tetanus(held: Potentials) -> tuple[Pulses, Pulses]:
+def _tests_and_tetanus(potentials: Potentials) -> tuple[Pulses, Pulses]:
     """The pulses that stand alone within the recording, and those in long, fast trains."""
-    pulses_s = held.pulses.times_s
+    pulses_s = potentials.pulses.times_s
     train = np.cumsum(np.diff(pulses_s, prepend=-np.inf) > _ALONE_S)
     in_train = np.bincount(train)[train]
-    inside = (pulses_s >= _BEFORE_MS / 1000) & (pulses_s < held.seconds - _AFTER_MS / 1000)
+    inside = (pulses_s >= _BEFORE_MS / 1000) & (pulses_s < potentials.seconds - _AFTER_MS / 1000)
     alone, tetanic = in_train == 1, in_train >= _TETANUS_PULSES
-    return held.pulses.where(alone & inside), held.pulses.where(tetanic & inside)
+    return potentials.pulses.where(alone & inside), potentials.pulses.where(tetanic & inside)
 
 
-def _wander_uv(held: Potentials) -> float:
+def _wander_uv(potentials: Potentials) -> float:
     """How far a potential moves by itself in the time of a response, as a standard deviation."""
-    apart = round(_WANDER_S * held.rate_hz)
-    frames = evenly(len(held.uv) - apart, _WANDER_FRAMES)
-    earlier_uv, later_uv = nan_unless_finite(held.uv[[frames, frames + apart], :])
+    apart = round(_WANDER_S * potentials.rate_hz)
+    frames = evenly(len(potentials.uv) - apart, _WANDER_FRAMES)
+    earlier_uv, later_uv = nan_unless_finite(potentials.uv[[frames, frames + apart], :])
     moves_uv = np.abs(later_uv - earlier_uv)
     moves_uv = moves_uv[moves_uv > 0]
     return SD_PER_MAD * float(np.median(moves_uv)) if len(moves_uv) else 0.0
 
 
-def _sweeps(held: Potentials, columns: slice | Indices, times_s: Floats) -> fields.Sweeps:
-    uv = held.uv[:, columns]
-    return fields.cut_sweeps(uv, held.rate_hz, times_s, _BEFORE_MS, _AFTER_MS)
+def _sweeps(potentials: Potentials, columns: slice | Indices, times_s: Floats) -> fields.Sweeps:
+    uv = potentials.uv[:, columns]
+    return fields.cut_sweeps(uv, potentials.rate_hz, times_s, _BEFORE_MS, _AFTER_MS)
 
 
-def _maps(held: Potentials, evoked: fields.Evoked, shapes: Indices) -> Part:
-    figure, xy_um, epsp = new_figure(7.5), held.xy_um, shapes == Shape.EPSP
+def _maps(potentials: Potentials, evoked: fields.Evoked, shapes: Indices) -> Part:
+    figure, xy_um, epsp = new_figure(7.5), potentials.xy_um, shapes == Shape.EPSP
     peak, kinds, delay, regions = figure.subplots(2, 2).flat
     draw_map(peak, xy_um, evoked.peak_uv[0], "peak, µV")
     draw_kinds(kinds, xy_um, shapes - 1, _SHAPE_NAMES)
@@ -107,7 +106,7 @@ def _maps(held: Potentials, evoked: fields.Evoked, shapes: Indices) -> Part:
 
 
 def _course(
-    held: Potentials,
+    potentials: Potentials,
     mean: fields.Sweeps,
     watched: Indices,
     tests_s: Floats,
@@ -117,7 +116,7 @@ def _course(
     figure = new_figure(3.6)
     sweep, course = figure.subplots(1, 2)
     sweep.plot(mean.times_ms, mean.uv[0][:, watched], linewidth=1)
-    names = list(map(str, held.channels[watched]))
+    names = list(map(str, potentials.channels[watched]))
     sweep.legend(names, title="electrode", ncols=2, fontsize=8)
     # An artefact can be many times the response.
     late_uv = mean.uv[0][mean.times_ms >= 3][:, watched]

@@ -1,9 +1,10 @@
-"""The electrical stimuli, with what tells one kind from another."""
+"""What the sections on field potentials are given: the potentials, and the electrical stimuli."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from zyon.array_types import Flags, Floats, Indices
 
@@ -26,3 +27,21 @@ class Pulses:
 
     def where(self, chosen: Flags | Indices) -> "Pulses":
         return Pulses(self.times_s[chosen], self.lines[chosen], self.widths_us[chosen])
+
+
+@dataclass(frozen=True)
+class Potentials:
+    uv: NDArray[Any]
+    rate_hz: float
+    channels: Indices
+    xy_um: Floats
+    pulses: Pulses
+
+    @property
+    def seconds(self) -> float:
+        return len(self.uv) / self.rate_hz
+
+
+def evenly(count: int, most: int) -> Indices:
+    """At most so many of the numbers below `count`, and at least one if there are any."""
+    return np.linspace(0, count - 1, min(count, max(most, 1))).round().astype(np.intp)
