@@ -16,8 +16,7 @@ from zyon.files.opening import open_file
 from zyon.files.spikes import spike_csv, spike_store
 from zyon.files.spikes.spike_times import find_grid
 from zyon_host.cli import main
-from zyon_host.simulation.replay import open_replay
-from zyon_host.simulation.sources import open_source
+from zyon_host.simulation.sources import open_replay, open_source
 
 pytestmark = pytest.mark.usefixtures("here")
 

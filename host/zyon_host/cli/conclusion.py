@@ -1,24 +1,93 @@
-"""The end of a run: what is printed, and the files that are left."""
+"""The end of a run: what is printed, an experiment's findings, and the files that are left."""
 
+import csv
 import io
 import json
+import math
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from zyon.errors import ZyonError, missing_libraries
 from zyon.recording import open_recording
-from zyon_host.cli import findings as shown
 from zyon_host.cli import terminal
 from zyon_host.cli.summary import Summary
 from zyon_host.client import RunFault
 from zyon_host.experiments import Experiment, Findings, Reports
+from zyon_host.words import counted, shown
 
+SHOWN_ROWS = 8
+SHOWN_WIDTH = 100
+_UNITS = {
+    **{unit: unit for unit in ("s", "ms", "us", "um", "deg", "min")},
+    **{"hz": "Hz", "uv": "uV", "mv": "mV", "percent": "%"},
+}
+_UNIT = "|".join(_UNITS)
+_NAME_AND_UNIT = re.compile(rf"(.+?)(?<!_per)_({_UNIT})(?:_per_({_UNIT}))?")
 PICTURE = "overview.png"
 FIGURE_DPI = 110
+
+
+def _plain(value: object) -> Any:
+    """As Python's own type, and None for what is not a number: JSON has no NaN."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _rows(findings: Findings, most: int | None = None) -> Iterator[tuple[Any, ...]]:
+    return zip(*(column[:most].tolist() for column in findings.table.values()), strict=True)
+
+
+def _findings_json(findings: Findings) -> dict[str, Any]:
+    return {name: _plain(value) for name, value in findings.summary.items()}
+
+
+def _findings_csv(findings: Findings) -> bytes:
+    def cell(value: object) -> object:
+        return f"{value:.10g}" if isinstance(value, float) else value
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(findings.table)
+    writer.writerows([cell(_plain(value)) for value in row] for row in _rows(findings))
+    return text.getvalue().encode()
+
+
+def _print_findings(findings: Findings) -> None:
+    rows = {}
+    for name, value in _findings_json(findings).items():
+        label, words = name, shown(value)
+        if named := _NAME_AND_UNIT.fullmatch(name):
+            unit = "/".join(_UNITS[each] for each in named.groups()[1:] if each)
+            # Two figures may differ only in their unit.
+            label = name if named[1].replace("_", " ") in rows else named[1]
+            words += "" if value is None else f" {unit}"
+        rows[label.replace("_", " ")] = words
+    if rows:
+        print()
+        terminal.print_rows(rows)
+
+
+def _print_first_rows(findings: Findings) -> None:
+    """And only the first columns, since lines that wrap are no table."""
+    rows = [list(findings.table), *(list(map(shown, row)) for row in _rows(findings, SHOWN_ROWS))]
+    if len(rows) == 1:
+        return
+    ends = np.cumsum([max(map(len, column)) + 2 for column in zip(*rows, strict=True)]) - 2
+    columns = max(int(np.count_nonzero(ends <= SHOWN_WIDTH)), 1)
+    print()
+    terminal.print_table([row[:columns] for row in rows])
+    row_count = max(map(len, findings.table.values()))
+    hidden = {"row": row_count - SHOWN_ROWS, "column": len(ends) - columns}
+    if more := [counted(n, f"more {noun}") for noun, n in hidden.items() if n > 0]:
+        print(f"({' and '.join(more)})")
 
 
 @contextmanager
@@ -63,8 +132,8 @@ def _png(experiment: Experiment, reports: Reports, title: str) -> bytes:
 def _print(summary: Summary, findings: Findings | None) -> None:
     terminal.print_rows(summary.as_rows(with_results=findings is None))
     if findings:
-        shown.print_summary(findings)
-        shown.print_first_rows(findings)
+        _print_findings(findings)
+        _print_first_rows(findings)
     print(flush=True)
 
 
@@ -90,7 +159,7 @@ def conclude(
         table, figure = _unused_pair(folder or Path(), experiment.name)
         if findings:
             with _noting(failures, f"write {table}"):
-                files["table"] = _write_new(table, shown.as_csv(findings))
+                files["table"] = _write_new(table, _findings_csv(findings))
         with _noting(failures, f"draw {figure}"):
             title = summary.title(reports.frames)
             files["figure"] = _write_new(figure, _png(experiment, reports, title))
@@ -103,7 +172,7 @@ def conclude(
             draw(open_recording(folder), folder / PICTURE)
             files["picture"] = str(folder / PICTURE)
     if as_json:
-        found = {"findings": shown.as_json(findings) if findings else None}
+        found = {"findings": _findings_json(findings) if findings else None}
         print(json.dumps({**summary.as_json(), **found, **files}, indent=2))
     else:
         kept = {name: path for name, path in files.items() if path}

@@ -1,6 +1,8 @@
 """A connection to a board, and all that it is asked apart from routines and runs."""
 
 import json
+import os
+import tempfile
 import warnings
 import weakref
 from collections.abc import Sequence
@@ -10,11 +12,12 @@ from typing import Any, TypeVar
 
 from zyon import typed
 from zyon.abi.check import Check
-from zyon.errors import BadInput, ZyonError
+from zyon.errors import BadInput, ZyonError, unknown_name
 from zyon.protocol import messages
 from zyon.protocol.commands import Needs, policy_of
 from zyon.protocol.keys import checked_public_key
 from zyon.protocol.messages import AUDIT_VERSION, AuditEntry
+from zyon.protocol.names import plain_name
 from zyon_host.client.inputs import PathLike
 from zyon_host.client.stream import LAST_TRY_S, Patience
 from zyon_host.link.connection import CARD_PATIENCE_S, Connection, Presence, Progress
@@ -22,6 +25,46 @@ from zyon_host.link.connection import CARD_PATIENCE_S, Connection, Presence, Pro
 T = TypeVar("T")
 
 SELFTEST_S = 300.0
+
+
+def _fetch_recording(
+    connection: Connection,
+    listing: messages.Recordings,
+    name: str,
+    folder: PathLike | None,
+    progress: Progress,
+) -> Path:
+    """The folder appears only when all of it has come."""
+    from zyon.recording import check_free, move_recording
+
+    stored = {each.name: each for each in listing.recordings}
+    if name not in stored:
+        raise unknown_name("recording", name, stored)
+    target = Path(plain_name(name) if folder is None else folder)
+    if os.path.lexists(target) and (not target.is_dir() or any(target.iterdir())):
+        raise BadInput(f"{target} already exists; fetch {name} into a new or empty folder, with -o")
+    check_free(target)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    done_bytes = 0
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".zyon-") as scratch:
+        draft = Path(scratch) / "recording"
+        draft.mkdir()
+        for file_name, size_bytes in stored[name].files.items():
+            with (draft / plain_name(file_name, "a file's name")).open("xb") as file:
+                while file.tell() < size_bytes:
+                    request = messages.Fetch(name, file_name, file.tell())
+                    _, parts = connection.request(
+                        "fetch", request, messages.NoArguments, CARD_PATIENCE_S
+                    )
+                    if not (received := file.write(b"".join(parts))):
+                        raise ZyonError(f"{name} changed on the board meanwhile; fetch it again")
+                    done_bytes += received
+                    if progress:
+                        progress(done_bytes, stored[name].size_bytes)
+                file.flush()
+                os.fsync(file.fileno())  # The next thing may well be to delete the original.
+        move_recording(draft, target)
+    return target
 
 
 def parse_audit(lines: bytes) -> tuple[AuditEntry, ...]:
@@ -91,8 +134,7 @@ class Session:
 
     def audit(self, last: int | None = None) -> tuple[messages.AuditEntry, ...]:
         """The board's audit log, oldest first."""
-        request, timeout_s = messages.ReadAudit(last), self._patience.timeout_s
-        _, parts = self._connection.request("audit", request, messages.NoArguments, timeout_s)
+        _, parts = self._exchange("audit", messages.ReadAudit(last), messages.NoArguments)
         return parse_audit(b"".join(parts))
 
     def recordings(self) -> messages.Recordings:
@@ -101,9 +143,7 @@ class Session:
 
     def fetch(self, name: str, folder: PathLike | None = None, progress: Progress = None) -> Path:
         """Copies a recording from the board into a new folder, by default of the same name."""
-        from zyon_host.client.fetching import fetch_recording
-
-        return fetch_recording(self._connection, self.recordings(), name, folder, progress)
+        return _fetch_recording(self._connection, self.recordings(), name, folder, progress)
 
     def delete_recording(self, name: str) -> messages.Recordings:
         request = messages.NamedRecording(name)

@@ -6,6 +6,7 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
+from zyon.abi.batch import Records
 from zyon.abi.chain_registers import FULL_SCALE
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.reference import Detections
@@ -45,7 +46,7 @@ def write_spikes(
     }
     spikes = saturated = 0
     file.write("frame,time_s,channel,amplitude_uv\n")
-    for found in _in_batches(detect(source, parameters, on_frames)):
+    for found in in_batches(detect(source, parameters, on_frames), BATCH_SPIKES):
         spikes += len(found)
         saturated += int(np.count_nonzero(np.abs(found["amplitude"]) == FULL_SCALE))
         padded = np.hstack([_texts(found[column], text) for column, text in columns.items()])
@@ -53,12 +54,12 @@ def write_spikes(
     return spikes, saturated
 
 
-def _in_batches(blocks: Iterator[Detections]) -> Iterator[Detections]:
+def in_batches(blocks: Iterator[Records], least_spikes: int) -> Iterator[Records]:
     waiting, count = [], 0
     for block in filter(len, blocks):
         waiting.append(block)
         count += len(block)
-        if count >= BATCH_SPIKES:
+        if count >= least_spikes:
             yield np.concatenate(waiting)
             waiting, count = [], 0
     if waiting:

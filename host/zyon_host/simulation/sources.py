@@ -2,17 +2,70 @@
 
 from pathlib import Path
 
+import numpy as np
+
+from zyon.abi.chain_registers import FULL_SCALE, NO_SAMPLE
 from zyon.abi.profile import BIOCAM_X, ArrayProfile
+from zyon.abi.registers import TRIGGER_INPUTS
+from zyon.array_types import Frames
 from zyon.errors import BadInput
 from zyon.files.flat import FlatLayout
 from zyon.files.opening import open_path, refuse_layout
+from zyon.files.spikes import spike_store
+from zyon.files.spikes.spike_times import Chunk, SpikeFile, SpikeTimes
 from zyon.files.vendors.recognition import vendor_of
+from zyon.protocol.samples import Samples
+from zyon.recording import Recording, open_recording
 from zyon.sim.tissue.retina import Retina
 from zyon.sim.tissue.slice import Slice
 from zyon.source import Source
-from zyon_host.simulation.replay import open_replay
+from zyon_host.mapped import in_pieces
 
 TISSUES = {"retina": Retina, "slice": Slice}
+
+
+class Replay(SpikeTimes):
+    """A channel is silent, but for its spikes' peaks, wherever its samples were not recorded."""
+
+    def __init__(self, file: SpikeFile, recording: Recording) -> None:
+        super().__init__(file)
+        first, channels = recording.samples_first_frame, recording.sample_channels
+        chosen = Samples(first, channels, recording.samples, recording.uv_per_count)
+        self._recorded = [*recording.snapshots, chosen]
+
+    def _background(self, first_frame: int, count: int) -> Frames:
+        frames = super()._background(first_frame, count)
+        for samples in self._recorded:
+            start = max(first_frame, samples.first_frame)
+            end = min(first_frame + count, samples.end_frame)
+            if start < end:
+                counts = samples.counts[start - samples.first_frame : end - samples.first_frame]
+                counts = np.where(counts == NO_SAMPLE, 0, counts)
+                if (scale := samples.uv_per_count / self._step_uv) != 1:
+                    counts = np.rint(counts * scale).clip(-FULL_SCALE, FULL_SCALE)
+                frames[start - first_frame : end - first_frame, samples.channels] = counts
+        return frames
+
+
+def open_replay(folder: Path, layout: FlatLayout | None = None) -> SpikeTimes:
+    recording = open_recording(folder)
+    refuse_layout(layout, f"{folder}, a recording,")
+    warnings, gaps = [], recording.gaps
+    if why := recording.why_cut_short:
+        warnings.append(f"it was cut short, since {why}, and is played as far as it got")
+    if lost := int(gaps["frames"][(gaps["what"] == "spikes") | (gaps["what"] == "input")].sum()):
+        warnings.append(f"it lost the spikes of {lost} frames, which are played as silence")
+    if lost := int(gaps["frames"][gaps["what"] == "samples"].sum()):
+        warnings.append(f"it lacks the samples of {lost} frames, which are played as silence")
+    triggers: dict[int, int] = {}
+    for frame, line in recording.triggers.tolist():
+        if not 0 <= line < TRIGGER_INPUTS:
+            raise BadInput(f"{folder} is damaged: it has a trigger on input {line}")
+        triggers[frame] = triggers.get(frame, 0) | 1 << line
+    pieces = in_pieces(recording.spikes, spike_store.CHUNK_SPIKES)
+    chunks = (Chunk(each["frame"], each["channel"], each["amplitude_uv"]) for each in pieces)
+    file = SpikeFile(folder, recording.profile, recording.frames, chunks, warnings, triggers)
+    return Replay(file, recording)
 
 
 def open_source(

@@ -21,7 +21,7 @@ from zyon.files.flat import FlatLayout
 from zyon.files.opening import open_file, open_path
 from zyon.files.spikes import spike_csv, spike_store
 from zyon.source import Source, SpikeSource
-from zyon_host.offline.detection import BLOCK_SAMPLES, detect
+from zyon_host.offline.detection import BLOCK_SAMPLES, detect, in_batches
 from zyon_host.sync.agreement import VendorSpikes
 from zyon_host.sync.pulses import rising_edges
 
@@ -102,20 +102,9 @@ def _detected(source: Source, chain: ChainSettings, progress: Progress) -> Vendo
             spikes["frame"], spikes["channel"] = found["frame"], found["channel"]
             yield spikes
 
-    stored = spike_store.sort_spikes(_gathered(chunks()))[0]
+    # The store's cost goes by the number of its chunks.
+    stored = spike_store.sort_spikes(in_batches(chunks(), spike_store.CHUNK_SPIKES))[0]
     return VendorSpikes(source.profile, frames, partial(spike_store.between, stored))
-
-
-def _gathered(chunks: Iterator[Records]) -> Iterator[Records]:
-    """The store's cost goes by the number of its chunks."""
-    held, count = [np.empty(0, spike_store.SPIKE)], 0
-    for chunk in chunks:
-        held.append(chunk)
-        count += len(chunk)
-        if count >= spike_store.CHUNK_SPIKES:
-            yield np.concatenate(held)
-            held, count = held[:1], 0
-    yield np.concatenate(held)
 
 
 def read_line(

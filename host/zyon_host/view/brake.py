@@ -18,12 +18,8 @@ class Brake:
         self.stops = 0
         self._confirmed = 0
         self._lock = threading.Lock()  # Never held while the board is asked.
-        self._retrying = False
+        self.unconfirmed = False
         self._closing = threading.Event()
-
-    @property
-    def unconfirmed(self) -> bool:
-        return self._retrying
 
     def stop(self) -> bool:
         """Whether a run was going. If the board does not answer, it is asked until it does."""
@@ -34,7 +30,7 @@ class Brake:
     @contextmanager
     def unless_stopped_since(self, stops: int) -> Iterator[None]:
         """For what allows stimulation: a stop that is pressed while that is on its way wins."""
-        if stops != self.stops or self._retrying:
+        if stops != self.stops or self.unconfirmed:
             raise ZyonError("Stop stimulation was pressed in the meantime, so nothing was changed")
         try:
             yield
@@ -58,8 +54,8 @@ class Brake:
             return self._send()
         except NoAnswer:
             with self._lock:
-                if not self._retrying:
-                    self._retrying = True
+                if not self.unconfirmed:
+                    self.unconfirmed = True
                     threading.Thread(
                         target=self._retry, name="zyon view brake", daemon=True
                     ).start()
@@ -74,5 +70,5 @@ class Brake:
                 continue
             with self._lock:
                 if self._confirmed == self.stops:
-                    self._retrying = False
+                    self.unconfirmed = False
                     return

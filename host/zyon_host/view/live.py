@@ -13,12 +13,10 @@ from zyon_host.view.activity import activity
 from zyon_host.view.answers import PICTURE_STEP, About, LevelsAnswer, Missing, PictureAnswer, State
 from zyon_host.view.brake import Brake
 from zyon_host.view.electrodes import Electrodes, Trace, electrode, spikes_on
-from zyon_host.view.monitor import Monitor
+from zyon_host.view.monitor import Monitor, SharedConnection
 from zyon_host.view.reader import Reader
 from zyon_host.view.recorder import FolderRecorder, Take
-from zyon_host.view.reports import reports
 from zyon_host.view.server import STOP_STIMULATION, Route
-from zyon_host.view.shared_connection import SharedConnection
 
 # More than a trace needs, so that few waveforms fall between two requests.
 EXTRA_SAMPLES_S = 0.2
@@ -127,7 +125,7 @@ class Live:
             timeline.end_frame,
             status.run,
             status.routine,
-            reports(timeline, self._reader.routines, timeline.end_frame, moment.span_s),
+            answers.reports(timeline, self._reader.routines, timeline.end_frame, moment.span_s),
             dict(history.lost),
             (*_warnings(status), *filter(None, notes)),
             LiveState(

@@ -10,22 +10,79 @@ import numpy as np
 from zyon.abi.batch import Records
 from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH
 from zyon.protocol.messages import NoArguments, RoutineInfo
+from zyon.protocol.samples import microvolts
 from zyon.recording import Recording
+from zyon_host.mapped import in_pieces
 from zyon_host.offline.checked import joined_frame
 from zyon_host.view import answers, queries
 from zyon_host.view.activity import activity, overview_hz
 from zyon_host.view.answers import PICTURE_STEP, About, LevelsAnswer, Missing, PictureAnswer, State
-from zyon_host.view.electrodes import Electrodes
+from zyon_host.view.electrodes import (
+    WAVEFORMS,
+    Electrode,
+    Electrodes,
+    Trace,
+    Waveforms,
+    electrode,
+    spikes_on,
+)
 from zyon_host.view.light import last_shown
-from zyon_host.view.recorded_signals import recorded_electrodes
-from zyon_host.view.reports import reports
 from zyon_host.view.server import Route
-from zyon_host.view.timeline import PIECE_RECORDS, Timeline, place_of, split, text_of
+from zyon_host.view.timeline import PIECE_RECORDS, Timeline, latest, place_of, text_of
+
+# How far before a trace the spikes are sought whose waveforms are cut from samples.
+EARLIER_S = 2.0
+SEARCHED_WAVEFORMS = 1 << 18
+
+
+def _trace(recording: Recording, channel: int, first_frame: int, shown: range) -> Trace | str:
+    stretches = [(each.first_frame, each.counts[:, channel]) for each in recording.snapshots]
+    for column in np.flatnonzero(recording.sample_channels == channel):
+        stretches.insert(0, (recording.samples_first_frame, recording.samples[:, column]))
+    for start, counts in stretches:
+        if start < shown.stop and shown.start < start + len(counts):
+            skipped = max(first_frame - start, 0)
+            uv = microvolts(counts[skipped : shown.stop - start], recording.uv_per_count)
+            return Trace(start + skipped, uv)
+    if not stretches:
+        return f"Only spikes were recorded. For a trace: zyon record --samples {channel}"
+    start, counts = stretches[0]
+    first_s, end_s = (frame / recording.profile.rate_hz for frame in (start, start + len(counts)))
+    return f"This channel has samples from {first_s:.3f} to {end_s:.3f} s."
+
+
+def _stored_waveforms(recording: Recording, channel: int, end_frame: int) -> Waveforms:
+    found = latest(
+        recording.waveforms,
+        end_frame,
+        WAVEFORMS,
+        lambda piece: piece["channel"] == channel,
+        SEARCHED_WAVEFORMS,
+    )
+    uv = microvolts(found["counts"], recording.uv_per_count)
+    return Waveforms(found["frame"].astype(np.float64), uv, recording.waveform_peak_index)
+
+
+def _recorded_electrodes(
+    recording: Recording, timeline: Timeline, channels: tuple[int, ...], shown: range
+) -> list[Electrode]:
+    profile, found = recording.profile, []
+    first_frame = shown.start - profile.frames(EARLIER_S)
+    spikes = spikes_on(timeline, channels, first_frame, shown.stop)
+    for channel in channels:
+        trace = _trace(recording, channel, first_frame, shown)
+        one = electrode(channel, spikes, trace, shown, profile.rate_hz)
+        if len(recording.waveforms):
+            one = replace(one, waveforms=_stored_waveforms(recording, channel, shown.stop))
+        elif one.waveforms is None:
+            one = replace(one, no_waveforms="For waveforms: zyon record --waveforms")
+        found.append(one)
+    return found
 
 
 def _losses(gaps: Records, first_frame: int) -> dict[str, int]:
     lost: Counter[str] = Counter()
-    for piece in split(gaps):
+    for piece in in_pieces(gaps, PIECE_RECORDS):
         # A spike at the very start or end has no whole waveform to lose.
         piece = piece[(piece["first_frame"] >= first_frame) & (piece["cause"] != "edge")]
         kinds, places = np.unique(piece["what"], return_inverse=True)
@@ -82,7 +139,7 @@ class Playback:
             timeline.end_frame,
             recording.outcome,
             self._routine_at(end_frame),
-            reports(timeline, recording.routines, end_frame, moment.span_s),
+            answers.reports(timeline, recording.routines, end_frame, moment.span_s),
             self._lost,
             (f"this recording holds less than its whole run: {why}",) if why else (),
         )
@@ -97,7 +154,7 @@ class Playback:
             shown.start,
             shown.stop,
             answers.detector_sign(recording.run.config),
-            recorded_electrodes(recording, timeline, query.channels, shown),
+            _recorded_electrodes(recording, timeline, query.channels, shown),
         )
 
     def _levels(self) -> LevelsAnswer | Missing:

@@ -64,11 +64,15 @@ class TraceQuery(Moment):
 
 
 @dataclass(frozen=True)
-class StartQuery:
-    routine: str  # The id of the one that the page shows.
+class ResumeQuery:
     # The `stops` and `now_s` of the state that the page showed when the button was pressed.
     stops: int
     seen_s: float
+
+
+@dataclass(frozen=True)
+class StartQuery(ResumeQuery):
+    routine: str  # The id of the one that the page shows.
 
 
 @dataclass(frozen=True)
@@ -88,9 +92,3 @@ class RecordQuery:
     past_s: float = 0.0
     channels: tuple[int, ...] = ()
     waveforms: bool = False
-
-
-@dataclass(frozen=True)
-class ResumeQuery:
-    stops: int  # As for Start.
-    seen_s: float

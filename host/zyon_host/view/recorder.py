@@ -11,8 +11,8 @@ from zyon.errors import BadInput, ZyonError
 from zyon.protocol.names import plain_name
 from zyon.recording import check_free
 from zyon_host.client import Board, RunFault
+from zyon_host.view.monitor import SharedConnection
 from zyon_host.view.queries import MAX_SPAN_S, RecordQuery
-from zyon_host.view.shared_connection import SharedConnection
 
 WAIT_S = 0.1
 CLOSE_S = 15.0

@@ -72,7 +72,7 @@ def _plain(value: Any, tail: bytearray) -> Any:
 
 
 def pack(answer: object) -> bytes:
-    """The length of its JSON, the JSON, and then its arrays: see page/unpack.js.
+    """The length of its JSON, the JSON, and then its arrays: see page/host.js.
 
     Dataclasses become objects. Outside an array, NaN and infinity become null.
     """

@@ -9,6 +9,7 @@ import numpy as np
 from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
 from zyon.protocol.series import Series
+from zyon_host.mapped import in_pieces
 from zyon_host.offline.checked import SPIKE_LOSSES, spans_of
 
 # A spike's frame is its peak's, so it may be reported this long after the frames around it.
@@ -55,11 +56,6 @@ def _time_since(frames: Records, edges: Records) -> Records:
     return np.asarray(counts * edges - np.concatenate([[0], np.cumsum(frames)])[counts])
 
 
-def split(records: Records) -> Iterator[Records]:
-    for start in range(0, len(records), PIECE_RECORDS):
-        yield np.asarray(records[start : start + PIECE_RECORDS])
-
-
 def place_of(records: Records, frame: int) -> int:
     """Not np.searchsorted, which would copy the whole column of a packed record first."""
     return bisect_left(np.asarray(records)["frame"], frame)
@@ -70,7 +66,8 @@ def pieces(
 ) -> Iterator[Records]:
     """Those from `first_frame` up to `end_frame`, a bounded number at a time."""
     start = place_of(records, first_frame - disorder_frames)
-    for piece in split(records[start : place_of(records, end_frame + disorder_frames)]):
+    stop = place_of(records, end_frame + disorder_frames)
+    for piece in in_pieces(records[start:stop], PIECE_RECORDS):
         frames = piece["frame"]
         yield piece.compress((frames >= first_frame) & (frames < end_frame))
 

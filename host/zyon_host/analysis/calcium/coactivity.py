@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from zyon.array_types import Floats, Indices
 from zyon.errors import BadInput
 from zyon_host.analysis.arrays import ROUNDING_S, check_not_negative, check_positive
-from zyon_host.analysis.spikes.pairs import pairs_in
-from zyon_host.analysis.spikes.trains import Trains
+from zyon_host.analysis.spikes.trains import Trains, pairs_in
 
 
 @dataclass(frozen=True)

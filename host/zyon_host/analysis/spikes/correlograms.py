@@ -8,8 +8,7 @@ import numpy as np
 from zyon.array_types import Floats, Indices
 from zyon.errors import BadInput
 from zyon_host.analysis.arrays import check_positive
-from zyon_host.analysis.spikes.pairs import pairs_in
-from zyon_host.analysis.spikes.trains import Trains, bin_of
+from zyon_host.analysis.spikes.trains import Trains, bin_of, pairs_in
 
 _MOST_CELLS = 1 << 28
 

@@ -13,6 +13,7 @@ from zyon.errors import BadInput
 from zyon_host.analysis.arrays import ROUNDING_S, check_positive
 
 PURPOSE = "analysing spike trains"
+CHUNK_PAIRS = 1 << 20
 
 
 def as_times(name: str, times_s: ArrayLike) -> Floats:
@@ -201,3 +202,17 @@ def _as_spans(spans_s: ArrayLike, duration_s: float) -> Floats:
     if len(edges_s) % 2 or (np.diff(edges_s, prepend=0, append=duration_s) < 0).any():
         raise BadInput("lost_s must be starts and ends in order, from 0 to duration_s")
     return edges_s.reshape(-1, 2)
+
+
+def pairs_in(firsts: Indices, ends: Indices) -> Iterator[tuple[Indices, Indices]]:
+    """Every (event, spike) with `firsts[event] <= spike < ends[event]`, a chunk at a time."""
+    sizes = ends - firsts
+    totals = np.cumsum(sizes)
+    start = 0
+    while start < len(sizes):
+        before = totals[start] - sizes[start]
+        stop = max(int(np.searchsorted(totals, before + CHUNK_PAIRS, "right")), start + 1)
+        part = slice(start, stop)
+        offsets = np.repeat(ends[part] - (totals[part] - before), sizes[part])
+        yield np.repeat(np.arange(start, stop), sizes[part]), offsets + np.arange(len(offsets))
+        start = stop

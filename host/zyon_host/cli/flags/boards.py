@@ -6,21 +6,15 @@ from zyon.protocol.wire import DEFAULT_PORT
 from zyon_host.cli.flags.common import (
     DEFAULT_BOARD,
     Parser,
+    add_board_and_json,
     add_file_flags,
     add_flags,
     add_output,
-    add_served_board,
 )
 
 _ON_A_CARD = "HOST or HOST:PORT of a board that runs from the card (default: %(default)s)"
 
-
-def _add_board_and_json(parser: Parser) -> None:
-    add_served_board(parser)
-    add_flags(parser, "--json")
-
-
-of_status = of_take = _add_board_and_json
+of_status = of_take = add_board_and_json
 
 
 def of_sim(parser: Parser) -> None:
@@ -56,20 +50,20 @@ def of_recordings(parser: Parser) -> None:
     action.add_argument("--fetch", metavar="NAME", help="copy it to this computer")
     action.add_argument("--delete", metavar="NAME", help="erase it from the card")
     add_output(parser, "FOLDER", "where --fetch puts it; default: NAME")
-    _add_board_and_json(parser)
+    add_board_and_json(parser)
 
 
 def of_keys(parser: Parser) -> None:
     action = parser.add_mutually_exclusive_group()
     action.add_argument("--revoke", metavar="KEY", help="at once, and past a restart")
     action.add_argument("--restore", metavar="KEY", help="undo that")
-    _add_board_and_json(parser)
+    add_board_and_json(parser)
 
 
 def of_audit(parser: Parser) -> None:
     words = "entries; default: all that it has kept"
     parser.add_argument("--last", metavar="N", type=int, help=words)
-    _add_board_and_json(parser)
+    add_board_and_json(parser)
 
 
 def of_update(parser: Parser) -> None:

@@ -70,6 +70,11 @@ def add_served_board(parser: Parser) -> None:
     add_flags(parser, "--board", default=DEFAULT_BOARD, help=words)
 
 
+def add_board_and_json(parser: Parser) -> None:
+    add_served_board(parser)
+    add_flags(parser, "--json")
+
+
 def add_file_flags(parser: Parser) -> None:
     flat, parts = map(parser.add_argument_group, FILE_GROUPS)
     flat.add_argument("--rate", dest="rate_hz", metavar="HZ", type=float, help="frames a second")

@@ -5,6 +5,7 @@ from zyon_host.cli.flags.common import (
     SET_HELP,
     SIMULATED_SECONDS,
     Parser,
+    add_board_and_json,
     add_file_flags,
     add_flags,
     add_output,
@@ -74,8 +75,7 @@ def of_run(parser: Parser) -> None:
 
 def of_set(parser: Parser) -> None:
     parser.add_argument("set", metavar="NAME=VALUE", type=assignment, nargs="+", help=SET_HELP)
-    add_served_board(parser)
-    add_flags(parser, "--json")
+    add_board_and_json(parser)
 
 
 def of_swap(parser: Parser) -> None:
@@ -87,10 +87,7 @@ def of_swap(parser: Parser) -> None:
 def of_stop(parser: Parser) -> None:
     words = "stop only pulses and images; the run goes on"
     parser.add_argument("--stimulation", action="store_true", help=words)
-    add_served_board(parser)
-    add_flags(parser, "--json")
+    add_board_and_json(parser)
 
 
-def of_resume(parser: Parser) -> None:
-    add_served_board(parser)
-    add_flags(parser, "--json")
+of_resume = add_board_and_json

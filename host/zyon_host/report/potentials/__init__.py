@@ -72,7 +72,7 @@ def potential_sections(
         return [Section("Field potentials", [Note("No samples were recorded.")])]
     potentials = Potentials(uv, rate_hz, channels, xy_um, pulses)
     sections = [_section("Field potentials", overview_parts, potentials)]
-    if len(potentials.pulses.times_s):
+    if len(potentials.pulses):
         sections.append(_section("Evoked responses", response_parts, potentials))
     return [*sections, _section("Ripples", ripple_parts, potentials)]
 

@@ -27,7 +27,7 @@ def response_parts(potentials: Potentials) -> Iterator[Part]:
     tests_s = tests.times_s
     if not len(tests_s):
         yield Note(
-            f"None of the {len(potentials.pulses.times_s):,} stimuli can be measured: a response needs "
+            f"None of the {len(potentials.pulses):,} stimuli can be measured: a response needs "
             f"{1000 * _ALONE_S:g} ms of recording on either side with no other stimulus."
         )
         return
@@ -40,7 +40,7 @@ def response_parts(potentials: Potentials) -> Iterator[Part]:
     counts = (f"{name}: {np.sum(shapes == n):,}" for n, name in enumerate(_SHAPE_NAMES, 1))
     yield Facts(
         {
-            "stimuli": f"{len(potentials.pulses.times_s):,}",
+            "stimuli": f"{len(potentials.pulses):,}",
             "measured singly": f"{len(tests_s):,}",
             "in the mean sweep": f"{len(averaged_s):,}",
             "least response": f"{least_uv:.0f} µV",

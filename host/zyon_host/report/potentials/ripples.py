@@ -28,7 +28,7 @@ def ripple_parts(potentials: Potentials) -> Iterator[Part]:
     columns = _searched(potentials)
     uv = potentials.uv[:, columns]
     minutes = np.isfinite(uv).any(axis=1).sum() / potentials.rate_hz / 60
-    if len(potentials.pulses.times_s):
+    if len(potentials.pulses):
         yield Note(
             f"The {1000 * _BLANK_S[1]:g} ms after each stimulus are left out, and with them any "
             "ripple that set a stimulus off early in its course."

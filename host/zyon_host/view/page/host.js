@@ -1,10 +1,15 @@
 // Requests to the `zyon view` process.
 
-import { unpack } from "./unpack.js";
-
 const STORED_TOKEN = "zyon-view-token";
 const COMMAND_MS = 60000;
 const STOP_MS = 6000;
+const TYPES = {
+  uint8: Uint8Array,
+  int16: Int16Array,
+  int32: Int32Array,
+  float32: Float32Array,
+  float64: Float64Array,
+};
 
 export class HostLost extends Error {}
 export class WrongToken extends HostLost {}
@@ -27,6 +32,17 @@ async function post(name, bearer, body, timeoutMs) {
   if (response.status === 401) throw new WrongToken("this tab's token is not valid");
   if (!response.ok) throw new Error(new TextDecoder().decode(buffer));
   return resultOf(buffer);
+}
+
+// The other end of pack() in server.py.
+function unpack(buffer) {
+  const textBytes = new DataView(buffer).getUint32(0, true);
+  const text = new TextDecoder().decode(new Uint8Array(buffer, 4, textBytes));
+  return JSON.parse(text, (_, value) => {
+    if (!Array.isArray(value?.$array)) return value;
+    const [type, offsetBytes, length] = value.$array;
+    return new TYPES[type](buffer, 4 + textBytes + offsetBytes, length);
+  });
 }
 
 function resultOf(buffer) {

@@ -52,7 +52,7 @@ def test_paired_spikes_can_be_the_senders():
 
 @pytest.mark.filterwarnings("ignore::quantities.QuantitiesDeprecationWarning")
 def test_the_curves_agree_with_elephant(monkeypatch):
-    monkeypatch.setattr("zyon_host.analysis.spikes.pairs.CHUNK_PAIRS", 500)
+    monkeypatch.setattr("zyon_host.analysis.spikes.trains.CHUNK_PAIRS", 500)
     trains = poisson(3, 1500, 20)
     theirs = elephants_correlograms(trains, lags=50)
     events = theirs[[0, 1, 2], [0, 1, 2], 0]

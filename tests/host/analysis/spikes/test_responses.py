@@ -16,7 +16,7 @@ ONSETS_S = np.arange(200) * 2.0
 
 @pytest.fixture(autouse=True)
 def _small_chunks(monkeypatch):
-    monkeypatch.setattr("zyon_host.analysis.spikes.pairs.CHUNK_PAIRS", 500)
+    monkeypatch.setattr("zyon_host.analysis.spikes.trains.CHUNK_PAIRS", 500)
 
 
 def answering(share_of_window):
