@@ -27,7 +27,7 @@ GROUP = "zyon.experiments"
 
 @dataclass(frozen=True)
 class Reports:
-    """A whole run but for its spikes, which may be too many to hold."""
+    """What an experiment analyses: a whole run except its spikes, which may be too many to hold."""
 
     profile: ArrayProfile
     frames: int
@@ -50,7 +50,7 @@ class Reports:
 
 @dataclass(frozen=True)
 class Findings:
-    """Names carry their units. In `summary`, None is a figure that the run did not get to."""
+    """What an experiment found. Names carry units; None is a figure that the run did not reach."""
 
     summary: dict[str, float | int | str | bool | None]
     table: dict[str, NDArray[Any]]  # Columns of one length: a row for each cell, event or pulse.

@@ -10,6 +10,8 @@ HEADINGS = {
 
 
 class CommandHelp(NamedTuple):
+    """What `--help` and the manual say about one command."""
+
     name: str
     group: str
     summary: str

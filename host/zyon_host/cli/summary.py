@@ -35,7 +35,7 @@ _LOSSES = {
 
 
 class Summary:
-    """Counts what reached this client."""
+    """Totals a run for the final printout. It counts only what reached this client."""
 
     def __init__(self, board: Description, routine: RoutineInfo, collect: bool = False) -> None:
         """`collect` also keeps every result and stimulus, for `reports`."""

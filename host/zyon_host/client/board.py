@@ -45,7 +45,7 @@ class RunFault(ZyonError):
 
 
 class CompilerWarning(UserWarning):
-    pass
+    """The routine compiled, but the compiler found something doubtful in it."""
 
 
 def _check_free(folder: Path | None) -> None:
@@ -56,7 +56,7 @@ def _check_free(folder: Path | None) -> None:
 
 
 class Blocks:
-    """Unlike a bare generator, it ends with a loop over it even if it is still held by a name."""
+    """A run's blocks. Unlike a generator, it ends with a loop over it even if a name holds it."""
 
     def __init__(
         self, board: "Board", blocks: Generator[Block, None, None], starts_run: bool = False
@@ -83,7 +83,7 @@ class Blocks:
 
 
 class Board(Session):
-    """Made by `connect`. For one thread at a time."""
+    """Loads routines onto a board and runs them. Made by `connect`, for one thread at a time."""
 
     def __init__(
         self, address: str, patience: Patience, simulator: SimulatorProcess | None = None

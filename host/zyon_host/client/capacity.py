@@ -12,6 +12,8 @@ STEADY_SHARE = 0.8
 
 @dataclass(frozen=True)
 class Capacity:
+    """Works out whether a board's link can carry the samples that a client asks for."""
+
     channels: int
     rate_hz: float
     bytes_per_s: float

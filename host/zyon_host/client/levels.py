@@ -31,7 +31,7 @@ _FADE = 1 / 32
 
 
 class TooFewFrames(ZyonError):
-    pass
+    """The board does not yet hold enough samples to measure the noise."""
 
 
 def read_levels(ask: Ask, ring: SampleFetcher, profile: ArrayProfile) -> Levels:

@@ -24,6 +24,8 @@ _MOST_LISTED = 4096
 
 
 class Ask(Protocol):
+    """Sends one request to the board, and returns its answer with any binary parts."""
+
     def __call__(
         self, command: str, arguments: Any, answer: type[T], parts: Sequence[bytes] = ()
     ) -> tuple[T, list[bytes]]: ...
@@ -54,7 +56,7 @@ def _whole(name: str, value: object) -> int:
 
 
 class SampleFetcher:
-    """Of one run. `held` is what the board last said of it."""
+    """Fetches one run's samples from the board. `held` is what the board last said it has."""
 
     def __init__(self, ask: Ask, board: messages.Description, run: str | None = None) -> None:
         self.capacity = Capacity.of(board)

@@ -88,7 +88,7 @@ def parse_audit(lines: bytes) -> tuple[AuditEntry, ...]:
 
 
 class Session:
-    """Status, control, keys and the card. `Board` adds the rest."""
+    """Asks a board about its status, control, keys and card. `Board` adds routines and runs."""
 
     def __init__(self, address: str, patience: Patience) -> None:
         self._connection = Connection(address)

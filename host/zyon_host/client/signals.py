@@ -92,7 +92,7 @@ def _stretches(flags: NDArray[np.bool_]) -> list[list[int]]:
 
 
 class Tap:
-    """It asks only once a block's spikes are safe, and gives up what the ring has let go."""
+    """Adds samples and waveforms to blocks, once their spikes are safe. What is gone is a gap."""
 
     def __init__(self, ask: Ask, board: Description, run: RunInfo, wanted: Wanted) -> None:
         self.wanted = wanted

@@ -36,11 +36,15 @@ _log = logging.getLogger("zyon_host")
 
 @dataclass(frozen=True)
 class Patience:
+    """How long a client waits before it treats the board as lost."""
+
     timeout_s: float  # For one answer.
     reconnect_s: float  # How much longer to try, once a read has had none.
 
 
 class Stream:
+    """Reads one run's blocks from the board, records them, and reconnects if the link breaks."""
+
     def __init__(
         self,
         connection: Connection,

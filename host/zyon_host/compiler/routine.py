@@ -37,6 +37,8 @@ _INSTEAD = {
 
 @dataclass(frozen=True)
 class Compiled:
+    """A routine that is ready to upload, with the line table that explains its faults."""
+
     elf: bytes
     lines: LineTable
     warnings: str

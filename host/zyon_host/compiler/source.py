@@ -18,6 +18,8 @@ BAREMETAL = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parents[3] / "
 
 @dataclass(frozen=True)
 class RoutineSource:
+    """A routine as it was read from disk, to be compiled and kept in the recording."""
+
     name: str
     path: Path
     text: str | None  # With its own headers in place.

@@ -22,7 +22,7 @@ _NO_SWAP = np.iinfo(np.int64).max
 
 
 class Collector:
-    """Keeps to the run's first routine, since a later one may report under the same names."""
+    """Gathers a run's Reports. Only its first routine counts, since another may reuse the names."""
 
     def __init__(self, profile: ArrayProfile, routine: RoutineInfo) -> None:
         self._profile = profile

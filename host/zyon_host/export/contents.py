@@ -35,6 +35,8 @@ def samples_of(recording: Recording, snapshot: int | None = None) -> Samples | N
 
 
 class Contents(CheckedRecording):
+    """A recording that is ready to export. Opening it warns of whatever the export will lack."""
+
     def __init__(self, recording: RecordingLike) -> None:
         super().__init__(recording)
         folder = self.recording.folder

@@ -38,6 +38,8 @@ def moment(name: str, text: str) -> datetime:
 
 @dataclass
 class Subject:
+    """The animal or culture that was recorded, checked and written as NWB requires."""
+
     subject_id: str | None = None
     species: str | None = None
     sex: str | None = None
@@ -77,6 +79,8 @@ class Subject:
 
 @dataclass(frozen=True)
 class Metadata:
+    """What the experimenter adds to an NWB file, since a recording cannot know it."""
+
     subject: Subject = field(default_factory=Subject)
     session_description: str | None = None
     session_id: str | None = None

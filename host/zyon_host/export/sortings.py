@@ -22,6 +22,8 @@ _SPIKE = np.dtype([(name, "i8") for name in ("sample_index", "unit_index", "segm
 
 
 class SpikeInterfaceObjects(NamedTuple):
+    """What `to_spikeinterface` returns: the spikes, the array and any samples."""
+
     sorting: Any  # Every spike, by its frame. A unit is a channel that fired, and has its number.
     probe: Any  # The whole array.
     recording: Any  # None with no samples.
@@ -44,7 +46,7 @@ class _Segment(BaseRecordingSegment):  # type: ignore[misc]
 
 
 class ZyonRecording(BaseRecording):  # type: ignore[misc]
-    """Opens by name, so that SpikeInterface can hand it to its worker processes."""
+    """Gives SpikeInterface a recording's samples. It opens by name, for worker processes."""
 
     def __init__(self, folder_path: str, snapshot: int | None = None) -> None:
         recording = open_recording(folder_path)

@@ -19,6 +19,8 @@ Columns = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class Table:
+    """Gives any exporter a table's rows in pieces, so that it need not fit in memory."""
+
     name: str
     description: str
     rows: int

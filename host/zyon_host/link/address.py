@@ -11,11 +11,13 @@ _ADDRESS = re.compile(r"(?:tcp://)?(?P<host>[A-Za-z0-9_][\w.-]*)(?::(?P<port>\d+
 
 
 class PlainAddress(str):
-    """Of a simulator that this process started. A pin on its chance port is another board's."""
+    """Marks our own simulator's address, which uses no keys. A pin on its port is another's."""
 
 
 @dataclass(frozen=True)
 class Address:
+    """A board's host and port, parsed so that its pinned key can be found."""
+
     host: str
     given_port: int | None = None
 

@@ -64,6 +64,8 @@ def _digest(command: str, arguments: Any, parts: Sequence[bytes]) -> bytes:
 
 
 class Connection:
+    """Sends requests to one board, and sends them again after a broken link."""
+
     def __init__(self, address: str) -> None:
         self._peer = Address.parse(address)
         self.address = str(self._peer)
@@ -244,6 +246,8 @@ class Connection:
 
 
 class Presence:
+    """Pings the board from a thread, so that a busy script keeps control and its run."""
+
     def __init__(self, connection: Connection) -> None:
         self._ending = threading.Event()
         # Not one that Python waits for at exit: a script that has ended is not there.

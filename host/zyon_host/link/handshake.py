@@ -30,7 +30,7 @@ class KeyRefused(ZyonError):
 
 
 class Handshake:
-    """Make it before `socket` connects, and close it before `socket` closes."""
+    """Explains why a socket's keys failed. Make it before `socket` connects; close it first."""
 
     def __init__(
         self, socket: "zmq.Socket[bytes]", peer: Address, credentials: Credentials | None

@@ -39,7 +39,7 @@ def _markers(block: Block) -> Iterator[dict[str, Any]]:
 
 
 class Bridge:
-    """Its outlets last from one run to the next, so that a recorder need not find them again."""
+    """Sends blocks to LSL. Its outlets outlast a run, so a recorder need not find them again."""
 
     def __init__(
         self, profile: ArrayProfile, channels: Sequence[int] = (), name: str = "Zyon"

@@ -11,7 +11,7 @@ STRETCH_S, STRETCHES = 0.25, 240
 
 
 class FrameClock:
-    """A block can be late but never early, so this is the line that runs under all arrivals."""
+    """Converts frames to host time by a line under all arrivals, since no block comes early."""
 
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz

@@ -39,7 +39,7 @@ def spans_of(gaps: Records, kinds: tuple[str, ...], end_frame: int) -> Spans:
 
 
 class CheckedRecording:
-    """Reads every spike once, so that its users may rely on their order and their channels."""
+    """A recording whose spikes were all read once, so their order and channels are reliable."""
 
     def __init__(self, recording: RecordingLike) -> None:
         if not isinstance(recording, Recording):

@@ -13,7 +13,7 @@ _STIMULI_AT_ONCE = 1 << 14
 
 @dataclass(frozen=True)
 class Light:
-    """Each level holds from its frame to the next."""
+    """The projector's brightness through a recording. Each level lasts until the next."""
 
     frames: Integers
     levels: Floats  # From 0 to 1. NaN under a stored image, which may be anything.

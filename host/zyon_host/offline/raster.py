@@ -10,6 +10,8 @@ COLUMNS, MOST_ROWS = 720, 256
 
 
 class Raster:
+    """Counts any number of spikes into an image of fixed size, and draws it."""
+
     def __init__(self, channels: int, start_s: float, end_s: float) -> None:
         rows = min(channels, MOST_ROWS)
         self._row_of = np.arange(channels) * rows // channels

@@ -18,6 +18,8 @@ INTERVAL_EDGES_MS = np.logspace(*_DECADES_MS, _INTERVAL_BINS + 1)
 
 @dataclass(frozen=True)
 class Census:
+    """How many bursts, pairs and intervals some trains have, for the report's maps and tables."""
+
     events: Indices  # `KINDS` by channels.
     intervals: Indices  # Between each two of `INTERVAL_EDGES_MS`.
 

@@ -19,16 +19,22 @@ MOST_ROWS = 20
 
 @dataclass(frozen=True)
 class Note:
+    """A paragraph for the reader, often to say why a figure is missing."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Facts:
+    """Named values, shown as a list of two columns."""
+
     values: Mapping[str, str]
 
 
 @dataclass(frozen=True)
 class PageTable:
+    """Rows of text under a header, already formatted and cut to length."""
+
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -36,6 +42,8 @@ class PageTable:
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure that is embedded in the page, so that the report is one file."""
+
     png: bytes
     caption: str
 
@@ -45,12 +53,16 @@ Part = Note | Facts | PageTable | Picture
 
 @dataclass(frozen=True)
 class Section:
+    """The parts under one heading, which the page's menu links to."""
+
     title: str
     parts: Sequence[Part]
 
 
 @dataclass(frozen=True)
 class Page:
+    """A whole report, ready for `as_html`."""
+
     title: str
     facts: Mapping[str, str]
     cautions: Sequence[str]  # What is missing or doubtful. They stand above every figure.

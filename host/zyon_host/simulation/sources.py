@@ -25,7 +25,7 @@ TISSUES = {"retina": Retina, "slice": Slice}
 
 
 class Replay(SpikeTimes):
-    """A channel is silent, but for its spikes' peaks, wherever its samples were not recorded."""
+    """Plays a recording again. Where it has no samples, a channel has only its spikes' peaks."""
 
     def __init__(self, file: SpikeFile, recording: Recording) -> None:
         super().__init__(file)

@@ -27,6 +27,8 @@ TOLERANCE_MS, MOST_TOLERANCE_MS = 0.5, 10.0
 
 @dataclass(frozen=True)
 class Alignment:
+    """What `align` found: how to convert between the two clocks, and how far to trust that."""
+
     clock: Clock
     anchored_by: str
     pulses_sent: int

@@ -21,6 +21,8 @@ CHANCE_SHIFT_S = 0.0237
 
 @dataclass(frozen=True)
 class VendorSpikes:
+    """Reads the vendor's spikes by stretch of time, whichever kind of file they came from."""
+
     profile: ArrayProfile
     frames: int
     between: Callable[[int, int], Records]  # Its own frames, from the first up to the second.
@@ -36,7 +38,7 @@ class VendorSpikes:
 
 @dataclass(frozen=True)
 class Agreement:
-    """Counts of spikes, over the time and the electrodes that both recordings have."""
+    """How many spikes two recordings share, over the time and the electrodes that both have."""
 
     seconds: float
     electrodes: int
@@ -77,6 +79,8 @@ def paired(ours: Floats, theirs: Floats, tolerance: float) -> Flags:
 
 
 class Comparison:
+    """Matches Zyon's spikes with the vendor's, to test a clock."""
+
     def __init__(
         self, recording: CheckedRecording, vendor: VendorSpikes, tolerance_s: float
     ) -> None:

@@ -15,7 +15,7 @@ SAMPLE_SPIKES = 500
 
 @dataclass(frozen=True)
 class Beat:
-    """The pulses that the run sent."""
+    """The sync pulses that the run sent, to be matched with those that the vendor recorded."""
 
     period_frames: int
     pulses: int

@@ -18,7 +18,7 @@ def _through(values: ArrayLike, known: Floats, images: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Clock:
-    """It passes through every pulse, and so follows a drift that changes."""
+    """Converts between frames and vendor time, pulse by pulse, so it follows a changing drift."""
 
     pulse_frames: Floats
     pulse_times_s: Floats

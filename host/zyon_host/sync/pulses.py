@@ -43,7 +43,7 @@ def rising_edges(line: NDArray[np.int16], period_samples: int, duty: float) -> I
 
 @dataclass(frozen=True)
 class Train:
-    """Pulses of one run. `numbers` count from its first, and skip those that were missed."""
+    """One run's sync pulses in the vendor's file. `numbers` count from 0, and skip missed ones."""
 
     numbers: Integers
     times_s: Floats

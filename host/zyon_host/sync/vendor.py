@@ -34,6 +34,8 @@ MOST_TABLE_ROWS = 1 << 22
 
 @dataclass(frozen=True)
 class SyncLine:
+    """The sync pulses in the vendor's file, with what else was learnt while reading it."""
+
     edges_s: Floats
     step_s: float
     length_s: float | None = None

@@ -25,6 +25,8 @@ CYCLE_MODEL = (
 
 @dataclass(frozen=True)
 class Spread:
+    """The typical and the worst cost of a frame."""
+
     median: int
     worst: int
 
@@ -35,7 +37,7 @@ class Spread:
 
 @dataclass(frozen=True)
 class Stimuli:
-    """The last three are of the pulses that were delivered, with times known to a frame."""
+    """What a routine stimulated. The last three are of delivered pulses, timed to a frame."""
 
     pulses: int
     images: int
@@ -47,6 +49,8 @@ class Stimuli:
 
 @dataclass(frozen=True)
 class ScenarioReport:
+    """How a routine coped with one kind of activity."""
+
     frames: int
     spikes: int
     instructions: Spread | None  # None if no frame was finished.
@@ -60,6 +64,8 @@ class ScenarioReport:
 
 @dataclass(frozen=True)
 class MemoryUse:
+    """How much of CPU1's memory a routine takes, beside the limits."""
+
     code_bytes: int
     variable_bytes: int
     stack_bytes: int
@@ -70,6 +76,8 @@ class MemoryUse:
 
 @dataclass(frozen=True)
 class Report:
+    """Everything that `zyon check` measured, from which it gives its verdict."""
+
     routine: RoutineInfo
     channels: int
     rate_hz: float

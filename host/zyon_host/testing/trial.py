@@ -30,7 +30,7 @@ STEP_S = 0.01
 
 @dataclass(frozen=True)
 class WholeRun(Block):
-    """One block, which says what ran on what as a recording does."""
+    """A simulated run as one block, which says what ran on what as a recording does."""
 
     profile: ArrayProfile
     routines: tuple[RoutineInfo, ...]
@@ -38,6 +38,8 @@ class WholeRun(Block):
 
 @dataclass(frozen=True)
 class TrialResult:
+    """What a routine did in one trial, and what that cost in time and stack."""
+
     block: WholeRun
     fault: str | None
     late_frames: int
@@ -57,7 +59,7 @@ class Inputs:
 
 
 class Trial:
-    """A compiled routine, for a board with this configuration and array."""
+    """Compiles a routine once, and runs it on scripted spikes for this configuration and array."""
 
     def __init__(self, source: RoutineSource, config: Config, profile: ArrayProfile) -> None:
         self.name, self.config, self.profile = source.name, config, profile

@@ -14,7 +14,7 @@ OVERVIEW_BINS = 600
 
 @dataclass(frozen=True)
 class Columns:
-    """Those from `first_bin` on. The page keeps the ones before it from earlier answers."""
+    """The raster's new columns, from `first_bin` on. The page keeps the earlier ones."""
 
     first_bin: int
     raster: Records  # (columns, rows): spikes, up to 255.
@@ -25,7 +25,7 @@ class Columns:
 
 @dataclass(frozen=True)
 class Marks:
-    """For every column of the span, since these may be reported late."""
+    """The events drawn above the raster. All columns are sent, since events may come late."""
 
     pulses: Records
     refused: Records
@@ -37,6 +37,8 @@ class Marks:
 
 @dataclass(frozen=True)
 class Activity:
+    """All that the page needs to draw the map, the raster and the population rate once."""
+
     key: str
     end_frame: int
     bin_frames: int

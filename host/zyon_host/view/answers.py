@@ -20,6 +20,8 @@ PICTURE_STEP = 4
 
 @dataclass(frozen=True)
 class Result:
+    """One of the routine's results as the page shows it: its last value and a short curve."""
+
     name: str
     unit: str
     last: str | None  # As text, since JSON has no NaN.
@@ -31,12 +33,16 @@ class Result:
 
 @dataclass(frozen=True)
 class LogLine:
+    """One line that the routine logged, with its time in the run."""
+
     time_s: float
     text: str
 
 
 @dataclass(frozen=True)
 class ReportsAnswer:
+    """Fills the page's Results and Log panels."""
+
     results: list[Result]
     log: list[LogLine]
 
@@ -77,7 +83,7 @@ def reports(
 
 @dataclass(frozen=True)
 class About:
-    """The same for as long as `key` is."""
+    """Describes the array and the run to the page. It is the same for as long as `key` is."""
 
     key: str
     live: bool
@@ -122,6 +128,8 @@ def about(
 
 @dataclass(frozen=True)
 class State:
+    """Fills the page's header, health figures and side panels, several times a second."""
+
     key: str
     end_frame: int
     run: RunStatus | None
@@ -134,13 +142,15 @@ class State:
 
 @dataclass(frozen=True)
 class Missing:
-    """In place of what cannot be shown."""
+    """Tells the page why something cannot be shown."""
 
     missing: str
 
 
 @dataclass(frozen=True)
 class LevelsAnswer:
+    """Each channel's noise and threshold, for the map and the traces."""
+
     noise_uv: Records
     threshold_uv: Records
     estimated: bool
@@ -159,6 +169,8 @@ def levels(found: samples.Levels, note: str = "") -> LevelsAnswer:
 
 @dataclass(frozen=True)
 class PictureAnswer:
+    """The projected image, for the page's Projector panel."""
+
     rgb: Records  # (height, width, 3)
     width: int
     height: int

@@ -13,6 +13,8 @@ RETRY_S = 0.2
 
 
 class Brake:
+    """Carries out the Stop stimulation button, and keeps asking until the board confirms."""
+
     def __init__(self, address: str) -> None:
         self._address = address
         self.stops = 0

@@ -13,12 +13,16 @@ BEFORE_PEAK_MS, AFTER_PEAK_MS = 1.0, 2.0
 
 @dataclass(frozen=True)
 class Trace:
+    """Consecutive samples of one electrode, for the page to draw."""
+
     first_frame: int
     uv: Records
 
 
 @dataclass(frozen=True)
 class Waveforms:
+    """The latest spikes of one electrode, for the page to overlay."""
+
     frames: Records  # As floats, which a browser can count in.
     uv: Records  # (waveforms, samples)
     peak_index: int
@@ -26,6 +30,8 @@ class Waveforms:
 
 @dataclass(frozen=True)
 class Electrode:
+    """All that the page draws for one picked electrode."""
+
     channel: int
     spike_frames: Records
     spike_uv: Records
@@ -37,6 +43,8 @@ class Electrode:
 
 @dataclass(frozen=True)
 class Electrodes:
+    """Fills the page's Electrodes panel, with the same stretch of time for each."""
+
     key: str
     first_frame: int
     end_frame: int

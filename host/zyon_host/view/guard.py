@@ -7,6 +7,8 @@ from http import HTTPStatus
 
 
 class Refused(Exception):
+    """Ends a request with an HTTP error, before it reaches the board or the recording."""
+
     def __init__(self, status: HTTPStatus, message: str) -> None:
         super().__init__(message)
         self.status = status
@@ -17,6 +19,8 @@ def _same(given: str, secret: str) -> bool:
 
 
 class Guard:
+    """Keeps other web sites and other users of this computer away from the view."""
+
     def __init__(self, port: int) -> None:
         self.token = secrets.token_hex(16)
         # For a browser's command line, which other users of the computer can read. It works once.

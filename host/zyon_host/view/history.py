@@ -17,7 +17,7 @@ RESULT_BYTES = 512 << 10
 
 
 class Tail:
-    """The newest records: at least half of `size_bytes`, and at most all of it.
+    """Keeps the newest records: at least half of `size_bytes`, and at most all of it.
 
     What `records` gave is never written again, so other threads may read it with no lock.
     """
@@ -39,7 +39,7 @@ class Tail:
 
 
 class History:
-    """One thread adds blocks, and any may read `timeline`."""
+    """Keeps a live run's latest blocks. One thread adds them, and any may read `timeline`."""
 
     def __init__(self, profile: ArrayProfile, spikes_bytes: int = SPIKES_BYTES) -> None:
         self._key, self._profile = secrets.token_hex(6), profile

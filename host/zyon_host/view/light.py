@@ -15,6 +15,8 @@ SEARCHED_STIMULI = 1 << 16
 
 @dataclass(frozen=True)
 class LastImage:
+    """What the projector was showing at some frame: a colour, or a stored image."""
+
     frame: int  # Since which.
     shade: int
     image: int = -1

@@ -26,6 +26,8 @@ NO_RUN = "No run yet."
 
 @dataclass(frozen=True)
 class LiveState:
+    """What the page needs to enable its buttons and warn of a lost board."""
+
     now_s: float
     lost: str | None
     silent_s: float
@@ -56,6 +58,8 @@ def _check_routine(board: Board, shown_id: str) -> None:
 
 
 class Live:
+    """Answers the page's requests from a board, and carries out its buttons."""
+
     def __init__(
         self, board: Board, working_folder: Path, simulated: bool = False, seed: int | None = None
     ) -> None:

@@ -40,6 +40,8 @@ def _look(board: Board, own_key: str | None) -> Sighting:
 
 
 class Monitor:
+    """Keeps the board's latest status, so that no request of the page has to wait for it."""
+
     def __init__(self, board: Board) -> None:
         """`board` is used only now, for the first sighting."""
         self._address = board.address
@@ -75,6 +77,8 @@ class Monitor:
 
 
 class SharedConnection:
+    """Lends one connection to one thread at a time, and renews it if the board has changed."""
+
     def __init__(self, address: str, monitor: Monitor, lent: Board | None = None) -> None:
         """It begins with the `lent` board, which it leaves to its owner to close."""
         self._address, self._monitor = address, monitor

@@ -92,6 +92,8 @@ def _losses(gaps: Records, first_frame: int) -> dict[str, int]:
 
 
 class Playback:
+    """Answers the page's requests from a recording, at whichever time the user chooses."""
+
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
         first_frame = joined_frame(recording)

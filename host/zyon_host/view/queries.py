@@ -18,6 +18,8 @@ def _check(name: str, value: float, most: float) -> None:
 
 @dataclass(frozen=True)
 class Moment:
+    """Says which stretch of the run, and which electrodes, the page is displaying."""
+
     end_frame: int | None = None  # None is the newest.
     span_s: float = 10.0
     channels: tuple[int, ...] = ()  # Those picked on the map.
@@ -35,6 +37,8 @@ class Moment:
 
 @dataclass(frozen=True)
 class ActivityQuery(Moment):
+    """Asks for the map and the raster, at the size that the page has room for."""
+
     rate_window_s: float = 1.0
     # The raster's room, in pixels.
     columns: int = 1000
@@ -53,6 +57,8 @@ class ActivityQuery(Moment):
 
 @dataclass(frozen=True)
 class TraceQuery(Moment):
+    """Asks for the traces and waveforms of the picked electrodes."""
+
     trace_ms: float = 100.0
 
     def __post_init__(self) -> None:
@@ -65,6 +71,8 @@ class TraceQuery(Moment):
 
 @dataclass(frozen=True)
 class ResumeQuery:
+    """Allows stimulation, unless the press is old or Stop stimulation was pressed since."""
+
     # The `stops` and `now_s` of the state that the page showed when the button was pressed.
     stops: int
     seen_s: float
@@ -72,22 +80,30 @@ class ResumeQuery:
 
 @dataclass(frozen=True)
 class StartQuery(ResumeQuery):
+    """Starts a run. That allows stimulation too, so it has the same conditions."""
+
     routine: str  # The id of the one that the page shows.
 
 
 @dataclass(frozen=True)
 class StopQuery:
+    """Ends the run that the page shows, and never a later one."""
+
     run: str
 
 
 @dataclass(frozen=True)
 class ChangeQuery:
+    """Sets parameters, if the board still has the routine that the page shows."""
+
     routine: str
     values: dict[str, float | tuple[float, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class RecordQuery:
+    """Begins a recording, with what the user chose in the Record form."""
+
     name: str
     past_s: float = 0.0
     channels: tuple[int, ...] = ()

@@ -22,6 +22,8 @@ CLOSE_S = 15.0
 
 
 class Reader:
+    """Follows the board's runs in a thread, and starts one when the page asks."""
+
     def __init__(self, address: str, monitor: Monitor, if_lost: IfLost, seed: int | None) -> None:
         self._address, self._monitor, self._if_lost, self._seed = address, monitor, if_lost, seed
         self._description = monitor.sighting.description

@@ -20,7 +20,7 @@ CLOSE_S = 15.0
 
 @dataclass(frozen=True)
 class Take:
-    """The latest recording."""
+    """How the latest recording is going, for the page's Record button."""
 
     number: int
     name: str
@@ -31,6 +31,8 @@ class Take:
 
 
 class FolderRecorder:
+    """Carries out the Record button in a thread, one recording at a time."""
+
     def __init__(self, line: SharedConnection, working_folder: Path) -> None:
         self._line, self.working_folder = line, working_folder
         self.take: Take | None = None

@@ -94,7 +94,7 @@ def websocket_farewell(data: bytes) -> bytes:
 
 
 class Viewed(Protocol):
-    """A board or a recording."""
+    """What the server passes the page's requests to: a board or a recording."""
 
     def routes(self) -> Mapping[str, Route]: ...
 
@@ -199,7 +199,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class PageServer(ThreadingTCPServer):
-    """Takes its port when it is made, so that a taken one is refused before a board is touched."""
+    """Serves the page. It binds at once, so a taken port fails before a board is touched."""
 
     daemon_threads = True
     # On Windows this flag would let two servers share the port.

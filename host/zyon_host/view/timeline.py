@@ -23,6 +23,8 @@ _OPEN_GAPS = 64
 
 @dataclass(frozen=True)
 class Timeline:
+    """Gives a live run and a recording one form, so that the same code draws both."""
+
     key: str  # Differs for another run.
     profile: ArrayProfile
     series: Series

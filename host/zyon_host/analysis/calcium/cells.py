@@ -31,7 +31,7 @@ _GLOW_PX = 65
 
 @dataclass(frozen=True)
 class Cells:
-    """Each array has a value for each cell, from the top of the frame down."""
+    """The cells found in a movie. Each array has a value for each, from the top row down."""
 
     centres_px: Floats  # Row and column.
     contrast_sd: Floats  # The most that it stood out, in deviations of the noise round it.
@@ -42,6 +42,8 @@ class Cells:
 
 @dataclass(frozen=True)
 class Projections:
+    """Two images that summarise a movie, for seeing its cells and judging their size."""
+
     mean: Image
     peak: Image  # The most that a mean over 0.2 s exceeded `mean`, less the glow round it.
 

@@ -27,6 +27,8 @@ Spectra = NDArray[np.complex128]
 
 @dataclass(frozen=True)
 class Clusters:
+    """Which cells have similar traces, and how often k-means grouped each pair."""
+
     labels: Indices  # By cell: from 0 for the largest cluster, and -1 for none.
     cooccurrence: Floats  # Cells by cells: the share of runs that put them together.
     threshold: float  # Cells that co-occur more than this were linked.

@@ -13,7 +13,10 @@ from zyon_host.analysis.spikes.trains import Trains, pairs_in
 
 @dataclass(frozen=True)
 class Coactivation:
-    """A p-value is the share of the controls, with the data as one more, that reach the data."""
+    """How often cells fire together, compared with controls that are shifted in time.
+
+    A p-value is the share of the controls, with the data as one more, that reach the data.
+    """
 
     pairs: int  # Of events in two different cells whose pulses overlap.
     chance_pairs: Indices  # By control.

@@ -19,7 +19,7 @@ IMMOBILE, AMBULATING = 0, 1
 
 @dataclass(frozen=True)
 class Decoding:
-    """Accuracy is the mean over the states of the share of their frames that were named."""
+    """How well the cells predict behaviour. Accuracy is each state's share correct, averaged."""
 
     accuracy: float
     chance_accuracy: Floats  # By control.

@@ -18,7 +18,7 @@ from zyon_host.analysis.spikes.trains import Trains
 
 @dataclass(frozen=True)
 class Events:
-    """Each array has a value for each event, in order of time and then of cell."""
+    """The onsets of transients. Each array has a value for each, by time and then by cell."""
 
     times_s: Floats
     cells: Indices

@@ -16,7 +16,7 @@ Image = NDArray[np.float32]
 
 @dataclass(frozen=True)
 class Movie:
-    """Iterating gives new float32 frames, in which NaN is a pixel that was not seen."""
+    """Gives a movie's frames one by one, each a new float32 array with NaN for unseen pixels."""
 
     read: Callable[[], Iterator[NDArray[Any]]]  # Each call starts again from the first frame.
     frame_count: int

@@ -24,6 +24,8 @@ from zyon_host.analysis.calcium.traces import Traces, extract_traces
 
 @dataclass(frozen=True)
 class MovieAnalysis:
+    """The result of every step of `analyse_movie`, from the motion to the events."""
+
     rate_hz: float
     cell_px: float
     motion: Motion

@@ -28,6 +28,8 @@ Spectrum = NDArray[np.complex64]
 
 @dataclass(frozen=True)
 class Motion:
+    """How far each frame of a movie has moved, and how reliable that measurement is."""
+
     shifts_px: Floats  # By frame: how far its content lies down and right of its median place.
     match_sd: Floats  # By frame: the peak of the correlation, in deviations of chance.
     band_px: Band

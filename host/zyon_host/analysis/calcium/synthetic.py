@@ -21,6 +21,8 @@ _GLOW_SHARE = 0.05
 
 @dataclass(frozen=True)
 class PlantedActivity:
+    """Synthetic traces with their true events, for scoring a detector."""
+
     dff: Floats  # Frames by cells, with no noise.
     times_s: Floats
     cells: Indices
@@ -28,6 +30,8 @@ class PlantedActivity:
 
 @dataclass(frozen=True)
 class PlantedMovie:
+    """A synthetic movie with its true cells and motion, for scoring the methods."""
+
     movie: Movie
     centres_px: Floats
     shifts_px: Floats

@@ -20,7 +20,7 @@ _BASELINE_RMS = 2.0
 
 @dataclass(frozen=True)
 class Traces:
-    """In the movie's own units. A cell is NaN while over half of it is unseen."""
+    """Each cell's fluorescence, in the movie's units. NaN while over half of it is unseen."""
 
     change: Floats  # ΔF, as frames by cells.
     resting: Floats  # F, by cell: the mean of its pixels' minima.

@@ -19,6 +19,8 @@ LEAST_EVENTS = 6
 
 @dataclass(frozen=True)
 class RippleClasses:
+    """Which ripples share a pattern on the array, and how clearly the classes differ."""
+
     labels: Indices  # For each event. 0 is the largest class, and -1 an event that misses samples.
     silhouettes: Floats  # Of the split into 2, 3 and so on.
     distances: Floats  # Events by events: the squared distance between their time courses.

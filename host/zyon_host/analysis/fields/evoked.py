@@ -16,7 +16,7 @@ SLOPE_SHARES = (0.2, 0.9)
 
 @dataclass(frozen=True)
 class Evoked:
-    """Each array is sweeps by channels, NaN where the sweep misses a sample that is needed."""
+    """The size and timing of each response, as sweeps by channels. NaN if a sample is missing."""
 
     peak_uv: Floats  # How far the trough lies below the level before the stimulus.
     crest_uv: Floats  # How far the highest point lies above that level.

@@ -16,7 +16,7 @@ PUBLISHED_BASELINE_PULSES = 5
 
 @dataclass(frozen=True)
 class Potentiation:
-    """100% is no change. Each array has a value for each channel, and no axis for a single one."""
+    """The response after a tetanus, by channel if there are several. 100% is no change."""
 
     percent: Floats
     error_percent: Floats  # One standard error.

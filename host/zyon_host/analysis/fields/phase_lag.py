@@ -19,6 +19,8 @@ _SAMPLES_PER_CYCLE = 4
 
 @dataclass(frozen=True)
 class PhaseLags:
+    """How steadily each active electrode leads or lags each other one during events."""
+
     channels: Indices  # The active ones, in rising order.
     index: Floats  # Between each two of those, from 0 to 1. NaN if they share no event.
     activity_sd: Floats  # For every channel: its mean peak in the band, over the band's noise.

@@ -12,6 +12,8 @@ from zyon_host.analysis.fields.evoked import Evoked
 
 
 class Shape(IntEnum):
+    """The kind of evoked response on an electrode, which shows the layer that it lies under."""
+
     NONE = 0
     EPSP = 1
     POPULATION_SPIKE = 2

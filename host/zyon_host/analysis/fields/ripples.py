@@ -30,7 +30,7 @@ _SILENT_SHARE = 1e-6
 
 @dataclass(frozen=True)
 class Ripples:
-    """Each array has a value for each ripple, in order of time."""
+    """When and where ripples were found. Each array has a value for each, in order of time."""
 
     start_s: Floats
     peak_s: Floats
@@ -46,7 +46,7 @@ class Ripples:
 
 @dataclass(frozen=True)
 class SharpWaves:
-    """Each array has a value for each wave's lowest point, in order of time."""
+    """The sharp waves found. Each array has a value for each trough, in order of time."""
 
     peak_s: Floats
     depth_uv: Floats

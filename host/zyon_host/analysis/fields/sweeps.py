@@ -18,9 +18,9 @@ from zyon_host.analysis.fields.signals import as_traces
 
 @dataclass(frozen=True)
 class Sweeps:
-    """`uv` is events by samples by channels, NaN where missing. Each event is at `event_sample`."""
+    """The potentials around each event, aligned so that the event is at `event_sample`."""
 
-    uv: Floats
+    uv: Floats  # Events by samples by channels, NaN where missing.
     rate_hz: float
     event_sample: int
 

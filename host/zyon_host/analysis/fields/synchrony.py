@@ -16,6 +16,8 @@ _MOST_PASSES = 20
 
 @dataclass(frozen=True)
 class SynchronyRegions:
+    """Groups of electrodes that keep steady phase lags among themselves."""
+
     labels: Indices  # For each row of the index. 0 is the largest region.
     mean_index: Floats  # Regions by regions, over their pairs of electrodes.
     agreement: float  # The share of the restarts that ended in these very regions.

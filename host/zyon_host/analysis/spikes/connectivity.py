@@ -23,7 +23,7 @@ _Measure = Callable[[Indices], tuple[Floats, Indices, Floats]]
 
 @dataclass(frozen=True)
 class Connections:
-    """Each array is senders by receivers. A silent channel, and one with itself, give NaN."""
+    """Which channels follow which, as senders by receivers. NaN if silent, or with itself."""
 
     strength: Floats
     delay_ms: Floats

@@ -40,7 +40,7 @@ class Trials:
 
 @dataclass(frozen=True)
 class Tuning:
-    """By cell. NaN for one that never fired, or that lacks a direction."""
+    """Each cell's preference for a direction. NaN if it never fired, or lacks a direction."""
 
     index: Floats  # From 0 for no preference to 1 for a single direction.
     preferred_deg: Floats

@@ -17,7 +17,7 @@ BURST_SPIKES, BURST_INTERVAL_MS = 11, 100.0
 
 @dataclass(frozen=True)
 class Bursts:
-    """Each array has a value for each of the onsets."""
+    """When each burst began, and its size. Each array has a value for each of the onsets."""
 
     onsets: Trains
     duration_s: Floats

@@ -20,7 +20,7 @@ _OPEN_TAUS = 11
 
 @dataclass(frozen=True)
 class LgnCell:
-    """Martiniuc's table 1. Each conductance, in µS, is the peak of an alpha function."""
+    """The model cell's parameters, from Martiniuc's table 1. Conductances are alpha peaks in µS."""
 
     excitation_microsiemens: float = 0.06
     inhibition_microsiemens: float = 0.0
@@ -51,7 +51,7 @@ class LgnCell:
 
 @dataclass(frozen=True)
 class Sharpening:
-    """By channel, and NaN where a train is empty."""
+    """How much the model sharpens each channel's direction tuning. NaN for an empty train."""
 
     index: Floats  # The model's direction index over its input's.
     transfer_ratio: Floats  # Its spikes over its input's, in the direction where that is highest.

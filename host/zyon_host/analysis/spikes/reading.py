@@ -30,6 +30,8 @@ from zyon_host.offline.detection import detect
 
 
 class StoredTrains(AnyTrains):
+    """Reads spike trains from disk a stretch at a time, so that they need not fit in memory."""
+
     def __init__(
         self, spikes: Records, profile: ArrayProfile, frames: int, lost_spans: ArrayLike = ()
     ) -> None:

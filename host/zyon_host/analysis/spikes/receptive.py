@@ -14,7 +14,7 @@ from zyon_host.analysis.spikes.trains import PURPOSE, as_times, bin_of
 
 @dataclass(frozen=True)
 class Average:
-    """Lag 0 is the frame that was showing at the spike. With no spike, all is NaN."""
+    """The mean stimulus before a spike, or NaN with none. Lag 0 is the frame shown at the spike."""
 
     values: Floats  # Lags by the shape of a frame, less the stimulus's mean.
     z: Floats  # The same in standard errors, for a stimulus whose frames are independent.
@@ -23,7 +23,7 @@ class Average:
 
 @dataclass(frozen=True)
 class LinearNonlinear:
-    """A filter, and a rising curve from its output to the rate."""
+    """Predicts a cell's rate from a stimulus, by a filter and then a rising curve."""
 
     kernel: Floats
     mean: Floats

@@ -33,6 +33,8 @@ def network_rate_hz(trains: Trains, bin_s: float) -> Floats:
 
 @dataclass(frozen=True)
 class Psth:
+    """The peristimulus time histogram: when each channel fires, relative to the onsets."""
+
     counts: Indices  # Channels by bins, summed over the trials.
     edges_ms: Floats
     trials: int  # Those that were seen whole. The others are left out.
@@ -45,7 +47,7 @@ class Psth:
 
 @dataclass(frozen=True)
 class Information:
-    """Bits a spike, by channel. NaN for a channel with too few spikes to give the figure."""
+    """What a spike says about the stimulus, in bits, by channel. NaN with too few spikes."""
 
     bits: Floats  # Extrapolated to endless trials.
     raw_bits: Floats  # Of the histogram as it is, which counts its noise as information.

@@ -11,6 +11,8 @@ from zyon.array_types import Flags, Floats, Indices
 
 @dataclass(frozen=True)
 class Pulses:
+    """When the tissue was stimulated, with the line and width that tell the kinds apart."""
+
     times_s: Floats  # Rising.
     lines: Indices
     widths_us: Indices
@@ -31,6 +33,8 @@ class Pulses:
 
 @dataclass(frozen=True)
 class Potentials:
+    """The samples, electrodes and stimuli that every section on field potentials analyses."""
+
     uv: NDArray[Any]
     rate_hz: float
     channels: Indices
