@@ -1,12 +1,20 @@
-"""A recording, checked once, as every export needs it."""
+"""A recording as the exports need it: checked once, with its samples and spikes by channel."""
 
 import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from zyon.array_types import Floats, Integers
 from zyon.errors import BadInput
 from zyon.protocol.samples import Samples
 from zyon.protocol.series import SERIES
 from zyon.recording import Recording
+from zyon_host.mapped import in_pieces, map_of
 from zyon_host.offline.checked import CheckedRecording, RecordingLike
 
 UNSORTED = SERIES["spikes"].description
@@ -55,3 +63,37 @@ class Contents(CheckedRecording):
             "lost_frames": self.lost_frames,
             "cut_short": self.recording.why_cut_short or False,
         }
+
+
+@dataclass(frozen=True)
+class ByChannel:
+    """Gives each channel's spike train: all spikes, by channel and then by time."""
+
+    ends: Integers  # Of each channel's stretch.
+    times_s: Floats
+    amplitudes_uv: NDArray[np.float32]
+
+    def of(self, channel: int) -> slice:
+        return slice(int(self.ends[channel - 1]) if channel else 0, int(self.ends[channel]))
+
+
+def by_channel(checked: CheckedRecording, folder: Path | None = None) -> ByChannel:
+    """Sorts through temporary files, which go in `folder`."""
+    ends = np.cumsum(checked.spike_counts)
+    free = ends - checked.spike_counts
+    with TemporaryFile(dir=folder) as times, TemporaryFile(dir=folder) as amplitudes:
+        for piece in in_pieces(checked.spikes):
+            spikes = piece[np.argsort(piece["channel"].astype(np.int16), kind="stable")]
+            counts = np.bincount(spikes["channel"], minlength=len(ends))
+            fired = np.flatnonzero(counts)
+            # Not through a map: a write for each channel would bring in nearly all its pages.
+            for file, values in (
+                (times, spikes["frame"] / checked.profile.rate_hz),
+                (amplitudes, spikes["amplitude_uv"].copy()),
+            ):
+                parts = np.split(values, np.cumsum(counts[fired])[:-1])
+                for place, part in zip(free[fired].tolist(), parts, strict=True):
+                    file.seek(place * values.itemsize)
+                    file.write(part.data)
+            free += counts
+        return ByChannel(ends, map_of(times, np.float64), map_of(amplitudes, np.float32))

@@ -13,8 +13,7 @@ from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.array_types import Floats
 from zyon.protocol.samples import Samples
 from zyon_host.export import tables
-from zyon_host.export.by_channel import by_channel
-from zyon_host.export.contents import UNSORTED, Contents, samples_of
+from zyon_host.export.contents import UNSORTED, Contents, by_channel, samples_of
 from zyon_host.export.nwb_data import MEANINGS, dynamic_table, streamed, streamed_array
 from zyon_host.mapped import copied, pieces
 

@@ -6,8 +6,7 @@ import neo
 import numpy as np
 import quantities
 
-from zyon_host.export.by_channel import by_channel
-from zyon_host.export.contents import UNSORTED, Contents
+from zyon_host.export.contents import UNSORTED, Contents, by_channel
 from zyon_host.export.tables import table_named
 
 

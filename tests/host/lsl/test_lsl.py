@@ -15,8 +15,7 @@ import pytest
 import zyon_host
 from tests.support import ROOT, planted, serving
 from zyon_host.cli import main
-from zyon_host.lsl import Bridge
-from zyon_host.lsl.frame_clock import FrameClock
+from zyon_host.lsl import Bridge, FrameClock
 
 ALONE = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 SETTINGS = """[ports]
