@@ -47,7 +47,7 @@ COMMANDS = {
             f"burst.c {_SERVED}",
         ),
         ("set", "change a routine's parameters, all in one frame", f"threshold=8 {_SERVED}"),
-        ("swap", "replace the routine of a run, which goes on", f"rate-flash {_SERVED}"),
+        ("swap", "replace the routine without stopping the run", f"rate-flash {_SERVED}"),
         (
             "stop",
             "end a board's run, or only its stimulation, whoever began it",

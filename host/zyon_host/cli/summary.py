@@ -1,4 +1,4 @@
-"""What a run came to, for a person or as JSON."""
+"""The totals of a run, for a person or as JSON."""
 
 import math
 from collections import Counter, deque
@@ -157,7 +157,7 @@ class Summary:
             "frames": f"{self.frames}: {signal_s:.2f} s in {self._elapsed_s:.2f} s, "
             f"{signal_s / self._elapsed_s:.1f} times real time"
             + (", stopped on request" if self.interrupted else ""),
-            "spikes": f"{self.spikes}, {rate_hz:.3g} a second per channel",
+            "spikes": f"{self.spikes}, {rate_hz:.3g}/s per channel",
             "stimuli": f"{counted(self._kinds['pulse'], 'pulse')}, "
             f"{counted(self._kinds['image'], 'image')}",
             "lost, late": f"{counted(self.lost_frames, 'frame')} lost, "

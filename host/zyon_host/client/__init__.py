@@ -10,7 +10,7 @@ from zyon.errors import BadInput
 from zyon_host.client.board import Blocks, Board, CompilerWarning, RunFault
 from zyon_host.client.inputs import ConfigLike, PathLike, config_sections
 from zyon_host.client.simulator import SimulatorOptions, SimulatorProcess
-from zyon_host.client.stream import Patience
+from zyon_host.client.stream import Timeouts
 
 __all__ = [
     "Blocks",
@@ -70,13 +70,13 @@ def connect(
     given = {name: value for name, value in options.items() if value is not None}
     if address == "sim":
         simulator = SimulatorProcess(typed.build(SimulatorOptions, {**given, "config": sections}))
-        return Board(simulator.address, Patience(float(timeout_s), 0), simulator)
+        return Board(simulator.address, Timeouts(float(timeout_s), 0), simulator)
     if given:
         raise BadInput(
-            f"{address} has its own source and pace; those options are for a simulated board "
+            f"{address} has its own source and speed; those options are for a simulated board "
             f"started by this call ({', '.join(given)})"
         )
-    board = Board(address, Patience(float(timeout_s), again_s))
+    board = Board(address, Timeouts(float(timeout_s), again_s))
     if config is not None:
         try:
             board.configure(sections)

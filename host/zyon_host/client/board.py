@@ -30,7 +30,7 @@ from zyon_host.client.sample_fetcher import SampleFetcher, projected_image
 from zyon_host.client.session import Session
 from zyon_host.client.signals import Wanted
 from zyon_host.client.simulator import SimulatorProcess
-from zyon_host.client.stream import CPU1_PATIENCE_S, Patience, Stream
+from zyon_host.client.stream import CPU1_PATIENCE_S, Stream, Timeouts
 from zyon_host.link.connection import NoAnswer, Progress
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class Board(Session):
     """Loads routines onto a board and runs them. Made by `connect`, for one thread at a time."""
 
     def __init__(
-        self, address: str, patience: Patience, simulator: SimulatorProcess | None = None
+        self, address: str, timeouts: Timeouts, simulator: SimulatorProcess | None = None
     ) -> None:
         self._simulator = simulator
         self._routine_id: str | None = None
@@ -96,7 +96,7 @@ class Board(Session):
         self._arrays: dict[str, Records] = {}
         self._images: dict[int, Records] = {}
         self._stream: Stream | None = None
-        super().__init__(address, patience)
+        super().__init__(address, timeouts)
 
     def __enter__(self) -> "Board":
         return self
@@ -116,12 +116,12 @@ class Board(Session):
 
     @property
     def run_routines(self) -> tuple[messages.RoutineInfo, ...]:
-        """That run's routines so far. A block's `swaps` give places in this."""
+        """That run's routines so far. A block's `swaps` are indices into this."""
         return tuple(self._stream.routines) if self._stream else ()
 
     @property
     def bookmark(self) -> str | None:
-        """The place after that run's latest block, for `follow` in this process or another."""
+        """The position after that run's latest block, for `follow` in this process or another."""
         return cursors.bookmark(self._stream.info.id, self._stream.cursor) if self._stream else None
 
     def close(self) -> None:
@@ -233,7 +233,7 @@ class Board(Session):
         """Starts when the loop over it does, and stops when that loop is left.
 
         With no `seconds`, it goes on until `stop`, zyon_finish(), or the end of a recorded source.
-        `if_lost` is what the board does once it has not heard from this process for `grace_s`.
+        `if_lost` is what the board does once this process has been silent for `grace_s`.
         Blocks bring the samples of `channels`, and `waveforms`. A recording can end with
         `snapshot_s` of the whole array, and with its `levels`.
         """
@@ -364,7 +364,7 @@ class Board(Session):
         self, joined: messages.Joined, folder: Path | None, wanted: Wanted, own: bool
     ) -> Generator[Block, None, None]:
         stream = self._stream = Stream(
-            self._connection, joined, self._patience, self._sources, own, self.description, wanted
+            self._connection, joined, self._timeouts, self._sources, own, self.description, wanted
         )
         try:
             if folder is not None:

@@ -37,7 +37,7 @@ class Capacity:
         if needed > self.spare_bytes_per_s(channels):
             beside = f" Beside them, {self._sum(channels)}." if channels else ""
             raise BadInput(
-                f"waveforms of this run's {spikes_hz:.0f} spikes a second x {frames} samples x "
+                f"waveforms of this run's {spikes_hz:.0f} spikes/s x {frames} samples x "
                 f"{SAMPLE_BYTES} bytes = {needed / 1e6:.4g} MB/s.{beside} But {self._allowance()}; "
                 "leave out the waveforms or some channels, or mask the noisiest"
             )

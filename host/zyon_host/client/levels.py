@@ -34,8 +34,8 @@ class TooFewFrames(ZyonError):
     """The board does not yet hold enough samples to measure the noise."""
 
 
-def read_levels(ask: Ask, ring: SampleFetcher, profile: ArrayProfile) -> Levels:
-    held = ring.look()
+def read_levels(ask: Ask, fetcher: SampleFetcher, profile: ArrayProfile) -> Levels:
+    held = fetcher.refresh()
     joined = ask("follow", messages.Follow(held.run, 0), messages.Joined)[0]
     settings = typed.build(ChainSettings, joined.run.config, lenient=True)
     chain = derive_parameters(settings, profile)
@@ -44,7 +44,7 @@ def read_levels(ask: Ask, ring: SampleFetcher, profile: ArrayProfile) -> Levels:
     step = max(
         -((first - held.end_frame) * profile.channels * SAMPLE_BYTES // MOST_SAMPLE_BYTES), 1
     )
-    _, counts = ring.rows(as_channels(None, profile.channels), first, held.end_frame, step)
+    _, counts = fetcher.rows(as_channels(None, profile.channels), first, held.end_frame, step)
     counts = counts[counts[:, 0] != NO_SAMPLE]
     if len(counts) < LEAST_FRAMES:
         raise TooFewFrames(
@@ -110,16 +110,16 @@ def _alphas(spikes: Records, end_frame: int, unit: Singles, chain: ChainParamete
     epochs = spikes["frame"] >> chain.epoch_shift
     # Of a channel's peaks in one epoch, the last assigned is the largest, and only that counts.
     order = np.lexsort((sizes, epochs))
-    places = ((spikes["amplitude"] > 0) * chain.channels + spikes["channel"])[order]
+    indices = ((spikes["amplitude"] > 0) * chain.channels + spikes["channel"])[order]
     sizes, flat = sizes[order], alphas.reshape(-1)
     numbers = np.arange(epochs.min(), (end_frame >> chain.epoch_shift) + 2)
     bounds = pairwise(np.searchsorted(epochs[order], numbers).tolist())
     for epoch, (start, stop) in zip(numbers.tolist(), bounds, strict=False):
         if start < stop:
-            alpha = flat[places[start:stop]]
+            alpha = flat[indices[start:stop]]
             rises = sizes[start:stop] > alpha + chain.alpha_margin
             moved = alpha + np.where(rises, ALPHA_RISE, -ALPHA_FALL)
-            flat[places[start:stop]] = moved.clip(chain.alpha_lowest, chain.alpha_highest)
+            flat[indices[start:stop]] = moved.clip(chain.alpha_lowest, chain.alpha_highest)
         if epoch % FADE_EPOCHS == 0:
             flat += (chain.alpha_quiet - flat) * _FADE
     return alphas

@@ -48,8 +48,8 @@ class RunPlan:
     def load(self, board: Board, check: Callable[[], object] = lambda: None) -> RoutineInfo:
         """Bad input leaves the board as it was. `check` comes between settings and routine."""
         stored = range(board.description.images)
-        for image in self.images.keys() - set(stored):
-            board.send_image(image, None)  # For the board's refusal, while nothing has changed.
+        if unknown := self.images.keys() - set(stored):
+            board.send_image(min(unknown), None)  # The board refuses, while nothing has changed.
         before = None if board is self._own_simulator else board.status().config
         if before:
             board.configure(self.config)

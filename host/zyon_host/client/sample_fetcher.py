@@ -40,11 +40,11 @@ def as_channels(channels: ArrayLike | None, count: int) -> Channels:
         chosen = np.empty(0)
     if chosen.ndim != 1 or chosen.dtype.kind not in "iu" or not len(chosen):
         raise BadInput(f"channels must be one or more whole numbers, not {reprlib.repr(channels)}")
-    for channel in chosen[(chosen < 0) | (chosen >= count)][:1]:
-        raise BadInput(f"channel {channel} does not exist; channels run from 0 to {count - 1}")
+    if len(bad := chosen[(chosen < 0) | (chosen >= count)]):
+        raise BadInput(f"channel {bad[0]} does not exist; channels run from 0 to {count - 1}")
     distinct, times = np.unique(chosen, return_counts=True)
-    for channel in distinct[times > 1][:1]:
-        raise BadInput(f"channel {channel} is chosen twice; list each channel once")
+    if len(repeated := distinct[times > 1]):
+        raise BadInput(f"channel {repeated[0]} is chosen twice; list each channel once")
     return chosen.astype(np.int64)
 
 
@@ -63,7 +63,7 @@ class SampleFetcher:
         self._ask = ask
         self.held = ask("samples", messages.ReadSamples(run), messages.Held)[0]
 
-    def look(self) -> messages.Held:
+    def refresh(self) -> messages.Held:
         self.held = self._ask("samples", messages.ReadSamples(self.held.run), messages.Held)[0]
         return self.held
 

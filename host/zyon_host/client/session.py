@@ -19,7 +19,7 @@ from zyon.protocol.keys import checked_public_key
 from zyon.protocol.messages import AUDIT_VERSION, AuditEntry
 from zyon.protocol.names import plain_name
 from zyon_host.client.inputs import PathLike
-from zyon_host.client.stream import LAST_TRY_S, Patience
+from zyon_host.client.stream import LAST_TRY_S, Timeouts
 from zyon_host.link.connection import CARD_PATIENCE_S, Connection, Presence, Progress
 
 T = TypeVar("T")
@@ -90,9 +90,9 @@ def parse_audit(lines: bytes) -> tuple[AuditEntry, ...]:
 class Session:
     """Asks a board about its status, control, keys and card. `Board` adds routines and runs."""
 
-    def __init__(self, address: str, patience: Patience) -> None:
+    def __init__(self, address: str, timeouts: Timeouts) -> None:
         self._connection = Connection(address)
-        self._patience = patience
+        self._timeouts = timeouts
         self._presence: Presence | None = None
         try:
             self._describe()
@@ -124,7 +124,7 @@ class Session:
         return self._ask("keys", messages.NoArguments(), messages.Keys)
 
     def revoke_key(self, key: str) -> messages.Keys:
-        """At once, and past a restart, though the board's zyon.yaml still lists it."""
+        """Blocks it at once, and after a restart, though the board's zyon.yaml still lists it."""
         request = messages.NamedKey(checked_public_key(key))
         return self._ask("revoke", request, messages.Keys, CARD_PATIENCE_S)
 
@@ -199,10 +199,10 @@ class Session:
     ) -> T:
         if policy_of(command).needs is Needs.CONTROL:
             self._stay_present()
-        timeout_s = self._patience.timeout_s + extra_s
+        timeout_s = self._timeouts.timeout_s + extra_s
         return self._connection.request(command, arguments, answer, timeout_s, parts)[0]
 
     def _exchange(
         self, command: str, arguments: Any, answer: type[T], parts: Sequence[bytes] = ()
     ) -> tuple[T, list[bytes]]:
-        return self._connection.request(command, arguments, answer, self._patience.timeout_s, parts)
+        return self._connection.request(command, arguments, answer, self._timeouts.timeout_s, parts)

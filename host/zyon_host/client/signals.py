@@ -91,21 +91,21 @@ def _stretches(flags: NDArray[np.bool_]) -> list[list[int]]:
     return list(edges.reshape(-1, 2).tolist())
 
 
-class Tap:
+class SignalReader:
     """Adds samples and waveforms to blocks, once their spikes are safe. What is gone is a gap."""
 
     def __init__(self, ask: Ask, board: Description, run: RunInfo, wanted: Wanted) -> None:
         self.wanted = wanted
         self._ask, self._board, self._run = ask, board, run
-        self._ring: SampleFetcher | None = None
+        self._fetcher: SampleFetcher | None = None
         self._frames, self._peak = waveform_shape(board.profile.rate_hz)
         self._spare_bytes_per_s = Capacity.of(board).spare_bytes_per_s(wanted.channel_count)
         self._saved_bytes = self._spare_bytes_per_s * SAVED_S
 
     @property
-    def ring(self) -> SampleFetcher:
-        self._ring = self._ring or SampleFetcher(self._ask, self._board, self._run.id)
-        return self._ring
+    def fetcher(self) -> SampleFetcher:
+        self._fetcher = self._fetcher or SampleFetcher(self._ask, self._board, self._run.id)
+        return self._fetcher
 
     @property
     def streams(self) -> bool:
@@ -113,8 +113,8 @@ class Tap:
 
     def begin(self) -> None:
         """Before the first read, so that a simulator knows not to run a ring ahead."""
-        if self.streams and self._ring is None:
-            self._ring = SampleFetcher(self._ask, self._board, self._run.id)
+        if self.streams and self._fetcher is None:
+            self._fetcher = SampleFetcher(self._ask, self._board, self._run.id)
 
     def fill(self, block: Block) -> Block:
         channels, gaps = self.wanted.channels, Gaps()
@@ -144,35 +144,35 @@ class Tap:
 
             # A recording with no levels says so by having none.
             with suppress(TooFewFrames):
-                writer.add_levels(read_levels(self._ask, self.ring, self._board.profile))
+                writer.add_levels(read_levels(self._ask, self.fetcher, self._board.profile))
 
     def _snapshot(self) -> tuple[Samples, Records]:
         """Of the newest frames, and the gaps in it."""
-        held = self.ring.look()
+        held = self.fetcher.refresh()
         frames = max(self._board.profile.frames(self.wanted.snapshot_s or 0), 1)
-        samples = self.ring.samples(None, None, frames)
+        samples = self.fetcher.samples(None, None, frames)
         first = max(held.end_frame - frames, 0)
         gaps = self._losses("snapshot", samples, first, held.end_frame)
         return samples, np.array(gaps, DTYPES["gaps"])
 
     def _await(self, end_frame: int) -> None:
         """A block's last samples are still in the filter when its spikes are reported."""
-        ring = self.ring
-        while ring.held.running and ring.held.end_frame < end_frame:
-            if ring.look().running and ring.held.end_frame < end_frame:
+        fetcher = self.fetcher
+        while fetcher.held.running and fetcher.held.end_frame < end_frame:
+            if fetcher.refresh().running and fetcher.held.end_frame < end_frame:
                 time.sleep(WAIT_S)
 
     def _samples(self, block: Block, channels: Channels, gaps: Gaps) -> Samples:
         # What was in the filter when the run ended never became a sample.
-        end = max(min(block.end_frame, self.ring.held.end_frame), block.first_frame)
-        first, counts = self.ring.rows(channels, block.first_frame, end)
+        end = max(min(block.end_frame, self.fetcher.held.end_frame), block.first_frame)
+        first, counts = self.fetcher.rows(channels, block.first_frame, end)
         samples = Samples(min(first, end), channels, counts, self._run.uv_per_filtered_count)
         gaps += self._losses("samples", samples, block.first_frame, end)
         return samples
 
     def _losses(self, what: str, samples: Samples, first: int, end: int) -> Gaps:
         """All from `first` up to `end` that `samples` lack."""
-        start, oldest = min(samples.first_frame, end), self.ring.held.oldest_frame
+        start, oldest = min(samples.first_frame, end), self.fetcher.held.oldest_frame
         spans = [(first, start, "overwritten"), (start + len(samples.counts), end, "overwritten")]
         for a, b in _stretches(samples.counts[:, 0] == NO_SAMPLE):
             spans.append((start + a, start + b, "overwritten" if start + a < oldest else "input"))
@@ -180,29 +180,30 @@ class Tap:
         return [(what, a, b - a, (b - a) * width, cause) for a, b, cause in sorted(spans) if b > a]
 
     def _waveforms(self, block: Block, gaps: Gaps) -> Records:
-        spikes, ring = block.spikes, self.ring
+        spikes, fetcher = block.spikes, self.fetcher
         firsts = spikes["frame"] - self._peak
         waveforms = np.zeros(len(spikes), waveform_dtype(self._frames))
         waveforms["frame"], waveforms["channel"] = spikes["frame"], spikes["channel"]
         causes = np.full(len(spikes), "link", "<U16")
-        causes[(firsts < 0) | (firsts + self._frames > ring.held.end_frame)] = "edge"
+        causes[(firsts < 0) | (firsts + self._frames > fetcher.held.end_frame)] = "edge"
         # Counted in the run's own time, so that a simulator that waits loses what a board would.
         block_s = (block.end_frame - block.first_frame) / self._board.profile.rate_hz
         allowed_bytes = self._saved_bytes + self._spare_bytes_per_s * block_s
         each_bytes = waveforms.dtype["counts"].itemsize
         left = np.flatnonzero(causes == "link")
         while len(left):
-            gone = firsts[left] < ring.held.oldest_frame
+            gone = firsts[left] < fetcher.held.oldest_frame
             causes[left[gone]] = "overwritten"
             count = min(limits.most_waveforms(self._frames), int(allowed_bytes // each_bytes))
             now, left = left[~gone][:count], left[~gone][count:]
             if not len(now):
                 break
             allowed_bytes -= len(now) * each_bytes
-            counts = ring.windows(firsts[now], spikes["channel"][now], self._frames)
+            counts = fetcher.windows(firsts[now], spikes["channel"][now], self._frames)
             waveforms["counts"][now], causes[now] = counts, ""
             lost = now[counts[:, 0] == NO_SAMPLE]
-            causes[lost] = np.where(firsts[lost] < ring.held.oldest_frame, "overwritten", "input")
+            gone = firsts[lost] < fetcher.held.oldest_frame
+            causes[lost] = np.where(gone, "overwritten", "input")
         self._saved_bytes = min(allowed_bytes, self._spare_bytes_per_s * SAVED_S)
         gaps += self._of_lost_spikes(block)
         kept = causes == ""

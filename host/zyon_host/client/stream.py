@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from zyon.errors import ZyonError
 from zyon.protocol import cursors, messages, wire
 from zyon.protocol.blocks import Block, decode_batch
-from zyon_host.client.signals import Tap, Wanted
+from zyon_host.client.signals import SignalReader, Wanted
 from zyon_host.interrupts import holding_interrupts
 from zyon_host.link.connection import Connection, NoAnswer
 from zyon_host.link.handshake import KeyRefused
@@ -35,7 +35,7 @@ _log = logging.getLogger("zyon_host")
 
 
 @dataclass(frozen=True)
-class Patience:
+class Timeouts:
     """How long a client waits before it treats the board as lost."""
 
     timeout_s: float  # For one answer.
@@ -49,7 +49,7 @@ class Stream:
         self,
         connection: Connection,
         joined: messages.Joined,
-        patience: Patience,
+        timeouts: Timeouts,
         sources: Mapping[str, str | None],
         own: bool,
         board: messages.Description,
@@ -61,8 +61,8 @@ class Stream:
         self.status: messages.RunStatus | None = None
         self.writer: RecordingWriter | None = None
         self.ended = False
-        self._connection, self._patience, self._sources = connection, patience, sources
-        self._tap = Tap(self._ask, board, self.info, wanted)
+        self._connection, self._timeouts, self._sources = connection, timeouts, sources
+        self._signals = SignalReader(self._ask, board, self.info, wanted)
         self._lost_frames = 0
         self._board_failure: str | None = None  # As a recording gives it.
         self._reader = os.getpid(), threading.current_thread()
@@ -72,12 +72,12 @@ class Stream:
     def __iter__(self) -> Iterator[Block]:
         while not self.ended:
             try:
-                self._tap.begin()
+                self._signals.begin()
                 request = messages.Read(self.info.id, self.cursor, len(self.routines))
                 delivery, parts = self._ask("read", request, messages.Delivery)
                 batch = wire.batch_from_parts(self.cursor.frames, delivery.cursor.frames, parts)
                 block = decode_batch(batch, self.info, [*self.routines[1:], *delivery.routines])
-                block = block if batch.is_empty else self._tap.fill(block)
+                block = block if batch.is_empty else self._signals.fill(block)
             except ZyonError as error:
                 self._board_failure = KEY_REFUSED if isinstance(error, KeyRefused) else BOARD_LOST
                 kept = "; the recording holds the run up to there" if self.writer else ""
@@ -93,7 +93,7 @@ class Stream:
         self.writer = writer
         # A recording counts from the run's start, so what came before it is a gap there.
         if not (before := cursors.missed(messages.Cursor(), self.cursor)).is_empty:
-            writer.append(self._tap.unread(decode_batch(before, self.info)))
+            writer.append(self._signals.unread(decode_batch(before, self.info)))
 
     def close(self) -> None:
         """Stops an own run that is still going, and lets the recording have the rest of it."""
@@ -102,7 +102,7 @@ class Stream:
             if self.own and not self.ended:
                 self._stop()
             if self.writer and not self._board_failure:
-                self._tap.conclude(self.writer)
+                self._signals.conclude(self.writer)
         finally:
             if self.ended:
                 self._close_writer(self.status)
@@ -126,7 +126,7 @@ class Stream:
     def _ask(
         self, command: str, arguments: Any, answer: type[T], parts: Sequence[bytes] = ()
     ) -> tuple[T, list[bytes]]:
-        timeout_s, reconnect_s = self._patience.timeout_s, self._patience.reconnect_s
+        timeout_s, reconnect_s = self._timeouts.timeout_s, self._timeouts.reconnect_s
         give_up_s = None
         while True:
             try:
@@ -176,12 +176,12 @@ class Stream:
                     ask(LAST_TRY_S)
             return
         try:
-            ask(self._patience.timeout_s if self._connection.answering else LAST_TRY_S)
+            ask(self._timeouts.timeout_s if self._connection.answering else LAST_TRY_S)
         except NoAnswer as error:
             # A routine that is slow to finish is worth the wait, and a board that is gone is not.
             if not self._connection.reachable():
                 raise NoAnswer(f"{error}. {self._fate()}") from None
-            ask(self._patience.timeout_s + CPU1_PATIENCE_S)
+            ask(self._timeouts.timeout_s + CPU1_PATIENCE_S)
         for _ in self:
             pass
 

@@ -43,7 +43,7 @@ class _File:
 
 
 def _code(text: str) -> str:
-    """With spaces for comments and for the breaks in continued lines, so that places stay."""
+    """With spaces for comments and for the breaks in continued lines, so that positions stay."""
     return _LEXEME.sub(
         lambda found: found[0] if found[0][0] in "\"'" else " " * len(found[0]), text
     )
@@ -148,12 +148,12 @@ class _Joiner:
         return None
 
     def _include(
-        self, header: _File, certain: bool, place: tuple[int, str], resume: tuple[int, str]
+        self, header: _File, certain: bool, start: tuple[int, str], resume: tuple[int, str]
     ) -> str:
         path, label = header.path.resolve(), header.label
         if path in self._spent:
             return f"/* Already included. */\n{_marker(*resume)}"
-        # Once round a circle is enough for any guard to have taken effect.
+        # One turn of a circular include is enough for any guard to have taken effect.
         if self._open.count(path) > 1 or len(self._open) >= MAX_DEPTH:
             return f"#error headers include each other without end\n{_marker(*resume)}"
         text = read_text(header.path)
@@ -169,7 +169,7 @@ class _Joiner:
         if ("pragma", "once") in names:
             digest = hashlib.sha256(f"{label}\n{text}".encode()).hexdigest()[:12]
             once = self._once.setdefault(path, f"ZYON_ONCE_{digest.upper()}")
-            before, after = f"#ifndef {once}\n{_marker(*place)}\n", f"\n#endif\n{_marker(*resume)}"
+            before, after = f"#ifndef {once}\n{_marker(*start)}\n", f"\n#endif\n{_marker(*resume)}"
             spent_by = once if names[0] == ("pragma", "once") else guard
         if spent_by:
             self._spent[path] = spent_by

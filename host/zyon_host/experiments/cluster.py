@@ -1,4 +1,4 @@
-"""`cluster`: which electrodes hear one cell, and which of them leads."""
+"""`cluster`: which electrodes record one cell, and which of them represents it (`leader`)."""
 
 from typing import TYPE_CHECKING
 
@@ -67,7 +67,7 @@ def draw_clusters(axes: "Axes", reports: Reports) -> None:
     grid[rows, columns] = np.where(leader >= 0, colour[leader], np.nan)
     axes.imshow(grid, cmap="tab20", vmin=0, vmax=19, extent=electrodes.extent_um(profile))
     axes.plot(*profile.xy_um().T[:, leaders(reports)], "k.", ms=2)
-    electrodes.frame_array(axes, profile, "clusters, with a dot on each leader")
+    electrodes.frame_array(axes, profile, "clusters, with a dot on each representative electrode")
 
 
 def draw(reports: Reports, figure: "Figure") -> None:
@@ -77,7 +77,7 @@ def draw(reports: Reports, figure: "Figure") -> None:
     axes["C"].plot(reports.times_s("cluster_change"), reports.values("cluster_change"), ".-")
     axes["C"].axhline(reports.parameters["stable_percent"], c="grey", ls=":")
     axes["C"].set_yscale("symlog", linthresh=0.1)
-    axes["C"].set(xlabel="time (s)", ylabel="electrodes that changed leader (%)", ylim=(0, 120))
+    axes["C"].set(xlabel="time (s)", ylabel="changed representative (%)", ylim=(0, 120))
     sizes = np.bincount(by_leader(reports).table["electrodes"], minlength=2)[1:]
     axes["S"].bar(np.arange(len(sizes)) + 1, sizes)
     axes["S"].set(xlabel="electrodes in a cluster", ylabel="clusters")

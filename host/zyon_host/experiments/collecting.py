@@ -33,7 +33,8 @@ class Collector:
         self._swap_frame = _NO_SWAP
 
     def add(self, part: "Block | Recording") -> None:
-        for frame, _, unseen_frames in part.swaps[:1].tolist():
+        if len(part.swaps):
+            frame, _, unseen_frames = part.swaps[0].tolist()
             self._swap_frame = min(self._swap_frame, frame - unseen_frames)
         end_frame = part.end_frame if isinstance(part, Block) else part.frames
         self._frames = min(end_frame, self._swap_frame)

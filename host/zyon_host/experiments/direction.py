@@ -1,4 +1,4 @@
-"""`direction`: each leader's index of selectivity, and the direction that it prefers."""
+"""`direction`: each cluster's index of selectivity, and the direction that it prefers."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -41,21 +41,21 @@ def draw(reports: Reports, figure: "Figure") -> None:
     table, profile = findings(reports).table, reports.profile
     chosen, index = table["selective"], table["direction_index"]
     radians = np.radians(table["preferred_deg"][chosen])
-    places_um = profile.xy_um().T[:, table["channel"]]
-    array.plot(*places_um[:, ~chosen], ".", c="#d0d0d0", ms=3)
+    positions_um = profile.xy_um().T[:, table["channel"]]
+    array.plot(*positions_um[:, ~chosen], ".", c="#d0d0d0", ms=3)
     arrows_um = np.array([np.cos(radians), np.sin(radians)]) * index[chosen] * profile.pitch_um
     colours: dict[str, Any] = {"cmap": "hsv", "clim": (0, 2 * np.pi)}
     true_size: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1 / ARROW_PITCHES}
-    array.quiver(*places_um[:, chosen], *arrows_um, radians, width=0.004, **true_size, **colours)
+    array.quiver(*positions_um[:, chosen], *arrows_um, radians, width=0.004, **true_size, **colours)
     electrodes.frame_array(array, profile, "preferred directions, longer for a higher index")
     indices.hist(
         [index[chosen], index[~chosen & np.isfinite(index)]],
         np.linspace(0, 1, 26).tolist(),
         stacked=True,
         color=["#0072b2", "#d0d0d0"],
-        label=["selective", "not"],
+        label=["selective", "not selective"],
     )
-    indices.set(xlabel="index", ylabel="leaders")
+    indices.set(xlabel="direction index", ylabel="clusters")
     indices.legend(frameon=False)
     compass.scatter(radians, index[chosen], s=8, c=radians, **colours)
     compass.set(ylim=(0, 1), yticks=[0.5, 1])

@@ -121,8 +121,8 @@ def _draw_sweeps(reports: Reports, table: Table, axes: "Axes") -> None:
         whole = np.flatnonzero((table["stage"] == stage) & ~np.isnan(table["response_uv"]))
         chosen = samples[np.isin(rows, whole)]
         if len(chosen):
-            times_us, place = np.unique(chosen["index"], return_inverse=True)
-            mean_uv = np.bincount(place, chosen["value"]) / np.bincount(place)
+            times_us, column = np.unique(chosen["index"], return_inverse=True)
+            mean_uv = np.bincount(column, chosen["value"]) / np.bincount(column)
             level_uv = mean_uv[times_us < times_us[0] + 1000 * LEVEL_MS].mean()
             axes.plot(times_us / 1000 - BEFORE_MS, mean_uv - level_uv, color=colour)
     axes.set(title="mean responses", xlabel="time from the pulse (ms)", ylabel="µV")

@@ -1,4 +1,4 @@
-"""`on-off`: each leader's class."""
+"""`on-off`: each cluster's class."""
 
 from typing import TYPE_CHECKING
 
@@ -18,7 +18,7 @@ COLOURS = {"unclassified": "#b0b0b0", "ON": "#e69f00", "OFF": "#0072b2", "ON-OFF
 
 
 def classes(reports: Reports) -> NDArray[np.str_]:
-    """Each leader's."""
+    """One for each representative electrode."""
     numbers = np.nan_to_num(reports.by_channel("cell_class")[cluster.leaders(reports)])
     return np.asarray(np.array(list(COLOURS))[numbers.astype(int)])
 
@@ -45,14 +45,14 @@ def draw(reports: Reports, figure: "Figure") -> None:
     figure.set_size_inches(12, 6.5)
     axes = figure.subplot_mosaic("MA;MC", width_ratios=(3, 2), height_ratios=(2, 1))
     table = findings(reports).table
-    places_um = reports.profile.xy_um().T[:, table["channel"]]
+    positions_um = reports.profile.xy_um().T[:, table["channel"]]
     for name, colour in COLOURS.items():
         chosen = table["class"] == name
-        axes["M"].plot(*places_um[:, chosen], "o", c=colour, ms=4)
+        axes["M"].plot(*positions_um[:, chosen], "o", c=colour, ms=4)
         label = f"{name}: {chosen.sum()}"
         axes["A"].plot(table["on_hz"][chosen], table["off_hz"][chosen], ".", c=colour, label=label)
-    electrodes.frame_array(axes["M"], reports.profile, "leaders by class")
-    axes["A"].set(xlabel="rise as light comes on (Hz)", ylabel="rise as it goes off (Hz)")
+    electrodes.frame_array(axes["M"], reports.profile, "representative electrodes, by class")
+    axes["A"].set(xlabel="rate increase at light on (Hz)", ylabel="rate increase at light off (Hz)")
     axes["A"].legend(frameon=False)
     change = reports.values("class_change")
     axes["C"].plot(np.arange(1, len(change)) + 1, change[1:], ".-")

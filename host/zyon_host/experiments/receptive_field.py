@@ -1,4 +1,4 @@
-"""`receptive-field`: where each leader's cell looks."""
+"""`receptive-field`: where each cluster's cell responds to light."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -67,5 +67,5 @@ def draw(reports: Reports, figure: "Figure") -> None:
     electrodes.frame_array(axes["M"], reports.profile, title)
     axes["R"].set(xlabel="radius (µm)", ylabel="fields")
     axes["R"].legend(frameon=False)
-    axes["O"].set(xlabel="centre less electrode, x (µm)", ylabel="y (µm)", aspect="equal")
+    axes["O"].set(xlabel="centre minus electrode, x (µm)", ylabel="y (µm)", aspect="equal")
     axes["O"].invert_yaxis()

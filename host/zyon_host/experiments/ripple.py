@@ -50,9 +50,9 @@ def _draw_traces(reports: Reports, axes: "Axes") -> None:
     owners = np.searchsorted(detected, samples["frame"]) - 1
     traces = {n: samples[owners == n] for n in np.unique(owners[owners >= 0])[-MOST_TRACES:]}
     step_uv = 0.6 * max((np.ptp(trace["value"]) for trace in traces.values()), default=0)
-    for place, (n, trace) in enumerate(traces.items()):
+    for row, (n, trace) in enumerate(traces.items()):
         ms = 1000 * (trace["frame"] - trace["index"] - detected[n]) / reports.profile.rate_hz
-        axes.plot(ms, trace["value"] - trace["value"][0] + place * step_uv, linewidth=0.9)
+        axes.plot(ms, trace["value"] - trace["value"][0] + row * step_uv, linewidth=0.9)
     axes.axvline(0, color="0.6", linewidth=0.8)
     axes.set(
         title="the latest detections, each on its clearest electrode",

@@ -92,8 +92,8 @@ def by_channel(checked: CheckedRecording, folder: Path | None = None) -> ByChann
                 (amplitudes, spikes["amplitude_uv"].copy()),
             ):
                 parts = np.split(values, np.cumsum(counts[fired])[:-1])
-                for place, part in zip(free[fired].tolist(), parts, strict=True):
-                    file.seek(place * values.itemsize)
+                for first, part in zip(free[fired].tolist(), parts, strict=True):
+                    file.seek(first * values.itemsize)
                     file.write(part.data)
             free += counts
         return ByChannel(ends, map_of(times, np.float64), map_of(amplitudes, np.float32))

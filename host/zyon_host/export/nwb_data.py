@@ -39,7 +39,7 @@ MEANINGS = {
     "reason": "Why it was refused.",
     "input": "The trigger input.",
     "name": "Its name.",
-    "index": "Its place, such as a channel.",
+    "index": "Its index, such as a channel.",
     "value": "Its value; for a change of an array, the array's length.",
     "text": "The line.",
     "late_us": "By how much, in microseconds.",

@@ -22,7 +22,7 @@ def neo_block(contents: Contents) -> Any:
     rate_hz, trains = contents.profile.rate_hz, by_channel(contents)
     segment = neo.Segment(description=UNSORTED, **contents.annotations)
     end_s, rate = contents.end_frame / rate_hz * quantities.s, rate_hz * quantities.Hz
-    places = zip(contents.profile.grid(), contents.profile.xy_um().tolist(), strict=True)
+    positions = zip(contents.profile.grid(), contents.profile.xy_um().tolist(), strict=True)
     segment.spiketrains = [
         neo.SpikeTrain(
             trains.times_s[trains.of(channel)],
@@ -37,7 +37,7 @@ def neo_block(contents: Contents) -> Any:
             x_um=x_um,
             y_um=y_um,
         )
-        for channel, ((row, column), (x_um, y_um)) in enumerate(places)
+        for channel, ((row, column), (x_um, y_um)) in enumerate(positions)
     ]
     for name, label in (("stimuli", "kind"), ("refused", "reason"), ("triggers", "input")):
         segment.events.append(_events(contents, name, label))

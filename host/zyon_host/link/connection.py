@@ -262,6 +262,6 @@ class Presence:
         nothing = messages.NoArguments
         with closing(connection):
             while not self._ending.wait(PING_EVERY_S):
-                # The script hears of any trouble from its own next call.
+                # The script learns of any trouble from its own next call.
                 with suppress(ZyonError):
                     connection.request("ping", nothing(), nothing, PING_TIMEOUT_S)

@@ -129,10 +129,10 @@ class Bridge:
             entry = listed.append_child("channel")
             entry.append_child_value("label", str(channel))
             entry.append_child_value("unit", "microvolts")
-            place = entry.append_child("location")
+            location = entry.append_child("location")
             # In mm, as XDF has it.
             for axis, at_um in zip("YX", xy_um[channel, ::-1], strict=True):
-                place.append_child_value(axis, f"{at_um / 1000:g}")
+                location.append_child_value(axis, f"{at_um / 1000:g}")
         return lsl.StreamOutlet(info, max_buffered=BUFFERED_S)
 
     def _push_samples(self, outlet: Any, samples: Samples) -> None:

@@ -65,7 +65,9 @@ class CheckedRecording:
         for spikes in in_pieces(self.spikes):
             frames, channels = spikes["frame"], spikes["channel"]
             early = np.diff(frames, prepend=max(latest, 0)) < 0
-            for at in np.flatnonzero(early | (channels < 0) | (channels >= len(self.spike_counts))):
+            bad = early | (channels < 0) | (channels >= len(self.spike_counts))
+            if bad.any():
+                at = bad.argmax()
                 raise BadInput(
                     f"{self.recording.folder / 'spikes.bin'} is damaged at record "
                     f"{self.spike_counts.sum() + at}: frame {frames[at]} is out of order, "

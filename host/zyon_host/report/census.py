@@ -39,12 +39,12 @@ def _of_whole(trains: Trains) -> Census:
 def _latest(trains: Trains) -> Trains:
     """As many of each channel's last spikes as any event depends on."""
     back = np.arange(1, BURST_SPIKES + 1)
-    places = (np.cumsum(trains.counts)[:, None] - back)[back <= trains.counts[:, None]]
-    return trains.where(np.sort(trains.channel_order[places]))
+    indices = (np.cumsum(trains.counts)[:, None] - back)[back <= trains.counts[:, None]]
+    return trains.where(np.sort(trains.channel_order[indices]))
 
 
 def take_census(stretches: Iterable[Trains], channel_count: int) -> Census:
-    """A stretch adds what it has when joined to the spikes before it, less what those have alone.
+    """A stretch adds what it has when joined to the spikes before it, minus what those have alone.
 
     So an event that only seemed to end with the last stretch is taken back by the next.
     """

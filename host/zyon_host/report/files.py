@@ -43,7 +43,7 @@ def file_page(
     has_samples = not isinstance(source, SpikeTimes)
     facts = array_facts(source.profile, source.frames or 0)
     if has_samples and source.profile.rate_hz < LEAST_SPIKE_RATE_HZ:
-        why = f"Spikes were not looked for: they need {LEAST_SPIKE_RATE_HZ:g} samples a second."
+        why = f"Spikes were not looked for: they need {LEAST_SPIKE_RATE_HZ:g} samples/s."
         sections = [Section("Activity", [Note(why)])]
     else:
         trains = source_trains(source, settings, on_frames)

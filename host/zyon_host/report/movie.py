@@ -82,7 +82,7 @@ def _doubts(found: MovieAnalysis) -> list[str]:
     if unmatched := int(np.sum(~found.motion.matched)):
         doubts.append(
             f"{counted(unmatched, 'frame')} showed too little to measure motion by. Their shifts "
-            "come from the frames round them, or are 0 if there are none."
+            "come from the frames around them, or are 0 if there are none."
         )
     if not found.relative:
         doubts.append(
@@ -138,7 +138,7 @@ def _motion(found: MovieAnalysis) -> list[Part]:
     figure, shifts_px = new_figure(2.4), found.motion.shifts_px
     axes = figure.subplots()
     axes.plot(np.arange(len(shifts_px)) / found.rate_hz, shifts_px, linewidth=0.8)
-    axes.set(xlabel="s", ylabel="shift (px)", xlim=(0, found.events.duration_s))
+    axes.set(xlabel="time (s)", ylabel="shift (px)", xlim=(0, found.events.duration_s))
     figure.legend(["down", "right"], loc="outside right upper")
     most_px = np.hypot(*shifts_px.T).max()
     return [picture(figure, f"The motion that was undone: at most {most_px:.1f} px.")]
@@ -157,10 +157,10 @@ def _traces(found: MovieAnalysis) -> list[Part]:
     rows = np.searchsorted(chosen, events.cells[drawn])
     axes.plot(events.times_s[drawn], levels[rows], "C1^", markersize=4)
     axes.set_yticks(levels, list(map(str, chosen)))
-    axes.set(xlabel="s", ylabel="cell", xlim=(0, events.duration_s))
+    axes.set(xlabel="time (s)", ylabel="cell", xlim=(0, events.duration_s))
     apart = f"{100 * step:g}% ΔF/F" if found.relative else f"{step:g} of the movie's units"
     which = f"The {len(chosen)} clearest cells" if len(chosen) < len(found.cells) else "Each cell"
-    return [picture(figure, f"{which}, less the surround, {apart} apart. Triangles are events.")]
+    return [picture(figure, f"{which}, minus its surround, {apart} apart. Triangles are events.")]
 
 
 def _events(found: MovieAnalysis) -> list[Part]:
@@ -170,10 +170,12 @@ def _events(found: MovieAnalysis) -> list[Part]:
     figure = new_figure(3.2)
     axes = figure.subplots()
     axes.vlines(events.times_s, events.cells - 0.45, events.cells + 0.45, "k", linewidth=1)
-    axes.set(xlabel="s", ylabel="cell", xlim=(0, events.duration_s), ylim=(events.cell_count, -1))
+    axes.set(
+        xlabel="time (s)", ylabel="cell", xlim=(0, events.duration_s), ylim=(events.cell_count, -1)
+    )
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     per_minute = 60 * len(events) / events.cell_count / events.duration_s
-    return [picture(figure, f"The onsets of transients: {per_minute:.2g} a minute for each cell.")]
+    return [picture(figure, f"The onsets of transients: {per_minute:.2g}/min per cell.")]
 
 
 def _too_short(found: MovieAnalysis) -> list[Part]:
@@ -200,13 +202,13 @@ def _clusters(found: MovieAnalysis) -> list[Part]:
 
 def _cluster_picture(found: MovieAnalysis, clusters: calcium.Clusters) -> Picture:
     figure, labels = new_figure(4.2), clusters.labels
-    places, shares = figure.subplots(1, 2)
-    places.imshow(found.projections.mean, cmap="gray", alpha=0.4)
+    positions, shares = figure.subplots(1, 2)
+    positions.imshow(found.projections.mean, cmap="gray", alpha=0.4)
     down, across = found.cells.centres_px.T
-    places.scatter(across[labels < 0], down[labels < 0], facecolors="none", edgecolors="k")
+    positions.scatter(across[labels < 0], down[labels < 0], facecolors="none", edgecolors="k")
     for label in range(len(clusters)):
-        places.scatter(across[labels == label], down[labels == label], label=str(label))
-    places.set(xlabel="px")
+        positions.scatter(across[labels == label], down[labels == label], label=str(label))
+    positions.set(xlabel="px")
     figure.legend(title="cluster", loc="outside left upper", ncols=1 + len(clusters) // 14)
     order = np.argsort(np.where(labels < 0, len(clusters), labels), kind="stable")
     image = shares.imshow(clusters.cooccurrence[np.ix_(order, order)], vmin=0, vmax=1)

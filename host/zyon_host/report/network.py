@@ -68,14 +68,16 @@ def _matrices(channels: Indices, found: dict[str, Connections]) -> Picture:
             figure.colorbar(image, ax=axes, label=label)
         else:
             axes.set_title(f"{label}: none")
-    return picture(figure, "Pairs that beat chance. Input that two channels share does so too.")
+    return picture(
+        figure, "Links stronger than chance. Input that two channels share also makes one."
+    )
 
 
 def network_section(trains: AnyTrains) -> Section:
     busiest = np.argsort(-trains.counts, kind="stable")[:MOST_CHANNELS]
     channels = np.sort(busiest[trains.counts[busiest] >= LEAST_SPIKES])
     if len(channels) < 2:
-        return Section(TITLE, [Note(f"This takes two channels with {LEAST_SPIKES} spikes each.")])
+        return Section(TITLE, [Note(f"This needs two channels with {LEAST_SPIKES} spikes each.")])
     chosen, paired = _affordable(_gathered(trains, channels))
     firing = spikes.conditional_firing(chosen, paired, _FIRING_MS)
     entropy = spikes.transfer_entropy(chosen, longest_ms=_ENTROPY_MS)
@@ -86,8 +88,8 @@ def network_section(trains: AnyTrains) -> Section:
         "by transfer entropy": f"{entropy.connected.sum():,} of {pairs:,}",
     }
     labels = {
-        "firing probability a ms, after a pair": firing,
-        "transfer entropy (bits a ms)": entropy,
+        "firing probability/ms after a pair": firing,
+        "transfer entropy (bits/ms)": entropy,
     }
     parts: list[Part] = [Facts(facts), _matrices(channels, labels)]
     found = np.argwhere(entropy.connected)[np.argsort(-entropy.strength[entropy.connected])]
@@ -95,6 +97,6 @@ def network_section(trains: AnyTrains) -> Section:
         return Section(TITLE, parts)
     columns = (entropy.strength, entropy.strength - entropy.strength.T, entropy.delay_ms)
     rows = ((*channels[pair], *(each[tuple(pair)] for each in columns)) for pair in found)
-    header = ("sender", "receiver", "bits a ms", "less the reverse", "delay (ms)")
+    header = ("sender", "receiver", "bits/ms", "minus the reverse", "delay (ms)")
     strongest = table("By transfer entropy, strongest first", header, rows, len(found), _STRONGEST)
     return Section(TITLE, [*parts, strongest])

@@ -53,7 +53,7 @@ def _findings(recording: Recording) -> list[Part]:
     return [
         Facts({name.replace("_", " "): shown(each) for name, each in findings.summary.items()}),
         picture(experiment.figure(reports), f"What {name} found."),
-        table("Its table", list(columns), rows, max(map(len, columns.values()), default=0)),
+        table("Findings", list(columns), rows, max(map(len, columns.values()), default=0)),
     ]
 
 
@@ -103,7 +103,7 @@ def _cautions(checked: CheckedRecording) -> Iterator[str]:
         if count := int(gaps["count"][gaps["what"] == what].sum()):
             yield f"{words.format(f'{count:,}')}."
     if len(checked.spikes) and recording.run.config["filter"]["kind"] == "lowpass":
-        yield "Its filter keeps field potentials, so its spikes may be those and no cell's."
+        yield "Its filter keeps field potentials, so its spikes may be potentials and not cells."
     if len(recording.late):
         yield f"The routine was late in {counted(len(recording.late), 'frame')}."
 
@@ -133,7 +133,7 @@ def _shapes(recording: Recording) -> Part:
         uv = microvolts(chosen, recording.uv_per_count)
         frames = np.arange(uv.shape[1]) - recording.waveform_peak_index
         axes.plot(1000 * frames / recording.profile.rate_hz, uv.T, "k", alpha=0.15, linewidth=0.7)
-        axes.set(title=f"channel {channel}", xlabel="ms")
+        axes.set(title=f"channel {channel}", xlabel="time (ms)")
     panels[0].set_ylabel("µV")
     return picture(figure, f"Up to {_SHAPES_EACH} waveforms of each of the busiest channels.")
 

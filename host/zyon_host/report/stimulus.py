@@ -1,4 +1,4 @@
-"""The report's section on how the spikes answer each kind of stimulus."""
+"""The report's section on how the spikes respond to each kind of stimulus."""
 
 from collections.abc import Mapping
 
@@ -43,33 +43,33 @@ def events_of(recording: Recording) -> dict[str, Floats]:
     }
 
 
-def _answer(trains: AnyTrains, xy_um: Floats, name: str, onsets_s: Floats) -> Part:
+def _response(trains: AnyTrains, xy_um: Floats, name: str, onsets_s: Floats) -> Part:
     if len(onsets_s) < LEAST_EVENTS:
         return Note(f"{name}: {counted(len(onsets_s), 'time')}, too few to average.")
     # Up to the next of its kind, so that no spike counts twice and the cost stays bounded.
     after_ms = float(np.clip(800 * np.median(np.diff(onsets_s)), *_WINDOW_LIMITS_MS))
     bin_ms, onsets_s = after_ms / _BINS_AFTER, onsets_s[:_MOST_TRIALS]
-    answer = spikes.psth(trains, onsets_s, (-_BINS_BEFORE * bin_ms, after_ms), bin_ms)
-    if answer.trials < LEAST_EVENTS:
-        return Note(f"{name}: {counted(answer.trials, 'whole trial')}, too few to average.")
+    histogram = spikes.psth(trains, onsets_s, (-_BINS_BEFORE * bin_ms, after_ms), bin_ms)
+    if histogram.trials < LEAST_EVENTS:
+        return Note(f"{name}: {counted(histogram.trials, 'whole trial')}, too few to average.")
     information = spikes.information_per_spike(trains, onsets_s, (0, after_ms), 4 * bin_ms)
-    rates_hz = answer.rates_hz
+    rates_hz = histogram.rates_hz
     peak = _BINS_BEFORE + int(rates_hz.sum(axis=0)[_BINS_BEFORE:].argmax())
     figure = new_figure(3.2)
     course, change, bits = figure.subplots(1, 3)
-    course.stairs(rates_hz.mean(axis=0), answer.edges_ms, color="k")
+    course.stairs(rates_hz.mean(axis=0), histogram.edges_ms, color="k")
     course.axvline(0, color="#c0392b", linewidth=1)
-    course.set(xlabel="ms", ylabel="spikes/s, mean of channels", title=name, ylim=(0, None))
+    course.set(xlabel="time (ms)", ylabel="spikes/s, mean of channels", title=name, ylim=(0, None))
     before_hz, after_hz = np.split(rates_hz, [_BINS_BEFORE], axis=1)
     draw_map(change, xy_um, after_hz.mean(axis=1) - before_hz.mean(axis=1), "spikes/s")
-    change.set_title("after, less before")
-    draw_map(bits, xy_um, information.bits - information.chance_bits, "bits a spike")
+    change.set_title("rate after minus rate before")
+    draw_map(bits, xy_um, information.bits - information.chance_bits, "bits/spike")
     bits.set_title("information beyond chance")
-    peak_ms = shown(answer.edges_ms[peak] + bin_ms / 2)
-    return picture(figure, f"{name}: {answer.trials:,} trials, highest at {peak_ms} ms.")
+    peak_ms = shown(histogram.edges_ms[peak] + bin_ms / 2)
+    return picture(figure, f"{name}: {histogram.trials:,} trials, highest at {peak_ms} ms.")
 
 
 def stimulus_section(trains: AnyTrains, xy_um: Floats, events_s: Mapping[str, Floats]) -> Section:
-    responses = [_answer(trains, xy_um, name, onsets_s) for name, onsets_s in events_s.items()]
+    responses = [_response(trains, xy_um, name, onsets_s) for name, onsets_s in events_s.items()]
     caution = "In a closed loop the spikes also cause the stimuli, which shapes the time before 0."
     return Section("Responses", [*responses, Note(caution)])

@@ -20,7 +20,7 @@ from zyon_host.report.figures import draw_map, new_figure, picture
 from zyon_host.report.network import network_section
 from zyon_host.report.page import Facts, Note, Picture, Section, table
 from zyon_host.report.stimulus import stimulus_section
-from zyon_host.words import counted, shown
+from zyon_host.words import shown
 
 ACTIVE_HZ = 0.1
 _MOST_MARKS = 2000
@@ -40,7 +40,7 @@ def _course(trains: AnyTrains, events_s: Mapping[str, Floats]) -> Picture:
     seen = trains.seen_whole(edges_s[:-1], edges_s[1:])
     rates_hz = np.where(seen, raster.counts.sum(axis=0) / np.diff(edges_s), np.nan)
     rate.stairs(rates_hz, edges_s, color="k")
-    rate.set(xlabel="time (s)", ylabel="spikes/s in all", ylim=(0, None))
+    rate.set(xlabel="time (s)", ylabel="spikes/s, all channels", ylim=(0, None))
     across = rate.get_xaxis_transform()
     for row, (name, times_s) in enumerate(events_s.items()):
         marks_s = times_s[:: len(times_s) // _MOST_MARKS + 1]
@@ -73,7 +73,7 @@ def _activity_section(
     active = rates_hz >= ACTIVE_HZ
     facts = {
         "network rate": f"{shown(rates_hz.sum())} spikes/s",
-        f"channels from {ACTIVE_HZ} spikes/s": f"{active.sum():,} of {len(active):,}",
+        f"channels with at least {ACTIVE_HZ} spikes/s": f"{active.sum():,} of {len(active):,}",
     }
     if active.any():
         facts["their median rate"] = f"{shown(np.median(rates_hz[active]))} spikes/s"
@@ -94,10 +94,10 @@ def _activity_section(
 def _network_words(trains: AnyTrains) -> str:
     lengths_s = network_bursts_s(trains)
     if not len(lengths_s):
-        return "none: that takes 11 spikes under 100 ms apart, and then 200 ms with none at all"
+        return "none: one needs 11 spikes under 100 ms apart, and then 200 ms with none at all"
     return (
-        f"{counted(len(lengths_s), 'burst')}, {shown(60 * len(lengths_s) / trains.observed_s)} a "
-        f"minute, with a median of {shown(np.median(lengths_s))} s"
+        f"{len(lengths_s)}, or {shown(60 * len(lengths_s) / trains.observed_s)} bursts/min, "
+        f"with a median length of {shown(np.median(lengths_s))} s"
     )
 
 
@@ -107,17 +107,17 @@ def _burst_section(trains: AnyTrains, census: Census, xy_um: Floats) -> Section:
         (name, found.sum(), chance.sum(), np.count_nonzero(found > 1))
         for name, found, chance in zip(KINDS, census.events, by_chance.events, strict=True)
     ]
-    header = ("on single channels", "found", "with spikes scattered at random", "channels with two")
+    header = ("on single channels", "found", "with spikes scattered at random", "channels with 2+")
     figure = new_figure(3.2)
     for axes, name, found in zip(figure.subplots(1, 3), KINDS, census.events, strict=True):
-        draw_map(axes, xy_um, 60 * found / trains.observed_s, "a minute")
+        draw_map(axes, xy_um, 60 * found / trains.observed_s, f"{name}/min")
         axes.set_title(name)
     return Section(
         "Bursts",
         [
             table("Events by Martiniuc's definitions", header, rows, len(rows)),
             Facts({"network bursts": _network_words(trains)}),
-            picture(figure, "Where they happen."),
+            picture(figure, "Bursts and similar events per minute on each electrode."),
         ],
     )
 

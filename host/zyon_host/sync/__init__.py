@@ -14,7 +14,7 @@ from zyon.files.flat import FlatLayout
 from zyon_host.client.inputs import PathLike
 from zyon_host.offline.checked import CheckedRecording, RecordingLike
 from zyon_host.sync.agreement import Agreement, Comparison
-from zyon_host.sync.anchor import Beat, anchor
+from zyon_host.sync.anchor import SentPulses, anchor
 from zyon_host.sync.clock import Clock
 from zyon_host.sync.pulses import find_trains
 from zyon_host.sync.vendor import Progress, read_line, read_spikes
@@ -78,12 +78,12 @@ def align(
         if line.profile and theirs.profile.channels == line.profile.channels > 1:
             theirs = replace(theirs, ignored=sync_channel)
     comparison = Comparison(checked, theirs, tolerance_ms / 1000) if theirs else None
-    beat = Beat(
+    sent = SentPulses(
         period_frames, -(-recording.frames // period_frames), own.rate_hz, recording.cut_short
     )
     try:
         trains = find_trains(line.edges_s, pulse_s[0], line.step_s)
-        clock, anchored_by = anchor(beat, trains, line.length_s, comparison, first_pulse)
+        clock, anchored_by = anchor(sent, trains, line.length_s, comparison, first_pulse)
     except BadInput as error:
         raise BadInput(f"cannot align {path}: {error}") from None
     vendor_profile = line.profile or (theirs.profile if theirs else None)
@@ -91,7 +91,7 @@ def align(
     return Alignment(
         clock,
         anchored_by,
-        beat.pulses,
+        sent.pulses,
         spanned - len(clock.pulse_frames),
         vendor_profile.rate_hz if vendor_profile else None,
         comparison.over(clock, 0, np.inf) if comparison else None,

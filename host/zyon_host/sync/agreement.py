@@ -63,8 +63,8 @@ class Agreement:
         return self.both / self.zyon if self.zyon else None
 
 
-def _nearest(places: Floats, others: Floats) -> Indices:
-    return np.searchsorted((others[1:] + others[:-1]) / 2, places)
+def _nearest(values: Floats, others: Floats) -> Indices:
+    return np.searchsorted((others[1:] + others[:-1]) / 2, values)
 
 
 def paired(ours: Floats, theirs: Floats, tolerance: float) -> Flags:
@@ -103,15 +103,15 @@ class Comparison:
     def _same_electrodes(self) -> Integers:
         """For each of the vendor's channels, ours, or -1."""
         ours, theirs = self._recording.profile, self.vendor.profile
-        # A flat file has no places, and may have one more channel for the sync line.
+        # A flat file has no positions, and may have one more channel for the sync line.
         if not theirs.positions and theirs.channels - ours.channels in (0, 1):
             found = np.arange(theirs.channels)
             if theirs.channels > ours.channels:
                 extra = ours.channels if self.vendor.ignored is None else self.vendor.ignored
                 found = np.insert(found[:-1], extra, -1)
         else:
-            channel_at = {place: channel for channel, place in enumerate(ours.grid())}
-            found = np.array([channel_at.get(place, -1) for place in theirs.grid()])
+            channel_at = {position: channel for channel, position in enumerate(ours.grid())}
+            found = np.array([channel_at.get(position, -1) for position in theirs.grid()])
         if self.vendor.ignored is not None:
             found[self.vendor.ignored] = -1
         return found

@@ -26,7 +26,7 @@ def _poisson(random: np.random.Generator, rate_hz: float, frames: Records, trial
     return np.asarray(random.choice(frames, count) * profile.channels + channels)
 
 
-def _places(name: str, random: np.random.Generator, frames: int, trial: Trial) -> Records:
+def _spike_keys(name: str, random: np.random.Generator, frames: int, trial: Trial) -> Records:
     profile, all_frames = trial.profile, np.arange(frames)
 
     def every(period_s: float) -> Records:
@@ -56,11 +56,11 @@ def scenarios(trial: Trial, frames: int, seed: int) -> dict[str, Script]:
         frame: 1 << n % TRIGGER_INPUTS for n, frame in enumerate(range(step // 2, frames, step))
     }
     for name in ("silence", "ordinary", "bursts", "all channels"):
-        places = _places(name, random, frames, trial)
-        spikes = np.empty(len(places), DETECTION)
-        spikes["frame"], spikes["channel"] = np.divmod(places, profile.channels)
+        keys = _spike_keys(name, random, frames, trial)
+        spikes = np.empty(len(keys), DETECTION)
+        spikes["frame"], spikes["channel"] = np.divmod(keys, profile.channels)
         spikes["reported"] = spikes["frame"]
-        amplitudes = random.uniform(*AMPLITUDES_UV, len(places)) / trial.uv_per_count
+        amplitudes = random.uniform(*AMPLITUDES_UV, len(keys)) / trial.uv_per_count
         spikes["amplitude"] = amplitudes.clip(np.iinfo(np.int16).min)
         quiet = name == "silence"
         scripts[name] = Script(

@@ -85,15 +85,15 @@ def _rows(what: str, given: Iterable[Any], least: int, fill: tuple[float, ...] =
 
 
 def _whole(what: str, numbers: Records, highest: int = _LATEST_FRAME) -> Records:
-    for number in numbers[~((numbers >= 0) & (numbers <= highest) & (numbers % 1 == 0))][:1]:
-        raise BadInput(f"{what} must be a whole number from 0 to {highest}, not {number:.10g}")
+    if len(bad := numbers[~((numbers >= 0) & (numbers <= highest) & (numbers % 1 == 0))]):
+        raise BadInput(f"{what} must be a whole number from 0 to {highest}, not {bad[0]:.10g}")
     return numbers.astype(np.int64)
 
 
 def _counts(what: str, values_uv: Records, trial: Trial) -> Records:
     most_uv = np.iinfo(np.int16).max * trial.uv_per_count
-    for value_uv in values_uv[~(np.abs(values_uv) <= most_uv)][:1]:
-        raise BadInput(f"{what} of {value_uv:g} uV is outside the board's {most_uv:.0f} uV")
+    if len(bad_uv := values_uv[~(np.abs(values_uv) <= most_uv)]):
+        raise BadInput(f"{what} of {bad_uv[0]:g} uV is outside the board's {most_uv:.0f} uV")
     return np.asarray(np.rint(values_uv / trial.uv_per_count), np.int16)
 
 
@@ -105,7 +105,8 @@ def _spikes(given: Iterable[Any], trial: Trial) -> Records:
     spikes["amplitude"] = _counts("an amplitude", rows[:, 2], trial)
     spikes = spikes[np.lexsort((spikes["channel"], spikes["frame"]))]
     again = (np.diff(spikes["frame"]) == 0) & (np.diff(spikes["channel"]) == 0)
-    for frame, channel in spikes[1:][again][["frame", "channel"]][:1].tolist():
+    if again.any():
+        frame, channel = spikes[["frame", "channel"]][again.argmax()].tolist()
         raise BadInput(
             f"channel {channel} has two spikes in frame {frame}, which no detector gives"
         )
@@ -130,5 +131,5 @@ def _samples(given: ArrayLike, trial: Trial) -> Records:
         or not samples_uv.size
         or samples_uv.shape[1] > channels
     ):
-        raise BadInput(f"samples_uv must be numbers, a row a frame, of up to {channels} channels")
+        raise BadInput(f"samples_uv must be numbers, as frames by up to {channels} channels")
     return _counts("a sample", samples_uv.astype(float), trial)

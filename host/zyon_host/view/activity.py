@@ -7,7 +7,7 @@ import numpy as np
 from zyon.abi.batch import Records
 from zyon_host.view.light import last_shown, shades_at
 from zyon_host.view.queries import ActivityQuery
-from zyon_host.view.timeline import SPIKE_DISORDER_FRAMES, Timeline, pieces, place_of
+from zyon_host.view.timeline import SPIKE_DISORDER_FRAMES, Timeline, index_of, pieces
 
 OVERVIEW_BINS = 600
 
@@ -85,7 +85,7 @@ def overview_hz(timeline: Timeline) -> Records:
     """The population rate of the whole, by a binary search for each edge and no other reading."""
     spaced = np.linspace(timeline.first_frame, timeline.end_frame, OVERVIEW_BINS + 1)
     edges = np.unique(spaced.astype(np.int64))
-    counts = np.diff([place_of(timeline.series.spikes, edge) for edge in edges.tolist()])
+    counts = np.diff([index_of(timeline.series.spikes, edge) for edge in edges.tolist()])
     seen, _ = _seen_frames(timeline, edges, timeline.end_frame)
     return _per_second(counts / timeline.profile.channels, seen, timeline.profile.rate_hz)
 
@@ -114,7 +114,7 @@ def _columns(
 
 def _stopped(timeline: Timeline, edges: Records) -> Records:
     changes = timeline.series.stimulation_stops
-    near = changes[max(place_of(changes, edges[0]) - 1, 0) : place_of(changes, edges[-1])]
+    near = changes[max(index_of(changes, edges[0]) - 1, 0) : index_of(changes, edges[-1])]
     states = np.concatenate([[False], near["stopped"]]).astype(np.uint8)
     return np.asarray(states[np.searchsorted(near["frame"], edges[1:])])
 

@@ -10,7 +10,7 @@ from zyon.abi.batch import Records
 from zyon.protocol import samples
 from zyon.protocol.messages import RoutineInfo, RunStatus
 from zyon_host.view.queries import MAX_PICKED
-from zyon_host.view.timeline import Timeline, place_of, text_of
+from zyon_host.view.timeline import Timeline, index_of, text_of
 
 LOG_LINES = 100
 CURVE_POINTS = 300
@@ -50,8 +50,8 @@ class ReportsAnswer:
 def _result(
     timeline: Timeline, name: str, unit: str, records: Records, end_frame: int, span_s: float
 ) -> Result:
-    start = place_of(records, end_frame - timeline.profile.frames(span_s))
-    stop = place_of(records, end_frame + 1)
+    start = index_of(records, end_frame - timeline.profile.frames(span_s))
+    stop = index_of(records, end_frame + 1)
     curve = records[start : stop : max(-(-(stop - start) // CURVE_POINTS), 1)]
     return Result(
         name,
@@ -68,7 +68,7 @@ def reports(
 ) -> ReportsAnswer:
     units = {spec.name: spec.unit for routine in routines for spec in routine.results}
     log = timeline.series.log
-    stop = place_of(log, end_frame + 1)
+    stop = index_of(log, end_frame + 1)
     return ReportsAnswer(
         [
             _result(timeline, name, units.get(name, ""), records, end_frame, span_s)

@@ -11,12 +11,12 @@ from zyon_host.client import Board, connect
 from zyon_host.view import answers, queries
 from zyon_host.view.activity import activity
 from zyon_host.view.answers import PICTURE_STEP, About, LevelsAnswer, Missing, PictureAnswer, State
-from zyon_host.view.brake import Brake
 from zyon_host.view.electrodes import Electrodes, Trace, electrode, spikes_on
 from zyon_host.view.monitor import Monitor, SharedConnection
 from zyon_host.view.reader import Reader
-from zyon_host.view.recorder import FolderRecorder, Take
+from zyon_host.view.recorder import FolderRecorder, RecordingProgress
 from zyon_host.view.server import STOP_STIMULATION, Route
+from zyon_host.view.stop_button import StopButton
 
 # More than a trace needs, so that few waveforms fall between two requests.
 EXTRA_SAMPLES_S = 0.2
@@ -37,7 +37,7 @@ class LiveState:
     stimulation_stopped: bool
     stops: int
     stop_unconfirmed: bool
-    take: Take | None
+    progress: RecordingProgress | None
     working_folder: str
 
 
@@ -70,7 +70,7 @@ class Live:
         self._reader = Reader(
             board.address, self._monitor, "continue" if simulated else "stop", seed
         )
-        self._brake = Brake(board.address)
+        self._stop_button = StopButton(board.address)
         self._samples = SharedConnection(board.address, self._monitor)
         self._measuring = SharedConnection(board.address, self._monitor)
         self._pictures = SharedConnection(board.address, self._monitor)
@@ -95,7 +95,7 @@ class Live:
             "take_control": (NoArguments, lambda _: self._take_control()),
             "record": (queries.RecordQuery, self._recorder.begin),
             "end_recording": (NoArguments, lambda _: self._recorder.end()),
-            STOP_STIMULATION: (NoArguments, lambda _: self._brake.stop()),
+            STOP_STIMULATION: (NoArguments, lambda _: self._stop_button.stop()),
             "resume_stimulation": (queries.ResumeQuery, self._resume),
         }
 
@@ -108,22 +108,22 @@ class Live:
 
     def close(self) -> None:
         """The run first, so that its recording is whole."""
-        for part in (self._reader, self._recorder, self._brake, self._monitor):
+        for part in (self._reader, self._recorder, self._stop_button, self._monitor):
             part.close()
-        for line in (self._samples, self._measuring, self._pictures, self._recording):
-            line.close()
+        for connection in (self._samples, self._measuring, self._pictures, self._recording):
+            connection.close()
 
     def _about(self) -> About:
-        description = self._monitor.sighting.description
+        description = self._monitor.latest.description
         title = f"{description.platform} at {self._address}"
         if self._simulated:
             title = f"simulated board: {description.source['name']}"
         return answers.about(self._reader.history.timeline, title)
 
     def _state(self, moment: queries.Moment) -> State:
-        sighting, history = self._monitor.sighting, self._reader.history
-        status, timeline = sighting.status, history.timeline
-        notes = (sighting.description.source.get("warning"), self._reader.trouble)
+        latest, history = self._monitor.latest, self._reader.history
+        status, timeline = latest.status, history.timeline
+        notes = (latest.description.source.get("warning"), self._reader.trouble)
         return State(
             timeline.key,
             timeline.end_frame,
@@ -134,21 +134,21 @@ class Live:
             (*_warnings(status), *filter(None, notes)),
             LiveState(
                 time.monotonic(),
-                sighting.lost,
-                time.monotonic() - sighting.heard_s,
+                latest.lost,
+                time.monotonic() - latest.answered_s,
                 status.problem,
-                sighting.observer,
-                sighting.controlled_by,
+                latest.observer,
+                latest.controlled_by,
                 bool(status.run and status.run.running and status.run.stimulation_stopped),
-                self._brake.stops,
-                self._brake.unconfirmed,
-                self._recorder.take,
+                self._stop_button.stops,
+                self._stop_button.unconfirmed,
+                self._recorder.progress,
                 str(self._recorder.working_folder),
             ),
         )
 
     def _signals(self, channels: tuple[int, ...], frames: int) -> list[Trace] | str:
-        if self._monitor.sighting.status.run is None:
+        if self._monitor.latest.status.run is None:
             return NO_RUN
         try:
             with self._samples.board() as board:
@@ -175,7 +175,7 @@ class Live:
             timeline.key,
             shown.start,
             shown.stop,
-            answers.detector_sign(self._monitor.sighting.status.config),
+            answers.detector_sign(self._monitor.latest.status.config),
             [
                 electrode(
                     channel,
@@ -189,7 +189,7 @@ class Live:
         )
 
     def _levels(self) -> LevelsAnswer | Missing:
-        if self._monitor.sighting.status.run is None:
+        if self._monitor.latest.status.run is None:
             return Missing(NO_RUN)
         with self._measuring.board() as board:
             return answers.levels(board.levels())
@@ -200,12 +200,12 @@ class Live:
 
     def _start(self, request: queries.StartQuery) -> None:
         _check_fresh(request.seen_s)
-        with self._brake.unless_stopped_since(request.stops):
+        with self._stop_button.unless_stopped_since(request.stops):
             self.start(request.routine)
 
     def _resume(self, request: queries.ResumeQuery) -> None:
         _check_fresh(request.seen_s)
-        with connect(self._address) as board, self._brake.unless_stopped_since(request.stops):
+        with connect(self._address) as board, self._stop_button.unless_stopped_since(request.stops):
             board.resume_stimulation()
 
     def _stop(self, request: queries.StopQuery) -> None:

@@ -19,35 +19,35 @@ TURN_S = 5.0
 
 
 @dataclass(frozen=True)
-class Sighting:
+class LatestStatus:
     """The board as it last answered."""
 
     description: Description
     status: Status
     observer: bool  # This user's key may not control it.
     controlled_by: str | None  # Unless that is this user, or nobody.
-    heard_s: float
+    answered_s: float
     lost: str | None = None  # Why it has not answered since.
 
 
-def _look(board: Board, own_key: str | None) -> Sighting:
+def _read_status(board: Board, own_key: str | None) -> LatestStatus:
     status = board.status()
     observer = own_key is not None and own_key not in board.keys().controllers
     control, other = status.control, None
     if control and (control.key or control.name) != (own_key or own_name()):
         other = f"{control.name or 'an unnamed client'} ({control.address})"
-    return Sighting(board.description, status, observer, other, time.monotonic())
+    return LatestStatus(board.description, status, observer, other, time.monotonic())
 
 
 class Monitor:
     """Keeps the board's latest status, so that no request of the page has to wait for it."""
 
     def __init__(self, board: Board) -> None:
-        """`board` is used only now, for the first sighting."""
+        """`board` is used only now, for the first status."""
         self._address = board.address
         credentials = find_credentials(Address.parse(board.address))
         self._own_key = credentials.user.public if credentials else None
-        self.sighting = _look(board, self._own_key)
+        self.latest = _read_status(board, self._own_key)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="zyon view status", daemon=True)
         self._thread.start()
@@ -62,18 +62,18 @@ class Monitor:
                 self._watch_one_daemon()
             except ZyonError as error:
                 why = "it does not answer" if isinstance(error, NoAnswer) else str(error)
-                self.sighting = replace(self.sighting, lost=why)
+                self.latest = replace(self.latest, lost=why)
 
     def _watch_one_daemon(self) -> None:
         with connect(self._address, timeout_s=LOST_AFTER_S) as board:
-            self.sighting = _look(board, self._own_key)
+            self.latest = _read_status(board, self._own_key)
             while not self._closing.wait(EVERY_S):
-                sighting = _look(board, self._own_key)
-                before, now = self.sighting.status, sighting.status
+                latest = _read_status(board, self._own_key)
+                before, now = self.latest.status, latest.status
                 if (before.run and not now.run) or before.config != now.config:
-                    # It may have restarted between two looks, as another array.
+                    # It may have restarted between two requests, as another array.
                     return
-                self.sighting = sighting
+                self.latest = latest
 
 
 class SharedConnection:
@@ -87,13 +87,13 @@ class SharedConnection:
 
     @contextmanager
     def board(self) -> Iterator[Board]:
-        sighting = self._monitor.sighting
-        if sighting.lost:
-            raise ZyonError(f"the board is lost: {sighting.lost}")
+        latest = self._monitor.latest
+        if latest.lost:
+            raise ZyonError(f"the board is lost: {latest.lost}")
         if not self._turn.acquire(timeout=TURN_S):
             raise ZyonError("the board has yet to answer an earlier request")
         try:
-            if self._board is None or self._board.description != sighting.description:
+            if self._board is None or self._board.description != latest.description:
                 self._hang_up()
                 self._board = connect(self._address)
             yield self._board

@@ -28,7 +28,7 @@ from zyon_host.view.electrodes import (
 )
 from zyon_host.view.light import last_shown
 from zyon_host.view.server import Route
-from zyon_host.view.timeline import PIECE_RECORDS, Timeline, latest, place_of, text_of
+from zyon_host.view.timeline import PIECE_RECORDS, Timeline, index_of, latest, text_of
 
 # How far before a trace the spikes are sought whose waveforms are cut from samples.
 EARLIER_S = 2.0
@@ -85,9 +85,9 @@ def _losses(gaps: Records, first_frame: int) -> dict[str, int]:
     for piece in in_pieces(gaps, PIECE_RECORDS):
         # A spike at the very start or end has no whole waveform to lose.
         piece = piece[(piece["first_frame"] >= first_frame) & (piece["cause"] != "edge")]
-        kinds, places = np.unique(piece["what"], return_inverse=True)
-        for place, count in enumerate(np.bincount(places, piece["count"])):
-            lost[text_of(kinds[place : place + 1])] += int(count)
+        kinds, kind_of = np.unique(piece["what"], return_inverse=True)
+        for at, count in enumerate(np.bincount(kind_of, piece["count"])):
+            lost[text_of(kinds[at : at + 1])] += int(count)
     return dict(+lost)
 
 
@@ -121,14 +121,14 @@ class Playback:
     def _routine_at(self, frame: int) -> RoutineInfo:
         """With the values that it had then."""
         recording, number, since_frame = self._recording, 0, 0
-        if swaps := place_of(recording.swaps, frame + 1):
+        if swaps := index_of(recording.swaps, frame + 1):
             since_frame, number = recording.swaps[["frame", "routine"]][swaps - 1].tolist()
         routine = recording.routines[min(max(number, 0), len(recording.routines) - 1)]
         values, lengths = dict(routine.values), dict(routine.lengths)
-        start, stop = (place_of(recording.changes, each) for each in (since_frame, frame + 1))
+        start, stop = (index_of(recording.changes, each) for each in (since_frame, frame + 1))
         changes = np.asarray(recording.changes[max(start, stop - PIECE_RECORDS) : stop])[::-1]
-        for place in np.unique(changes["name"], return_index=True)[1]:
-            name, value = text_of(changes["name"][place : place + 1]), changes["value"][place]
+        for at in np.unique(changes["name"], return_index=True)[1]:
+            name, value = text_of(changes["name"][at : at + 1]), changes["value"][at]
             (lengths if name in lengths else values)[name] = value
         return replace(routine, values=values, lengths=lengths)
 

@@ -26,13 +26,13 @@ class Reader:
 
     def __init__(self, address: str, monitor: Monitor, if_lost: IfLost, seed: int | None) -> None:
         self._address, self._monitor, self._if_lost, self._seed = address, monitor, if_lost, seed
-        self._description = monitor.sighting.description
+        self._description = monitor.latest.description
         self.history = History(self._description.profile)
         self.routines: tuple[RoutineInfo, ...] = ()
         self.trouble: str | None = None
         self._run_id: str | None = None
         self._bookmark: str | None = None
-        # A sighting may be a run or two behind.
+        # The monitor's status may be a run or two behind.
         self._finished: deque[str] = deque(maxlen=8)
         self._starts: SimpleQueue[Future[None]] = SimpleQueue()
         self._own_run = False
@@ -91,15 +91,15 @@ class Reader:
                 started.set_result(None)
 
     def _follow(self) -> None:
-        sighting = self._monitor.sighting
-        run = sighting.status.run
-        if sighting.lost:
+        latest = self._monitor.latest
+        run = latest.status.run
+        if latest.lost:
             return
         if run is None or run.id in self._finished:
             self.trouble = None
-            if sighting.description != self._description:
-                self._description, self._run_id, self.routines = sighting.description, None, ()
-                self.history = History(sighting.description.profile)
+            if latest.description != self._description:
+                self._description, self._run_id, self.routines = latest.description, None, ()
+                self.history = History(latest.description.profile)
             return
         with connect(self._address, reconnect_s=0) as board:
             if run.id == self._run_id:

@@ -19,7 +19,7 @@ CLOSE_S = 15.0
 
 
 @dataclass(frozen=True)
-class Take:
+class RecordingProgress:
     """How the latest recording is going, for the page's Record button."""
 
     number: int
@@ -33,9 +33,9 @@ class Take:
 class FolderRecorder:
     """Carries out the Record button in a thread, one recording at a time."""
 
-    def __init__(self, line: SharedConnection, working_folder: Path) -> None:
-        self._line, self.working_folder = line, working_folder
-        self.take: Take | None = None
+    def __init__(self, connection: SharedConnection, working_folder: Path) -> None:
+        self._connection, self.working_folder = connection, working_folder
+        self.progress: RecordingProgress | None = None
         self._lock = threading.Lock()
         self._ending = threading.Event()
         self._thread: threading.Thread | None = None
@@ -48,14 +48,15 @@ class FolderRecorder:
             raise BadInput(f"{request.name} already exists; give another name")
         check_free(folder)
         if not 0 <= request.past_s <= MAX_SPAN_S:
-            raise BadInput(f"{request.past_s:g} s in the past is outside 0 to {MAX_SPAN_S:g}")
+            raise BadInput(f"starting {request.past_s:g} s ago is outside 0 to {MAX_SPAN_S:g}")
         with self._lock:
-            if self.take and self.take.active:
-                raise ZyonError(f"{self.take.name} is being recorded; end that first")
-            with self._line.board() as board:
+            if self.progress and self.progress.active:
+                raise ZyonError(f"{self.progress.name} is being recorded; end that first")
+            with self._connection.board() as board:
                 run = board.status().run
             waiting = run is None or not run.running
-            self.take = Take(self.take.number + 1 if self.take else 1, request.name, True, waiting)
+            number = self.progress.number + 1 if self.progress else 1
+            self.progress = RecordingProgress(number, request.name, waiting=waiting)
             self._ending.clear()
             self._thread = threading.Thread(
                 target=self._work, args=(folder, request, run and run.id), daemon=True
@@ -71,11 +72,11 @@ class FolderRecorder:
             self._thread.join(CLOSE_S)
 
     def _work(self, folder: Path, request: RecordQuery, last_run: str | None) -> None:
-        assert self.take
+        assert self.progress
         error = None
         try:
-            with self._line.board() as board:
-                if not self.take.waiting:
+            with self._connection.board() as board:
+                if not self.progress.waiting:
                     self._record(board, folder, request, request.past_s)
                 elif self._next_run(board, last_run):
                     self._record(board, folder, request, None)
@@ -84,7 +85,7 @@ class FolderRecorder:
         except (ZyonError, OSError) as failure:
             error = str(failure)
         finally:
-            self.take = replace(self.take, active=False, error=error)
+            self.progress = replace(self.progress, active=False, error=error)
 
     def _next_run(self, board: Board, last_run: str | None) -> bool:
         while not self._ending.wait(WAIT_S):
@@ -95,8 +96,8 @@ class FolderRecorder:
     def _record(
         self, board: Board, folder: Path, request: RecordQuery, past_s: float | None
     ) -> None:
-        assert self.take
-        self.take = replace(self.take, waiting=False)
+        assert self.progress
+        self.progress = replace(self.progress, waiting=False)
         blocks = board.follow(
             folder,
             past_s=past_s,
@@ -108,7 +109,7 @@ class FolderRecorder:
         with closing(blocks):
             for block in blocks:
                 frames += block.end_frame - block.first_frame
-                self.take = replace(self.take, seconds=frames / board.profile.rate_hz)
+                self.progress = replace(self.progress, seconds=frames / board.profile.rate_hz)
                 if self._ending.is_set():
                     last_frame = last_frame or _last_frame(board)
                     if block.end_frame >= last_frame:

@@ -70,9 +70,9 @@ class Guard:
 
     def __init__(self, port: int) -> None:
         self.token = secrets.token_hex(16)
-        # For a browser's command line, which other users of the computer can read. It works once.
-        self.ticket = secrets.token_hex(16)
-        self._unspent = threading.Lock()
+        # Single-use, since it goes on a browser's command line, which other users can read.
+        self.login_token = secrets.token_hex(16)
+        self._login_unused = threading.Lock()
         # A browser leaves out the default port.
         suffix = "" if port == 80 else f":{port}"
         self._hosts = (f"127.0.0.1{suffix}", f"localhost{suffix}")
@@ -92,18 +92,18 @@ class Guard:
                 HTTPStatus.UNAUTHORIZED, "wrong token; open the address that `zyon view` printed"
             )
 
-    def exchange(self, token_or_ticket: str) -> str:
-        if not (_same(token_or_ticket, self.ticket) and self._unspent.acquire(blocking=False)):
-            self.check_token(token_or_ticket)
+    def exchange(self, given: str) -> str:
+        if not (_same(given, self.login_token) and self._login_unused.acquire(blocking=False)):
+            self.check_token(given)
         return self.token
 
 
 def _plain(value: Any, tail: bytearray) -> Any:
     if isinstance(value, np.ndarray):
         tail += bytes(-len(tail) % _ALIGN_BYTES)
-        place = [value.dtype.name, len(tail), value.size]
+        location = [value.dtype.name, len(tail), value.size]
         tail += value.astype(value.dtype.newbyteorder("<"), copy=False).tobytes()
-        return {"$array": place}
+        return {"$array": location}
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -266,7 +266,7 @@ class PageServer(ThreadingTCPServer):
 
     @property
     def single_use_url(self) -> str:
-        return f"http://127.0.0.1:{self.port}/#{self.guard.ticket}"
+        return f"http://127.0.0.1:{self.port}/#{self.guard.login_token}"
 
     def show(self, subject: Viewed) -> None:
         self.routes = subject.routes()

@@ -58,7 +58,7 @@ def _time_since(frames: Records, edges: Records) -> Records:
     return np.asarray(counts * edges - np.concatenate([[0], np.cumsum(frames)])[counts])
 
 
-def place_of(records: Records, frame: int) -> int:
+def index_of(records: Records, frame: int) -> int:
     """Not np.searchsorted, which would copy the whole column of a packed record first."""
     return bisect_left(np.asarray(records)["frame"], frame)
 
@@ -67,8 +67,8 @@ def pieces(
     records: Records, first_frame: int, end_frame: int, disorder_frames: int = DISORDER_FRAMES
 ) -> Iterator[Records]:
     """Those from `first_frame` up to `end_frame`, a bounded number at a time."""
-    start = place_of(records, first_frame - disorder_frames)
-    stop = place_of(records, end_frame + disorder_frames)
+    start = index_of(records, first_frame - disorder_frames)
+    stop = index_of(records, end_frame + disorder_frames)
     for piece in in_pieces(records[start:stop], PIECE_RECORDS):
         frames = piece["frame"]
         yield piece.compress((frames >= first_frame) & (frames < end_frame))
@@ -82,8 +82,8 @@ def latest(
     most_searched: int = PIECE_RECORDS,
 ) -> Records:
     """The last `count` before `end_frame` that are `wanted`, of the `most_searched` before it."""
-    stop = place_of(records, end_frame + DISORDER_FRAMES)
-    floor = max(place_of(records, end_frame) - most_searched, 0)
+    stop = index_of(records, end_frame + DISORDER_FRAMES)
+    floor = max(index_of(records, end_frame) - most_searched, 0)
     found, step = np.asarray(records[:0]), 1024
     while stop > floor and len(found) < count:
         piece = np.asarray(records[max(stop - step, floor) : stop])

@@ -92,7 +92,7 @@ def test_a_loop_outlasts_a_silence_longer_than_its_timeout(cable, here, caplog):
         board.upload(elf_file(here))
         run = board.run(seconds=1, if_lost="continue")
         first, cable.deaf = next(run), True
-        board._stream._patience = zyon_host.client.stream.Patience(0.1, 300)
+        board._stream._timeouts = zyon_host.client.stream.Timeouts(0.1, 300)
         rest = pool.submit(list, run)
         wait_until(lambda: "does not answer; trying for 300 s more" in caplog.text)
         cable.plug()
@@ -125,13 +125,13 @@ def test_a_request_whose_answer_was_lost_is_sent_again_and_gives_one_stimulus(ad
 def test_a_call_that_is_repeated_after_no_answer_is_carried_out_once(address, cable, here):
     routine = elf_file(here)
     with connect(cable.address) as board:
-        patient, board._patience = board._patience, zyon_host.client.stream.Patience(0.2, 0)
+        patient, board._timeouts = board._timeouts, zyon_host.client.stream.Timeouts(0.2, 0)
         cable.deaf = True
         with pytest.raises(NoAnswer):
             board.upload(routine)
         wait_until(lambda: uploads(address))
         cable.plug()
-        board._patience = patient
+        board._timeouts = patient
         board.upload(routine)
         assert uploads(address) == 1
         board.upload(routine)
@@ -318,7 +318,7 @@ def test_a_loop_that_gives_up_says_what_becomes_of_the_run(cable, here):
         board.upload(elf_file(here))
         run = board.run(if_lost="continue")
         next(run)
-        board._stream._patience = zyon_host.client.stream.Patience(0.1, 0)
+        board._stream._timeouts = zyon_host.client.stream.Timeouts(0.1, 0)
         cable.pull()
         with pytest.raises(NoAnswer, match="it goes on stimulating"):
             next(run)
@@ -327,12 +327,12 @@ def test_a_loop_that_gives_up_says_what_becomes_of_the_run(cable, here):
 @pytest.mark.parametrize("stop", ["stop", "stop_stimulation"])
 def test_a_call_that_had_no_answer_is_a_new_one_after_a_stop(address, cable, stop):
     with connect(cable.address) as board:
-        patient, board._patience = board._patience, zyon_host.client.stream.Patience(0.2, 0)
+        patient, board._timeouts = board._timeouts, zyon_host.client.stream.Timeouts(0.2, 0)
         cable.pull()
         with pytest.raises(NoAnswer):
             board.configure()
         cable.plug()
-        board._patience = patient
+        board._timeouts = patient
         getattr(board, stop)()
         assert board.configure().run is None
 

@@ -187,7 +187,7 @@ def test_connectivity_holds_only_so_many_spikes(monkeypatch):
     assert float(facts["analysed"].split()[-2]) == pytest.approx(trains.times_s[500], rel=1e-3)
 
 
-def test_many_samples_are_averaged_down_on_a_lattice(monkeypatch):
+def test_many_samples_are_averaged_down_on_a_grid(monkeypatch):
     given = []
     monkeypatch.setattr(potentials, "MOST_VALUES", 16 * 100)
     monkeypatch.setattr(potentials, "potential_sections", lambda *a: [Section(given.extend(a), [])])

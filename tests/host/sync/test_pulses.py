@@ -3,7 +3,7 @@ import pytest
 
 from zyon.errors import BadInput
 from zyon_host.sync.agreement import paired
-from zyon_host.sync.anchor import Beat, anchor
+from zyon_host.sync.anchor import SentPulses, anchor
 from zyon_host.sync.clock import Clock
 from zyon_host.sync.pulses import find_trains, rising_edges
 
@@ -69,7 +69,7 @@ def test_a_line_that_is_not_the_runs_is_refused(edges_s, words):
 
 def offset_s(edges_s, length_s, cut_short=False, first_pulse=None):
     trains = find_trains(np.array(edges_s, float), 1, STEP_S)
-    beat = Beat(18_000, 10, 18_000, cut_short)
+    beat = SentPulses(18_000, 10, 18_000, cut_short)
     return anchor(beat, trains, length_s, None, first_pulse)[0].offset_s
 
 

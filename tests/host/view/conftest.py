@@ -4,7 +4,7 @@ import pytest
 
 from tests.fixtures.browser import chromium, chromium_path
 from tests.host.view.support import BUSY_CHANNEL, loaded
-from zyon_host.view import brake, live, monitor, reader
+from zyon_host.view import live, monitor, reader, stop_button
 
 PATIENCE_MS = 120_000
 
@@ -14,7 +14,7 @@ def _patience(monkeypatch):
     """A loaded machine must not pass for a lost board."""
     for module, name in (
         (monitor, "LOST_AFTER_S"),
-        (brake, "ANSWER_S"),
+        (stop_button, "ANSWER_S"),
         (reader, "BUSY_S"),
         (live, "STALE_S"),
     ):

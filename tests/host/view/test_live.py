@@ -21,7 +21,7 @@ from tests.host.view.support import (
 )
 from tests.support import elf_file, routine_file, wait_until
 from zyon_host import BadInput, Board, NoAnswer, ZyonError
-from zyon_host.view import brake
+from zyon_host.view import stop_button
 from zyon_host.view.live import Live
 
 
@@ -70,9 +70,9 @@ def test_closing_stops_its_own_run_and_leaves_a_whole_recording_with_the_source(
         board.upload(routine_file(here, ROUTINE))
         with closing(Live(board, here)) as view:
             ask(view, "record", name="kept", channels=[BUSY_CHANNEL], waveforms=True)
-            assert ask(view, "state").live.take.waiting
+            assert ask(view, "state").live.progress.waiting
             start(view)
-            until(view, lambda state: state.live.take.seconds > 0.2)
+            until(view, lambda state: state.live.progress.seconds > 0.2)
         run = board.status().run
     recording = zyon_host.open("kept")
     assert not run.running and not recording.cut_short
@@ -100,8 +100,8 @@ def test_a_folder_is_new_and_inside_the_working_folder(view, here, tmp_path_fact
 def test_a_recording_that_fails_says_why_and_the_next_may_begin(view):
     start(view)
     ask(view, "record", name="first", channels=[99])
-    state = until(view, lambda state: not state.live.take.active)
-    assert "channel 99 does not exist" in state.live.take.error and not Path("first").exists()
+    state = until(view, lambda state: not state.live.progress.active)
+    assert "channel 99 does not exist" in state.live.progress.error and not Path("first").exists()
     ask(view, "record", name="second")
     with pytest.raises(ZyonError, match="second is being recorded"):
         ask(view, "record", name="third")
@@ -153,14 +153,14 @@ def test_a_stop_wins_over_a_start_that_is_on_its_way(view, board, monkeypatch):
 
 def test_a_stop_that_the_board_does_not_answer_is_sent_until_it_does(view, board, monkeypatch):
     start(view)
-    link_is_back, connect = threading.Event(), brake.connect
+    link_is_back, connect = threading.Event(), stop_button.connect
 
     def over_a_broken_link(*arguments, **options):
         if not link_is_back.is_set():
             raise NoAnswer("no answer")
         return connect(*arguments, **options)
 
-    monkeypatch.setattr(brake, "connect", over_a_broken_link)
+    monkeypatch.setattr(stop_button, "connect", over_a_broken_link)
     with pytest.raises(NoAnswer, match="until it does"):
         ask(view, "stop_stimulation")
     assert ask(view, "state").live.stop_unconfirmed

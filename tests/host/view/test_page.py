@@ -147,10 +147,10 @@ def test_stop_stimulation_gets_through_when_every_connection_is_stuck(page, show
         assert len(stuck) == 6
     finally:
         released.set()
-    expect(page, "#alert-brake").to_contain_text("Stimulation is stopped")
+    expect(page, "#alert-stimulation").to_contain_text("Stimulation is stopped")
     expect(page, "#stimuli b").to_contain_text("refused")
     page.click("#resume-stimulation")
-    expect(page, "#alert-brake").to_have_count(0)
+    expect(page, "#alert-stimulation").to_have_count(0)
     assert not board.status().run.stimulation_stopped
 
 
@@ -196,7 +196,7 @@ def test_under_a_colleagues_control_it_can_stop_stimulation_and_take_over(
             expect(page, "#alert-access").to_contain_text(f"{MARKUP} (127.0.0.1) has control")
             expect(page, "#parameter-level").to_be_disabled()
             page.keyboard.press("Shift+Escape")
-            expect(page, "#alert-brake").to_contain_text("Stimulation is stopped")
+            expect(page, "#alert-stimulation").to_contain_text("Stimulation is stopped")
             page.click("#take-control")
             enter(page, "#parameter-level", 9)
             wait_until(lambda: colleague.status().routine.values["level"] == 9)
@@ -230,7 +230,7 @@ def test_it_says_when_the_host_is_lost_and_joins_the_next_one(page, view, record
         expect(page, "#start").to_be_enabled()
     expect(page, "#alert-host").to_contain_text("does not answer")
     page.click("#stop-stimulation")
-    expect(page, "#alert-brake").to_contain_text("may NOT have stopped")
+    expect(page, "#alert-stimulation").to_contain_text("may NOT have stopped")
     with served(Playback(zyon_host.open(recordings / "bare")), first.port) as second:
         expect(page, "#alert-host").to_contain_text("no valid token")
         with page.context.new_page() as new_tab:

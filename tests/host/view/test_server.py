@@ -86,10 +86,10 @@ def test_any_other_request_reaches_nothing(server, subject, headers, status, sto
 
 
 def test_the_address_for_a_command_line_works_once_and_only_to_get_the_token(server):
-    ticket = {"Authorization": f"Bearer {server.single_use_url.partition('#')[2]}"}
-    assert send(server, **ticket)[0].status == 401
-    assert answer_of(send(server, "/token", **ticket)) == {"result": server.guard.token}
-    assert send(server, "/token", **ticket)[0].status == 401
+    login_token = {"Authorization": f"Bearer {server.single_use_url.partition('#')[2]}"}
+    assert send(server, **login_token)[0].status == 401
+    assert answer_of(send(server, "/token", **login_token)) == {"result": server.guard.token}
+    assert send(server, "/token", **login_token)[0].status == 401
 
 
 def test_files_are_the_pages_own_under_a_strict_policy(server):

@@ -34,7 +34,7 @@ class Cells:
     """The cells found in a movie. Each array has a value for each, from the top row down."""
 
     centres_px: Floats  # Row and column.
-    contrast_sd: Floats  # The most that it stood out, in deviations of the noise round it.
+    contrast_sd: Floats  # The most that it stood out, in deviations of the noise around it.
 
     def __len__(self) -> int:
         return len(self.centres_px)
@@ -45,7 +45,7 @@ class Projections:
     """Two images that summarise a movie, for seeing its cells and judging their size."""
 
     mean: Image
-    peak: Image  # The most that a mean over 0.2 s exceeded `mean`, less the glow round it.
+    peak: Image  # The most that a mean over 0.2 s exceeded `mean`, minus the glow around it.
 
 
 def _frames_per_bin(rate_hz: float) -> int:
@@ -92,15 +92,15 @@ def estimate_cell_px(peak: ArrayLike) -> float:
     image = np.where(known, image - np.median(image[known]), 0)
     ndimage = require("scipy.ndimage", PURPOSE)
     diameters_px = 2 ** np.arange(1.75, 5.3, 0.25)
-    # A disc answers most to the Laplacian of a Gaussian whose width is its radius over √2.
+    # A disc responds most to the Laplacian of a Gaussian whose width is its radius over √2.
     widths_px = diameters_px / math.sqrt(8)
-    answers = np.stack([-(px**2) * ndimage.gaussian_laplace(image, px) for px in widths_px])
+    responses = np.stack([-(px**2) * ndimage.gaussian_laplace(image, px) for px in widths_px])
     blobs = require("skimage.feature", PURPOSE).peak_local_max(
-        answers, threshold_abs=answers[1:-1].max() / 4, num_peaks=_SIZED_BLOBS, exclude_border=1
+        responses, threshold_abs=responses[1:-1].max() / 4, num_peaks=_SIZED_BLOBS, exclude_border=1
     )
     if not len(blobs):
         return math.nan
-    strengths = answers[tuple(blobs.T)]
+    strengths = responses[tuple(blobs.T)]
     return float(np.median(diameters_px[blobs[strengths >= strengths.max() / 2, 0]]))
 
 

@@ -1,4 +1,4 @@
-"""Groups of cells with like traces, from the agreement of many runs of k-means."""
+"""Groups of cells with similar traces, from the agreement of many runs of k-means."""
 
 import math
 import warnings
@@ -122,16 +122,16 @@ class _Population:
         self.correlation = self.traces.T @ self.traces
         self._spectra = np.fft.rfft(self.traces.T)
         self._members: dict[bytes, Indices] = {}
-        tightest = [_tightest_groups(self._turned_correlation()) for _ in range(controls)]
+        tightest = [_tightest_groups(self._shifted_correlation()) for _ in range(controls)]
         self._chance = np.max(tightest, axis=0) if controls else None
 
-    def _turned_correlation(self) -> Floats:
+    def _shifted_correlation(self) -> Floats:
         frames, count = self.traces.shape
         # Spread out, since two related cells that drew the same shift would stay related.
-        places = self.random.permutation(count) + self.random.uniform(0, 0.5, count)
-        shifts = (places * frames / count).astype(np.intp)
-        turned = np.array([np.roll(*each) for each in zip(self.traces.T, shifts, strict=True)])
-        return np.asarray(turned @ turned.T)
+        slots = self.random.permutation(count) + self.random.uniform(0, 0.5, count)
+        shifts = (slots * frames / count).astype(np.intp)
+        shifted = np.array([np.roll(*each) for each in zip(self.traces.T, shifts, strict=True)])
+        return np.asarray(shifted @ shifted.T)
 
     def cooccurrence(self, samples: Iterable[Floats], restarts: int) -> Floats:
         kmeans = require("sklearn.cluster", PURPOSE).KMeans
@@ -191,7 +191,7 @@ class _Population:
         return max(stages, key=lambda stage: dunn_index(distances, stage))
 
     def with_strays(self, groups: list[Indices]) -> list[Indices]:
-        """Too large a k splits single cells off. Each rejoins the likest group, if it follows."""
+        """Too large a k splits single cells off. Each rejoins the nearest group, if it follows."""
         if self._chance is None or not groups:
             return groups
         strays = np.setdiff1d(np.arange(len(self.correlation)), np.concatenate(groups))
@@ -200,9 +200,9 @@ class _Population:
         homes[~self._follow(self._spectra[strays], sums[homes])] = -1
         return [np.append(group, strays[homes == at]) for at, group in enumerate(groups)]
 
-    def _follow(self, spectra: Spectra, leaders: Spectra) -> Flags:
-        """Whether each trace is more like its leader as it stands than at nearly any lag."""
-        by_lag = np.fft.irfft(spectra * leaders.conj(), len(self.traces))
+    def _follow(self, spectra: Spectra, references: Spectra) -> Flags:
+        """Whether each trace is more like its reference at lag 0 than at nearly any other."""
+        by_lag = np.fft.irfft(spectra * references.conj(), len(self.traces))
         # An unrelated cell was given the best of k groups, so it has had k tries.
         return np.asarray(np.mean(by_lag > by_lag[:, :1], axis=1) <= _MEMBER_P_VALUE / self._k)
 

@@ -1,4 +1,4 @@
-"""Whether cells fire together more often than chance would have them."""
+"""Whether cells fire together more often than by chance."""
 
 from dataclasses import dataclass
 
@@ -36,7 +36,7 @@ def coactivation(
     most_shift_s: float | None = None,
     seed: int = 0,
 ) -> Coactivation:
-    """Each control turns every cell's train round the recording by a time of its own.
+    """Each control shifts every cell's train circularly, by a random time of its own.
 
     Cells that only share slow changes of rate beat that too. To discount those, give a
     `most_shift_s` that is shorter than the changes and much longer than the pulse.
@@ -60,9 +60,9 @@ def coactivation(
         shifts_s = random.uniform(-reach_s, reach_s, cell_count)
         if grid_s:
             shifts_s = np.rint(shifts_s / grid_s) * grid_s
-        turned_s = (times + shifts_s[numbers] + ROUNDING_S) % duration_s
-        order = np.argsort(turned_s)
-        chance = _overlaps(turned_s[order], numbers[order], cell_count, pulse_s)
+        shifted_s = (times + shifts_s[numbers] + ROUNDING_S) % duration_s
+        order = np.argsort(shifted_s)
+        chance = _overlaps(shifted_s[order], numbers[order], cell_count, pulse_s)
         total += chance
         reached += chance >= together
         chance_pairs[control] = chance.sum() // 2

@@ -53,10 +53,10 @@ def decode_behaviour(
     controls: int = 99,
     seed: int = 0,
 ) -> Decoding:
-    """A linear decoder names each block's states after learning from the rest, less the gaps.
+    """A linear decoder predicts each block's states, learning from the rest minus the gaps.
 
     `states` has a number for each frame. A frame with NaN in it or in a trace is left out, as
-    is a cell that is NaN throughout. Each control turns the states round the recording.
+    is a cell that is NaN throughout. Each control shifts the states circularly in time.
     """
     traces, truth = as_dff(dff), nan_unless_finite(states)
     check_positive(rate_hz=rate_hz, controls=controls, **{"blocks - 1": blocks - 1})
@@ -83,9 +83,9 @@ def decode_behaviour(
     codes = np.where(np.isin(truth, names), np.searchsorted(names, truth), -1)
     folds = [(a[whole[a]], b[whole[b]]) for a, b in held_out_blocks(len(traces), blocks, gap)]
     for learnt, _ in folds:
-        for code in np.setdiff1d(np.arange(len(names)), codes[learnt]):
+        if len(unseen := np.setdiff1d(np.arange(len(names)), codes[learnt])):
             raise BadInput(
-                f"state {names[code]:g} occurs only in or next to one of the {blocks} blocks, "
+                f"state {names[unseen[0]]:g} occurs only in or next to one of the {blocks} blocks, "
                 "so it cannot be both learnt and tested; give a longer recording"
             )
     guesses, accuracy = _held_out(traces, codes, folds)

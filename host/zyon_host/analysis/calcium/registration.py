@@ -30,7 +30,7 @@ Spectrum = NDArray[np.complex64]
 class Motion:
     """How far each frame of a movie has moved, and how reliable that measurement is."""
 
-    shifts_px: Floats  # By frame: how far its content lies down and right of its median place.
+    shifts_px: Floats  # By frame: how far its content lies down and right of its median.
     match_sd: Floats  # By frame: the peak of the correlation, in deviations of chance.
     band_px: Band
 

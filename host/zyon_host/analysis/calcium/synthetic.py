@@ -71,7 +71,7 @@ def planted_movie(
 ) -> PlantedMovie:
     """Gaussian cells in mottled tissue that moves, bleaches and glows, with shot noise.
 
-    `dff` is reached at a cell's centre. Frames are drawn afresh at their place, not interpolated.
+    `dff` is reached at a cell's centre. Frames are drawn at each position, not interpolated.
     """
     traces, random = as_dff(dff), np.random.default_rng(seed)
     check_positive(rate_hz=rate_hz, cell_px=cell_px, photons=photons)
@@ -120,9 +120,9 @@ def _scattered(
     random: np.random.Generator,
 ) -> Floats:
     centres_px, room_px = np.zeros((0, 2)), np.subtract(shape_px, 2 * margin_px)
-    for place_px in margin_px + room_px * random.random((100 * count * (room_px.min() > 0), 2)):
-        if len(centres_px) < count and (np.hypot(*(centres_px - place_px).T) >= apart_px).all():
-            centres_px = np.vstack([centres_px, place_px])
+    for position_px in margin_px + room_px * random.random((100 * count * (room_px.min() > 0), 2)):
+        if len(centres_px) < count and (np.hypot(*(centres_px - position_px).T) >= apart_px).all():
+            centres_px = np.vstack([centres_px, position_px])
     if len(centres_px) < count:
         raise BadInput(f"{count} cells do not fit in {shape_px} px; raise shape_px")
     return centres_px

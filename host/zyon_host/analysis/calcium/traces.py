@@ -1,4 +1,4 @@
-"""Each cell's ΔF/F, less the glow of the tissue round it."""
+"""Each cell's ΔF/F, minus the glow of the tissue around it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -47,16 +47,17 @@ def extract_traces(
     surround_share: float = 1.0,
     baseline_s: float = 300.0,
 ) -> Traces:
-    """The mean of a disc on each centre, less that of the ring round it, with a baseline of 0."""
+    """The mean of a disc on each centre, minus that of the ring around it. The baseline is 0."""
     movie, centres = as_movie(frames), np.array(centres_px, dtype=np.float64)
     check_positive(rate_hz=rate_hz, cell_px=cell_px, baseline_s=baseline_s)
     check_not_negative(surround_share=surround_share)
     if not centres.size:
         return Traces(np.zeros((len(movie), 0)), np.zeros(0))
     if centres.ndim != 2 or centres.shape[1] != 2:
-        raise BadInput(f"centres_px has shape {centres.shape}; give a row and a column a cell")
+        raise BadInput(f"centres_px has shape {centres.shape}; give a row and a column per cell")
     inside = ((centres >= 0) & (centres <= np.subtract(movie.shape_px, 1))).all(axis=1)
-    for cell in np.flatnonzero(~inside)[:1]:
+    if not inside.all():
+        cell = inside.argmin()
         raise BadInput(
             f"cell {cell} at {centres[cell].tolist()} is outside the frame of {movie.shape_px}"
         )

@@ -46,13 +46,13 @@ def ripple_classes(
     Events that vary smoothly, such as by where they start, can reach it and be cut into classes.
     """
     check_positive(step_ms=step_ms, rank=rank, most_classes=most_classes)
-    events = sweeps.less_level(level_ms).uv[:, sweeps.span("window_ms", window_ms)]
+    events = sweeps.minus_level(level_ms).uv[:, sweeps.span("window_ms", window_ms)]
     events = _binned(events, round(step_ms * sweeps.rate_hz / 1000))
     if xy_um is not None:
         events = current_source_density(events, xy_um)
     gaps = np.isnan(events).any(axis=1)
-    heard = 2 * gaps.sum(axis=0) <= len(events)
-    events = events[:, :, heard]
+    recorded = 2 * gaps.sum(axis=0) <= len(events)
+    events = events[:, :, recorded]
     # False for NaN too.
     whole = np.abs(events).sum(axis=(1, 2)) > 0
     if whole.sum() < LEAST_EVENTS:

@@ -24,7 +24,7 @@ _MOST_OFF_PITCHES = 0.05
 class _Grid:
     shape: tuple[int, ...]
     pitch_um: tuple[float, ...]
-    cells: Indices  # Each electrode's place in the flattened grid.
+    cells: Indices  # Each electrode's index in the flattened grid.
 
 
 def current_source_density(
@@ -45,7 +45,7 @@ def current_source_density(
     if potentials.shape[-1:] != grid.cells.shape:
         raise BadInput(
             f"the potentials' last axis (shape {potentials.shape}) must have a value for each "
-            f"of the {len(grid.cells)} places in xy_um"
+            f"of the {len(grid.cells)} positions in xy_um"
         )
     frames = np.full((potentials.size // len(grid.cells), math.prod(grid.shape)), np.nan)
     frames[:, grid.cells] = potentials.reshape(-1, len(grid.cells))
@@ -59,24 +59,24 @@ def current_source_density(
 
 
 def _grid_of(xy_um: ArrayLike) -> _Grid:
-    places_um = np.asarray(xy_um, dtype=float)
-    if places_um.ndim != 2 or places_um.shape[1] != 2 or not np.isfinite(places_um).all():
+    positions_um = np.asarray(xy_um, dtype=float)
+    if positions_um.ndim != 2 or positions_um.shape[1] != 2 or not np.isfinite(positions_um).all():
         raise BadInput(
-            f"xy_um (shape {places_um.shape}) must be an x and a y for each channel, with no NaN"
+            f"xy_um (shape {positions_um.shape}) must be an x and a y for each channel, with no NaN"
         )
-    axes = [_steps(along_um) for along_um in places_um.T]
+    axes = [_steps(along_um) for along_um in positions_um.T]
     steps, pitch_um = zip(*axes, strict=True)
     shape = tuple(int(along.max(initial=0)) + 1 for along in steps)
     if max(shape) < 3:
         raise BadInput("a current source density needs at least 3 electrodes in a line")
-    if len(places_um) < _LEAST_KNOWN_SHARE * math.prod(shape):
+    if len(positions_um) < _LEAST_KNOWN_SHARE * math.prod(shape):
         raise BadInput(
-            f"the {len(places_um)} electrodes fill less than half of their grid of "
+            f"the {len(positions_um)} electrodes fill less than half of their grid of "
             f"{shape[0]} by {shape[1]}; choose a block, or every few rows and columns"
         )
     cells = np.ravel_multi_index(steps, shape)
     if len(np.unique(cells)) < len(cells):
-        raise BadInput("two electrodes have the same place in xy_um; leave one out")
+        raise BadInput("two electrodes have the same position in xy_um; leave one out")
     return _Grid(shape, pitch_um, cells)
 
 
@@ -106,7 +106,7 @@ def _laplacian(grid: _Grid) -> Any:
 
 
 def _fill(frames: Floats, laplacian: Any) -> None:
-    """Gives each missing place the potential at which it is neither a source nor a sink."""
+    """Gives each missing electrode the potential at which it is neither a source nor a sink."""
     missing = np.isnan(frames)
     alike: dict[bytes, list[int]] = {}
     for frame in np.flatnonzero(missing.any(axis=1)).tolist():
@@ -116,7 +116,7 @@ def _fill(frames: Floats, laplacian: Any) -> None:
         if len(known) < _LEAST_KNOWN_SHARE * frames.shape[1]:
             frames[rows] = np.nan
             continue
-        round_holes = laplacian[holes].tocsc()
-        factors = require("scipy.sparse.linalg", PURPOSE).splu(round_holes[:, holes])
-        pull = round_holes[:, known] @ frames[np.ix_(rows, known)].T
+        around_holes = laplacian[holes].tocsc()
+        factors = require("scipy.sparse.linalg", PURPOSE).splu(around_holes[:, holes])
+        pull = around_holes[:, known] @ frames[np.ix_(rows, known)].T
         frames[np.ix_(rows, holes)] = -factors.solve(pull).T

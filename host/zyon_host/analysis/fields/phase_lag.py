@@ -38,8 +38,8 @@ def phase_lags(
     """The phase lag index: the size of the mean sign of a phase difference, over all the events.
 
     Of the current source density if `xy_um` is given, and otherwise of the potential. Channels
-    in step or in opposition score 0, as one source heard twice would. The work grows with the
-    square of the active channels, so only the `most_channels` most active are kept.
+    in step or in opposition score 0, as one source recorded twice would. The work grows with
+    the square of the active channels, so only the `most_channels` most active are kept.
     """
     check_not_negative(threshold_sd=threshold_sd)
     check_positive(most_channels=most_channels, **{"band_hz[0]": band_hz[0]})
@@ -50,7 +50,7 @@ def phase_lags(
     step = max(int(sweeps.rate_hz / band_hz[1] / _SAMPLES_PER_CYCLE), 1)
     during, peaks, powers = [], [], []
     for event in range(len(sweeps.uv)):
-        uv = replace(sweeps, uv=sweeps.uv[event : event + 1]).less_level(quiet_ms).uv[0]
+        uv = replace(sweeps, uv=sweeps.uv[event : event + 1]).minus_level(quiet_ms).uv[0]
         values = uv if xy_um is None else current_source_density(uv, xy_um)
         wave = _wave(values, sweeps.rate_hz, band_hz)
         during.append(wave[:, window][:, ::step].copy())

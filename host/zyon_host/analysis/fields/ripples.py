@@ -1,4 +1,4 @@
-"""Sharp waves and ripples in a recording, found with hindsight."""
+"""Sharp waves and ripples in a recording, found offline."""
 
 import math
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class Ripples:
     peak_sd: Floats
     channel: Indices  # Where the envelope is highest at `peak_s`, against that channel's usual.
     amplitude_uv: Floats  # Of that envelope.
-    frequency_hz: Floats  # On that channel, round `peak_s`.
+    frequency_hz: Floats  # On that channel, around `peak_s`.
 
     def __len__(self) -> int:
         return len(self.peak_s)
@@ -121,10 +121,10 @@ def _pooled_envelope(
             relative = np.where(gaps, 0, envelope_uv / usual_uv).astype(np.float32)
             better = np.flatnonzero(relative > strongest[0])
             best_uv[better], best_channel[better] = envelope_uv[better], channel
-            for place in strongest:
-                place[:], relative = np.maximum(place, relative), np.minimum(place, relative)
-    heard = (strongest > 0).sum(axis=0)
-    return strongest.sum(axis=0) / np.where(heard, heard, np.nan), best_channel, best_uv
+            for rank in strongest:
+                rank[:], relative = np.maximum(rank, relative), np.minimum(rank, relative)
+    recorded = (strongest > 0).sum(axis=0)
+    return strongest.sum(axis=0) / np.where(recorded, recorded, np.nan), best_channel, best_uv
 
 
 def _bell(sigma_frames: float) -> Floats:
@@ -136,7 +136,7 @@ def _bell(sigma_frames: float) -> Floats:
 def _tone(
     trace: NDArray[Any], peak: int, rate_hz: float, band_hz: tuple[float, float]
 ) -> tuple[float, float]:
-    """The band's strongest frequency round a frame, and its size over the strongest above it."""
+    """The band's strongest frequency around a frame, and its size over the strongest above it."""
     bell = _bell(_TONE_CYCLES * rate_hz / band_hz[0])
     frames = peak + np.arange(len(bell)) - len(bell) // 2
     uv = trace[frames.clip(0, len(trace) - 1)].astype(float)
@@ -166,7 +166,7 @@ def detect_sharp_waves(
     high_hz: float = 500.0,
     apart_ms: float = 100.0,
 ) -> SharpWaves:
-    """The published rule: troughs in the lowest potential of any channel, each less its median.
+    """The published rule: troughs in the lowest potential of any channel, each minus its median.
 
     It asks for no ripple, and one bad electrode can set it off. Of two troughs closer than
     `apart_ms`, the deeper stays.

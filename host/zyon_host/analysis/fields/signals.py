@@ -74,7 +74,7 @@ def filtered_blocks(
 
 
 def analytic(band_uv: Floats) -> NDArray[np.complex128]:
-    """Along the last axis. The padding keeps the end from wrapping round to the start."""
+    """Along the last axis. The padding keeps the end from wrapping around to the start."""
     frames = band_uv.shape[-1]
     padded = require("scipy.fft", PURPOSE).next_fast_len(frames + min(frames, 4096))
     return np.asarray(require("scipy.signal", PURPOSE).hilbert(band_uv, padded)[..., :frames])

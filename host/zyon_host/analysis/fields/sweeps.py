@@ -1,4 +1,4 @@
-"""The same stretch of every channel, cut round each stimulus or event."""
+"""The same stretch of every channel, cut around each stimulus or event."""
 
 from dataclasses import dataclass
 
@@ -42,8 +42,8 @@ class Sweeps:
         mean_uv = mean_of_known(np.where(whole, self.uv, np.nan))
         return Sweeps(mean_uv[None], self.rate_hz, self.event_sample)
 
-    def less_level(self, level_ms: tuple[float, float]) -> "Sweeps":
-        """Each trace less its mean in `level_ms`. A flat one is a dead electrode's, and is NaN."""
+    def minus_level(self, level_ms: tuple[float, float]) -> "Sweeps":
+        """Each trace minus its mean in `level_ms`. A flat one is a dead electrode's, and is NaN."""
         level_uv = self.uv[:, self.span("level_ms", level_ms)].mean(axis=1, keepdims=True)
         level_uv[np.ptp(self.uv, axis=1, keepdims=True) == 0] = np.nan
         return Sweeps(self.uv - level_uv, self.rate_hz, self.event_sample)

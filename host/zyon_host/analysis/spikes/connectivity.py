@@ -89,7 +89,7 @@ def transfer_entropy(
     shifts: int = 19,
     seed: int = 0,
 ) -> Connections:
-    """Bits a bin that a sender's past adds to the receiver's last bin, at the best delay.
+    """Bits per bin that a sender's history adds to the receiver's last bin, at the best delay.
 
     The net flow from one to the other is `strength - strength.T`.
     """
@@ -132,13 +132,13 @@ def _connect(
     if sent.channel_count != count:
         raise BadInput(f"the senders have {sent.channel_count} channels, and the trains {count}")
     strength, delay_ms = np.full((2, count, count), np.nan)
-    connected, heard = np.zeros((count, count), bool), received.counts > 0
-    tests, random = np.count_nonzero(sent.counts) * heard.sum(), np.random.default_rng(seed)
+    connected, active = np.zeros((count, count), bool), received.counts > 0
+    tests, random = np.count_nonzero(sent.counts) * active.sum(), np.random.default_rng(seed)
     for sender, events in enumerate(sent.by_channel()):
         if not len(events):
             continue
         peaks, lags, chance = measure(events)
-        others = heard & (np.arange(count) != sender)
+        others = active & (np.arange(count) != sender)
         strength[sender, others], delay_ms[sender, others] = peaks[others], lags[others] * bin_ms
         passed = others & (chance * tests < FALSE_CHANCE)
         for share in random.uniform(0.1, 0.9, shifts):

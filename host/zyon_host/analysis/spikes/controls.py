@@ -13,7 +13,7 @@ def scattered(trains: Trains, seed: int = 0) -> Trains:
 
 
 def shifted(trains: Trains, seed: int = 0) -> Trains:
-    """Each channel turned round by a random time. It keeps its bursts, but not their company."""
+    """Each channel shifted circularly by a random time: its bursts stay, and synchrony goes."""
     seen = trains.without_gaps()
     shifts_s = np.random.default_rng(seed).uniform(0, seen.duration_s, seen.channel_count)
     times_s = (seen.times_s + shifts_s[seen.channels]) % seen.duration_s

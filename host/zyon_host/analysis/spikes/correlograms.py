@@ -48,8 +48,8 @@ class Binned:
         """Channels by lag, from 0 to `lags`: how many of the events' bins the channel followed."""
         counts = np.zeros(self.channel_count * (lags + 1), np.intp)
         for event, spike in pairs_in(*np.searchsorted(self.bins, [events, events + lags + 1])):
-            places = self.channels[spike] * (lags + 1) + self.bins[spike] - events[event]
-            counts += np.bincount(places, minlength=len(counts))
+            cells = self.channels[spike] * (lags + 1) + self.bins[spike] - events[event]
+            counts += np.bincount(cells, minlength=len(counts))
         return counts.reshape(-1, lags + 1)
 
 

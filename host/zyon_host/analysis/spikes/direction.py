@@ -63,7 +63,7 @@ def direction_tuning(responses: ArrayLike, directions_deg: ArrayLike, seed: int 
     distinct_deg = np.unique(angles_deg)
     units = np.exp(1j * np.radians(distinct_deg))
     if not len(units) or abs(units.mean()) > _MOST_IMBALANCE:
-        raise BadInput(f"the directions must go evenly round the circle, not {distinct_deg}")
+        raise BadInput(f"directions must be spread evenly around the circle, not {distinct_deg}")
     known, filled = ~np.isnan(values), np.nan_to_num(values)
     members = (angles_deg[:, None] == distinct_deg).astype(float)
     with np.errstate(invalid="ignore"):
@@ -95,5 +95,5 @@ def interval_selectivity(
 
 
 def index_ratio(index: Floats, reference: Floats) -> Floats:
-    """NaN where the reference has no preference, but for rounding."""
+    """NaN where the reference has no preference, except by rounding error."""
     return np.asarray(index / np.where(reference > 1e-9, reference, np.nan))

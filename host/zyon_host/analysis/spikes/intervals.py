@@ -41,7 +41,7 @@ class _Neighbours:
         return self._or_to_edge(self.interval_ms[at], at, 0)
 
     def silence_after_ms(self, at: Indices) -> Floats:
-        # The last spike wraps round to the first, which has no interval either.
+        # The last spike wraps around to the first, which has no interval either.
         return self._or_to_edge(self.interval_ms.take(at + 1, mode="wrap"), at, 1)
 
     def _or_to_edge(self, interval_ms: Floats, at: Indices, side: int) -> Floats:

@@ -24,7 +24,7 @@ class LgnCell:
 
     excitation_microsiemens: float = 0.06
     inhibition_microsiemens: float = 0.0
-    after_microsiemens: float = 0.59  # The after-hyperpolarisation, which stands for a reset.
+    after_microsiemens: float = 0.59  # The after-hyperpolarisation, which acts as a reset.
     capacitance_nf: float = 1.0
     membrane_ms: float = 10.0
     excitation_ms: float = 1.0

@@ -57,8 +57,9 @@ def is_recording(path: Path) -> bool:
 
 def read_trains(what: Recording | str | os.PathLike[str], **options: Any) -> Trains:
     """`options` are those that a file may need: rate_hz, channels, dtype, well and so on."""
-    for name in options.keys() - (known := vars(FlatLayout()).keys()):
-        raise unknown_name("option", name, list(known))
+    known = vars(FlatLayout()).keys()
+    if unknown := options.keys() - known:
+        raise unknown_name("option", min(unknown), list(known))
     if isinstance(what, Recording) or is_recording(Path(what)):
         if options:
             raise BadInput(f"a recording describes itself, and takes no {', '.join(options)}")

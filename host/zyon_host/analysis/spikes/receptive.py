@@ -16,7 +16,7 @@ from zyon_host.analysis.spikes.trains import PURPOSE, as_times, bin_of
 class Average:
     """The mean stimulus before a spike, or NaN with none. Lag 0 is the frame shown at the spike."""
 
-    values: Floats  # Lags by the shape of a frame, less the stimulus's mean.
+    values: Floats  # Lags by the shape of a frame, minus the stimulus's mean.
     z: Floats  # The same in standard errors, for a stimulus whose frames are independent.
     spikes: int  # Those that had a whole history.
 

@@ -22,7 +22,7 @@ def rates_hz(trains: AnyTrains) -> Floats:
 
 
 def network_rate_hz(trains: Trains, bin_s: float) -> Floats:
-    """All channels' spikes a second, in bins from 0. NaN in a bin that lost any time."""
+    """The spikes/s of all channels together, in bins from 0. NaN in a bin that lost any time."""
     check_positive(bin_s=bin_s)
     bins = max(math.ceil((trains.duration_s - ROUNDING_S) / bin_s), 1)
     starts_s = np.arange(bins, dtype=np.float64) * bin_s
@@ -51,7 +51,7 @@ class Information:
 
     bits: Floats  # Extrapolated to endless trials.
     raw_bits: Floats  # Of the histogram as it is, which counts its noise as information.
-    chance_bits: Floats  # `bits` again, with each trial turned round by a random time.
+    chance_bits: Floats  # `bits` again, with each trial shifted circularly by a random time.
     published_bits: Floats  # Extrapolated to bins of no width, which keeps the noise.
 
 
@@ -72,7 +72,7 @@ def _starts_s(trains: AnyTrains, onsets_s: ArrayLike, edges_ms: Floats) -> Float
     return np.asarray(starts_s[trains.seen_whole(starts_s, onsets + edges_ms[-1] / 1000)])
 
 
-def _places(
+def _spikes_in_trials(
     trains: AnyTrains, starts_s: Floats, edges_ms: Floats
 ) -> Iterator[tuple[Indices, Indices, Indices]]:
     """The trial, channel and bin of each spike that falls in a trial, some at a time."""
@@ -82,13 +82,13 @@ def _places(
         if (stretch.times_s[:1] > limits_s.max(initial=0)).any():
             return
         for trials, spikes in pairs_in(*np.searchsorted(stretch.times_s, limits_s)):
-            places = bin_of(stretch.times_s[spikes] - starts_s[trials], bin_s).clip(0, bins - 1)
-            yield trials, stretch.channels[spikes], places
+            in_bin = bin_of(stretch.times_s[spikes] - starts_s[trials], bin_s).clip(0, bins - 1)
+            yield trials, stretch.channels[spikes], in_bin
 
 
-def _add(counts: Indices, *places: Indices) -> None:
-    """One at each place, which has an index for each axis."""
-    cells = np.ravel_multi_index(places, counts.shape)
+def _add(counts: Indices, *indices: Indices) -> None:
+    """Adds one at each position, which has an index for each axis."""
+    cells = np.ravel_multi_index(indices, counts.shape)
     counts += np.bincount(cells, minlength=counts.size).reshape(counts.shape)
 
 
@@ -102,8 +102,8 @@ def psth(
     edges_ms = _edges_ms(trains, window_ms, bin_ms)
     starts_s = _starts_s(trains, onsets_s, edges_ms)
     counts = np.zeros((trains.channel_count, len(edges_ms) - 1), np.intp)
-    for _, channels, places in _places(trains, starts_s, edges_ms):
-        _add(counts, channels, places)
+    for _, channels, in_bin in _spikes_in_trials(trains, starts_s, edges_ms):
+        _add(counts, channels, in_bin)
     return Psth(counts, edges_ms, len(starts_s))
 
 
@@ -116,7 +116,7 @@ def information_per_spike(
 ) -> Information:
     """Brenner's measure of how far the histogram is from flat.
 
-    With under about two spikes a bin, `bits` is still too high; `chance_bits` shows by how much.
+    With under about two spikes per bin, `bits` is still too high; `chance_bits` shows by how much.
     """
     edges_ms = _edges_ms(trains, window_ms, bin_ms)
     starts_s, bins = _starts_s(trains, onsets_s, edges_ms), len(edges_ms) - 1
@@ -125,11 +125,11 @@ def information_per_spike(
             f"information needs 2 whole trials and {max(_PUBLISHED_WIDTHS)} bins, "
             f"and has {len(starts_s)} and {bins}"
         )
-    turns = np.random.default_rng(seed).integers(bins, size=len(starts_s))
-    halves, turned = np.zeros((2, 2, trains.channel_count, bins), np.intp)
-    for trials, channels, places in _places(trains, starts_s, edges_ms):
-        _add(halves, trials % 2, channels, places)
-        _add(turned, trials % 2, channels, (places + turns[trials]) % bins)
+    shifts = np.random.default_rng(seed).integers(bins, size=len(starts_s))
+    halves, shifted = np.zeros((2, 2, trains.channel_count, bins), np.intp)
+    for trials, channels, in_bin in _spikes_in_trials(trains, starts_s, edges_ms):
+        _add(halves, trials % 2, channels, in_bin)
+        _add(shifted, trials % 2, channels, (in_bin + shifts[trials]) % bins)
     counts = halves.sum(axis=0)
     by_width = [
         _bits(counts[:, : bins - bins % width].reshape(len(counts), -1, width).sum(axis=2))
@@ -137,7 +137,7 @@ def information_per_spike(
     ]
     to_no_width = np.linalg.pinv(np.vander(_PUBLISHED_WIDTHS, 2))[1]
     return Information(
-        _extrapolated(*halves), _bits(counts), _extrapolated(*turned), to_no_width @ by_width
+        _extrapolated(*halves), _bits(counts), _extrapolated(*shifted), to_no_width @ by_width
     )
 
 

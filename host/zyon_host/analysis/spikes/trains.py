@@ -23,8 +23,8 @@ def as_times(name: str, times_s: ArrayLike) -> Floats:
         raise BadInput(f"{name} must be a list of numbers") from None
     if times.ndim != 1:
         raise BadInput(f"{name} must be a list of numbers, not of shape {times.shape}")
-    for at in np.flatnonzero(~np.isfinite(times))[:1]:
-        raise BadInput(f"{name}[{at}] is {times[at]}; leave out what is not a number")
+    if len(bad := np.flatnonzero(~np.isfinite(times))):
+        raise BadInput(f"{name}[{bad[0]}] is {times[bad[0]]}; leave out what is not a number")
     return times
 
 
@@ -38,7 +38,7 @@ def as_ms(seconds: Floats) -> Floats:
 
 
 class AnyTrains(ABC):
-    """Spikes that may be too many to hold at once, and the time in which they were watched."""
+    """Lets a method take spikes in stretches, since they may be too many to hold at once."""
 
     channel_count: int
     duration_s: float
@@ -192,8 +192,8 @@ def _as_channels(channels: ArrayLike, spikes: int, channel_count: int) -> Indice
     good = (given >= 0) & (given < channel_count)
     if given.dtype.kind == "f":
         good &= given == np.floor(given)
-    for at in np.flatnonzero(~good)[:1]:
-        raise BadInput(f"channel {given[at]} is not a whole number from 0 to {channel_count - 1}")
+    if len(bad := given[~good]):
+        raise BadInput(f"channel {bad[0]} is not a whole number from 0 to {channel_count - 1}")
     return given.astype(np.intp, copy=False)
 
 

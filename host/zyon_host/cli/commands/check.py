@@ -93,7 +93,7 @@ def _warnings(report: Report) -> list[str]:
     ]
     if worst_cycles > report.budget_cycles:
         found.append(
-            "to keep the deadline, look at only so many of a frame's spikes, "
+            "to keep the deadline, limit how many of a frame's spikes it handles, "
             "or hand the work to zyon_background()"
         )
     elif worst_cycles > report.budget_cycles * TIGHT:
@@ -120,7 +120,7 @@ def _print(report: Report, profile: ArrayProfile, seconds: float) -> None:
         ]
     )
     rows = {
-        "budget": f"{report.budget_cycles} cycles a frame, the runtime's share included",
+        "budget": f"{report.budget_cycles} cycles per frame, the runtime's share included",
         "cycles": report.cycle_model,
         "memory": "code {code_bytes}, variables {variable_bytes}, stack {stack_bytes} of "
         "{stack_limit_bytes}; in all {total_bytes} of {partition_bytes}".format(**sizes),

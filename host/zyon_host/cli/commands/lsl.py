@@ -14,8 +14,8 @@ from zyon_host.client.sample_fetcher import as_channels
 from zyon_host.link.handshake import KeyRefused
 from zyon_host.lsl import Bridge
 
-LOOK_EVERY_S = 0.1
-# Longer than a look, so that a run is had from its first frame.
+POLL_EVERY_S = 0.1
+# Longer than a poll, so that a run is passed on from its first frame.
 PAST_S = 0.5
 
 
@@ -26,7 +26,7 @@ def _say(text: str) -> None:
 def _pass_on_a_run(board: Board, bridge: Bridge, channels: list[int], seen: str | None) -> str:
     """Waits for a run other than the one `seen`, and returns its id once it has ended."""
     while (run := board.status().run) is None or run.id == seen:
-        time.sleep(LOOK_EVERY_S)
+        time.sleep(POLL_EVERY_S)
     _say(f"passing on run {run.id}")
     try:
         for block in board.follow(past_s=PAST_S, channels=channels or None):
@@ -48,7 +48,7 @@ def _serve(board: Board, bridge: Bridge, channels: list[int], once: bool) -> Non
             if once or isinstance(error, BadInput | KeyRefused):
                 raise
             if str(error) != trouble:
-                _say(f"{error}; trying on")
+                _say(f"{error}; still trying")
             trouble = str(error)
             time.sleep(1)
         if once:

@@ -21,7 +21,7 @@ from zyon_host.client import Blocks, Board, RunFault
 from zyon_host.client.capacity import Capacity
 from zyon_host.words import counted
 
-_WORTH_A_WORD_S = 2.0
+_WARN_ABOVE_S = 2.0
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -60,7 +60,7 @@ def _check(arguments: argparse.Namespace, folder: Path) -> None:
         raise BadInput("--set gives a routine's parameters, and no ROUTINE is named")
     check_free(folder)
     if arguments.past is not None and is_simulated(arguments):
-        raise BadInput("--past needs a --board: one that this command simulates has no past")
+        raise BadInput("--past needs a --board: a new simulated board has no earlier data")
     if arguments.seconds is not None and not 0 < arguments.seconds < math.inf:
         raise BadInput(f"--seconds of {arguments.seconds:g} is not possible; give more than 0")
 
@@ -96,7 +96,7 @@ def _join(
 
 def _warn_of_snapshot(board: Board, seconds: float | None) -> None:
     wait_s = Capacity.of(board.description).snapshot_takes_s(seconds or 0)
-    if wait_s > _WORTH_A_WORD_S:
+    if wait_s > _WARN_ABOVE_S:
         print(f"zyon: at the end, the snapshot takes {wait_s:.0f} s to fetch", file=sys.stderr)
 
 

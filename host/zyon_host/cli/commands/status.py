@@ -42,8 +42,7 @@ def _control_words(control: ControlStatus | None) -> str:
         return "nobody's"
     return (
         f"{control.name or 'an unnamed client'} ({control.address}) for {control.held_s:.0f} s, "
-        f"last heard from {control.silent_s:.0f} s ago"
-        + (f"; {control.key}" if control.key else "")
+        f"last contact {control.silent_s:.0f} s ago" + (f"; {control.key}" if control.key else "")
     )
 
 

@@ -82,7 +82,7 @@ def _board(arguments: argparse.Namespace) -> Iterator[Viewed]:
             with terminal.showing_warnings():
                 loaded = plan.load(board)
         else:
-            # Only to look at a board must change nothing on it, but for what was asked.
+            # Viewing a board must change nothing on it, except what was asked.
             if arguments.config:
                 board.configure(plan.config)
             if plan.parameters:

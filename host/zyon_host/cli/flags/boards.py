@@ -26,7 +26,7 @@ def of_sim(parser: Parser) -> None:
     )
     words = "go as fast as the client reads, not in real time"
     parser.add_argument("--fast", action="store_true", help=words)
-    words = "stands in for the card, which recordings on the board and keys need"
+    words = "a folder to use as the SD card; needed for keys and to record on the board"
     parser.add_argument("--storage", metavar="FOLDER", type=Path, help=words)
     add_file_flags(parser)
 
@@ -55,13 +55,13 @@ def of_recordings(parser: Parser) -> None:
 
 def of_keys(parser: Parser) -> None:
     action = parser.add_mutually_exclusive_group()
-    action.add_argument("--revoke", metavar="KEY", help="at once, and past a restart")
-    action.add_argument("--restore", metavar="KEY", help="undo that")
+    action.add_argument("--revoke", metavar="KEY", help="block it now, and after a restart")
+    action.add_argument("--restore", metavar="KEY", help="allow a revoked key again")
     add_board_and_json(parser)
 
 
 def of_audit(parser: Parser) -> None:
-    words = "entries; default: all that it has kept"
+    words = "show only the last N entries; default: all that the board has kept"
     parser.add_argument("--last", metavar="N", type=int, help=words)
     add_board_and_json(parser)
 

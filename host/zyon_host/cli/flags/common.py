@@ -36,7 +36,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "type": Path,
         "help": "YAML file: filter and detector, and a simulated board's own settings",
     },
-    "--seed": {"metavar": "N", "type": int, "help": "for all that is random (default: 0)"},
+    "--seed": {
+        "metavar": "N",
+        "type": int,
+        "help": "the random seed (default: 0)",
+    },
     "--json": {"action": "store_true", "help": "print one JSON object instead of the summary"},
     "--set": {"metavar": "NAME=VALUE", "help": f"{SET_HELP}; may be repeated", **_REPEATED},
     "--image": {
@@ -44,7 +48,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": "a picture for zyon_flip(N); may be repeated",
         **_REPEATED,
     },
-    "--real-time": {"action": "store_true", "help": "simulate at the array's own pace"},
+    "--real-time": {"action": "store_true", "help": "simulate at the array's real speed"},
     "--overwrite": {"action": "store_true", "help": "replace the file that -o names"},
     "--reconnect": {
         "metavar": "S",
@@ -77,11 +81,11 @@ def add_board_and_json(parser: Parser) -> None:
 
 def add_file_flags(parser: Parser) -> None:
     flat, parts = map(parser.add_argument_group, FILE_GROUPS)
-    flat.add_argument("--rate", dest="rate_hz", metavar="HZ", type=float, help="frames a second")
-    flat.add_argument("--channels", metavar="N", type=int, help="samples in a frame")
+    flat.add_argument("--rate", dest="rate_hz", metavar="HZ", type=float, help="frames/s")
+    flat.add_argument("--channels", metavar="N", type=int, help="samples per frame")
     flat.add_argument("--dtype", metavar="T", help="int16 (the default), uint16, float32, ...")
-    flat.add_argument("--uv-per-count", metavar="G", type=float, help="microvolts (default: 1)")
-    parts.add_argument("--well", metavar="NAME", help="of a multi-well plate, such as A1")
+    flat.add_argument("--uv-per-count", metavar="G", type=float, help="uV/count (default: 1)")
+    parts.add_argument("--well", metavar="NAME", help="one well of a plate, such as A1")
     parts.add_argument("--stream", metavar="NAME", help="a probe or band, in another vendor's file")
     parts.add_argument("--segment", metavar="N", type=int, help="a stretch of recording, from 0")
 

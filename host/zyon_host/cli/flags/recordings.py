@@ -51,7 +51,7 @@ def of_record(parser: Parser) -> None:
         help="from now; default: until the run ends or Ctrl-C, "
         f"or {SIMULATED_SECONDS:g} of simulated tissue",
     )
-    words = "begin at least this long ago, in --board's latest run"
+    words = "start at least S seconds ago, in --board's latest run"
     parser.add_argument("--past", metavar="S", type=float, help=words)
     add_flags(parser, "--set", "--config", "--seed", "--json", "--real-time", "--reconnect")
     more = parser.add_argument_group("besides spikes, stimuli and results")
@@ -116,10 +116,10 @@ def of_sync(parser: Parser) -> None:
     words = "the vendor's samples with the sync line, or a CSV of its rising edges in time_s"
     parser.add_argument("vendor", metavar="FILE", type=Path, help=words)
     parser.add_argument("--sync-channel", metavar="N", type=int, help="that line's channel, from 0")
-    words = "the vendor's own, such as a BXR; default: search FILE for them"
+    words = "the vendor's own spikes, such as a BXR; default: search FILE for them"
     parser.add_argument("--spikes", metavar="FILE", type=Path, help=words)
     add_flags(parser, "--config", help="filter and detector for that search; default: the run's")
-    words = "within which two spikes agree (default: %(default)g)"
+    words = "two spikes this close in time agree (default: %(default)g)"
     parser.add_argument("--tolerance-ms", metavar="MS", type=float, default=0.5, help=words)
     words = "which of the run's pulses FILE has first, from 0"
     parser.add_argument("--first-pulse", metavar="N", type=int, help=words)
@@ -131,6 +131,6 @@ def of_sync(parser: Parser) -> None:
 def of_lsl(parser: Parser) -> None:
     add_served_board(parser)
     parser.add_argument("--samples", metavar="CHANNELS", type=channel_list, help=_SAMPLES)
-    words = "of the streams (default: %(default)s)"
+    words = "the name of the streams (default: %(default)s)"
     parser.add_argument("--name", metavar="NAME", default="Zyon", help=words)
     parser.add_argument("--once", action="store_true", help="end with the run, not with Ctrl-C")

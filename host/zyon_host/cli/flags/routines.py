@@ -42,7 +42,7 @@ def of_check(parser: Parser) -> None:
     whose = parser.add_mutually_exclusive_group()
     add_flags(whose, "--board", help="take this board's array, memory and limits")
     add_flags(whose, "--config", help="take them from this YAML file")
-    _add_seconds(parser, "of each scenario (default: %(default)g)", CHECK_SECONDS)
+    _add_seconds(parser, "length of each scenario (default: %(default)g)", CHECK_SECONDS)
     add_flags(parser, "--set", "--image", "--seed", "--json")
 
 

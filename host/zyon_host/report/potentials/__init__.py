@@ -26,11 +26,11 @@ _BLOCK_VALUES = 1 << 22
 ReadUv = Callable[[int, int, Indices], NDArray[Any]]
 
 
-def _lattice(xy_um: Floats, most: int) -> Indices:
-    """The finest that has at most so many electrodes, so that a grid stays one."""
+def _subgrid(xy_um: Floats, most: int) -> Indices:
+    """Every nth row and column, so that at most so many electrodes are left, still on a grid."""
     ranks = np.array([np.unique(along, return_inverse=True)[1] for along in xy_um.T])
-    lattices = (np.flatnonzero(~((ranks - ranks[:, :1]) % step).any(axis=0)) for step in count(1))
-    return next(each for each in lattices if len(each) <= most or not np.ptp(xy_um[each], 0).any())
+    grids = (np.flatnonzero(~((ranks - ranks[:, :1]) % step).any(axis=0)) for step in count(1))
+    return next(each for each in grids if len(each) <= most or not np.ptp(xy_um[each], 0).any())
 
 
 def slow_sections(
@@ -45,7 +45,7 @@ def slow_sections(
     rows = min(frames, round(LONGEST_S * rate_hz), MOST_VALUES * factor) // factor
     if not rows:
         return
-    columns = _lattice(xy_um, MOST_VALUES // rows)[: MOST_VALUES // rows]
+    columns = _subgrid(xy_um, MOST_VALUES // rows)[: MOST_VALUES // rows]
     uv = np.empty((rows, len(columns)), np.float32)
     step = max(_BLOCK_VALUES // (factor * len(channels)), 1)
     for first in range(0, rows, step):

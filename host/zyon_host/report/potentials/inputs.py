@@ -19,7 +19,7 @@ class Pulses:
 
     @classmethod
     def of(cls, times_s: ArrayLike, lines: ArrayLike, widths_us: ArrayLike) -> "Pulses":
-        """In any order. Those at one time evoke one response, and the first stands for them."""
+        """In any order. Those at one time evoke one response, so only the first is kept."""
         given = cls(np.asarray(times_s, float), np.asarray(lines), np.asarray(widths_us))
         given = given.where(np.isfinite(given.times_s))
         return given.where(np.unique(given.times_s, return_index=True)[1])

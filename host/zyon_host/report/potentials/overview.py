@@ -55,7 +55,7 @@ def _draw_traces(axes: Axes, potentials: Potentials, columns: Indices) -> None:
     pulses_s = pulses_s[(pulses_s >= times_s[0]) & (pulses_s <= times_s[-1])]
     axes.vlines(pulses_s, 0.97, 1, color="tab:red", transform=axes.get_xaxis_transform())
     axes.set_yticks(levels_uv, list(map(str, potentials.channels[columns])))
-    axes.set(xlabel="s", ylabel=f"electrode, {apart_uv:g} µV apart")
+    axes.set(xlabel="time (s)", ylabel=f"electrode, {apart_uv:g} µV apart")
     axes.margins(x=0)
 
 
@@ -67,7 +67,7 @@ def _draw_spectrum(axes: Axes, potentials: Potentials, columns: Indices) -> bool
     low, middle, high = np.percentile(power, (10, 50, 90), axis=1)
     axes.fill_between(hz, low, high, alpha=0.3, linewidth=0)
     axes.loglog(hz, middle, linewidth=1)
-    axes.set(xlabel="Hz", ylabel="µV²/Hz")
+    axes.set(xlabel="frequency (Hz)", ylabel="µV²/Hz")
     return True
 
 

@@ -33,7 +33,7 @@ def response_parts(potentials: Potentials) -> Iterator[Part]:
         return
     sweep_samples = (_BEFORE_MS + _AFTER_MS) / 1000 * potentials.rate_hz * len(potentials.channels)
     averaged_s = tests_s[evenly(len(tests_s), int(_MOST_SAMPLES / sweep_samples))]
-    mean = _sweeps(potentials, slice(None), averaged_s).mean().less_level(_LEVEL_MS)
+    mean = _sweeps(potentials, slice(None), averaged_s).mean().minus_level(_LEVEL_MS)
     evoked = fields.measure_evoked(mean)
     least_uv = max(_LEAST_UV, _LEAST_SD * _wander_uv(potentials) / len(averaged_s) ** 0.5)
     shapes = fields.response_shapes(evoked, least_uv)[0]
@@ -92,10 +92,10 @@ def _sweeps(potentials: Potentials, columns: slice | Indices, times_s: Floats) -
 def _maps(potentials: Potentials, evoked: fields.Evoked, shapes: Indices) -> Part:
     figure, xy_um, epsp = new_figure(7.5), potentials.xy_um, shapes == Shape.EPSP
     peak, kinds, delay, regions = figure.subplots(2, 2).flat
-    draw_map(peak, xy_um, evoked.peak_uv[0], "peak, µV")
+    draw_map(peak, xy_um, evoked.peak_uv[0], "peak (µV)")
     draw_kinds(kinds, xy_um, shapes - 1, _SHAPE_NAMES)
     troughs = (shapes != Shape.NONE) & (evoked.peak_uv[0] > evoked.crest_uv[0])
-    draw_map(delay, xy_um, np.where(troughs, evoked.delay_ms[0], np.nan), "delay, ms")
+    draw_map(delay, xy_um, np.where(troughs, evoked.delay_ms[0], np.nan), "delay (ms)")
     parts = fields.delay_regions(evoked.delay_ms[0], epsp)
     draw_kinds(regions, xy_um, parts, ("proximal", "medial", "distal"))
     return picture(
@@ -126,7 +126,7 @@ def _course(
     course.plot(tests_s, peak_uv, ".")
     course.axhline(0, color="0.7", linewidth=0.8)
     course.vlines(tetanus_s, 0, 1, color="tab:red", transform=course.get_xaxis_transform())
-    course.set(xlabel="s", ylabel="peak, µV")
+    course.set(xlabel="time (s)", ylabel="peak (µV)")
     return picture(
         figure,
         f"The mean sweep on the {counted(len(watched), 'electrode')} with the deepest EPSP, or the "
@@ -151,7 +151,7 @@ def _potentiation(tests: Pulses, peak_uv: Floats, tetanus: Pulses) -> Iterator[P
     before, after = known & (tests_s < tetanus_s[0]), known & (tests_s > tetanus_s[-1])
     if min(before.sum(), after.sum()) < _LEAST_TEST_PULSES:
         yield Note(
-            f"Potentiation needs {_LEAST_TEST_PULSES} responses to like pulses on either side of "
+            f"Potentiation needs {_LEAST_TEST_PULSES} responses to equal pulses on either side of "
             f"the tetanus; there are {before.sum()} before it and {after.sum()} after."
         )
         return
@@ -165,7 +165,7 @@ def _potentiation(tests: Pulses, peak_uv: Floats, tetanus: Pulses) -> Iterator[P
         }
     )
     yield Note(
-        "That sets the later half of the responses after the tetanus against all those before it, "
+        "That compares the later half of the responses after the tetanus with all those before it, "
         "with one standard error. Only pulses with the line and width of the last test before the "
         "tetanus count. A change of current at the stimulator is not recorded, and distorts it."
     )

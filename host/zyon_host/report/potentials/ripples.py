@@ -44,7 +44,7 @@ def ripple_parts(potentials: Potentials) -> Iterator[Part]:
     yield Facts(
         {
             "searched": f"{searched} electrodes",
-            "ripples": f"{len(ripples):,}, or {len(ripples) / minutes:.1f} a minute",
+            "ripples": f"{len(ripples):,}, or {len(ripples) / minutes:.1f}/min",
         }
     )
     if not len(ripples):
@@ -83,12 +83,14 @@ def _ripple_picture(potentials: Potentials, ripples: fields.Ripples) -> Part:
     )
     trace_uv = sweep.uv[0, :, 0]
     example.plot(sweep.times_ms, trace_uv - np.nanmedian(trace_uv), color="0.2", linewidth=0.8)
-    example.set(xlabel=f"ms, on electrode {potentials.channels[column]}", ylabel="µV")
+    example.set(xlabel=f"time (ms), on electrode {potentials.channels[column]}", ylabel="µV")
     times.vlines(ripples.peak_s, 0, ripples.amplitude_uv)
-    times.set(xlabel="s", ylabel="amplitude, µV", xlim=(0, potentials.seconds), ylim=(0, None))
+    times.set(
+        xlabel="time (s)", ylabel="amplitude (µV)", xlim=(0, potentials.seconds), ylim=(0, None)
+    )
     length_ms = 1000 * (ripples.end_s - ripples.start_s)
     kinds.plot(length_ms, ripples.frequency_hz, ".")
-    kinds.set(xlabel="length, ms", ylabel="Hz", xlim=(0, 1.1 * length_ms.max()), ylim=(100, 260))
+    kinds.set(xlabel="length (ms)", ylabel="Hz", xlim=(0, 1.1 * length_ms.max()), ylim=(100, 260))
     return picture(
         figure, "The clearest ripple, and each one's time, amplitude, length and frequency."
     )
@@ -108,7 +110,7 @@ def _pattern_parts(potentials: Potentials, peaks_s: Floats) -> Iterator[Part]:
             "a gap or an end of the recording."
         )
         return
-    peak_uv = events.less_level(_LEVEL_MS).uv[:, events.span("peak", _PEAK_MS)].mean(axis=1)
+    peak_uv = events.minus_level(_LEVEL_MS).uv[:, events.span("peak", _PEAK_MS)].mean(axis=1)
     density = fields.current_source_density(peak_uv, xy_um)
     figure = new_figure(4.2)
     left, right = figure.subplots(1, 2)
@@ -132,9 +134,9 @@ def _pattern_parts(potentials: Potentials, peaks_s: Floats) -> Iterator[Part]:
 def _events(potentials: Potentials, peaks_s: Floats) -> fields.Sweeps:
     """Of the ripples whose sweeps miss no whole frame."""
     rate_hz, span_ms = potentials.rate_hz, (_BEFORE_MS, _AFTER_MS)
-    heard = np.where(np.isfinite(potentials.uv).any(axis=1), 0, np.nan)
+    recorded = np.where(np.isfinite(potentials.uv).any(axis=1), 0, np.nan)
     peaks_s = peaks_s[
-        ~np.isnan(fields.cut_sweeps(heard, rate_hz, peaks_s, *span_ms).uv).any((1, 2))
+        ~np.isnan(fields.cut_sweeps(recorded, rate_hz, peaks_s, *span_ms).uv).any((1, 2))
     ]
     most = int(_MOST_SWEPT / (sum(span_ms) / 1000 * rate_hz * len(potentials.channels)))
     chosen_s = peaks_s[evenly(len(peaks_s), min(most, _MOST_EVENTS))]

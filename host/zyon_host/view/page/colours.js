@@ -34,10 +34,10 @@ export function pixel(colour) {
 function ramp(stops) {
   const bytes = new Uint8ClampedArray(256 * 4).fill(255);
   for (let step = 0; step < 256; step++) {
-    const place = (step / 255) * (stops.length - 1);
-    const below = Math.min(Math.floor(place), stops.length - 2);
+    const position = (step / 255) * (stops.length - 1);
+    const below = Math.min(Math.floor(position), stops.length - 2);
     const [from, to] = [channels(stops[below]), channels(stops[below + 1])];
-    bytes.set(from.map((value, n) => value + (to[n] - value) * (place - below)), step * 4);
+    bytes.set(from.map((value, n) => value + (to[n] - value) * (position - below)), step * 4);
   }
   return new Uint32Array(bytes.buffer);
 }

@@ -21,7 +21,7 @@ export class Geometry {
     this.centre = { x: this.wide / 2, y: this.tall / 2 };
   }
 
-  place(width, height) {
+  resize(width, height) {
     [this.width, this.height] = [width, height];
     this.fittedPx = Math.min(width / this.wide, height / this.tall, MOST_STEP_PX);
     this.stepPx = this.fittedPx * this.zoom;

@@ -1,7 +1,6 @@
 // Joins the panels to the host. Each kind of answer has its own loop, so a slow one holds up no other.
 
 import { setAlert } from "./alerts.js";
-import { Brake } from "./brake.js";
 import { Controls, rights } from "./controls.js";
 import { $, setText } from "./dom.js";
 import { Electrodes } from "./electrodes.js";
@@ -15,13 +14,14 @@ import { showPicture } from "./projector.js";
 import { Raster } from "./raster.js";
 import { Record } from "./record.js";
 import { Reports } from "./reports.js";
-import { showHostLost, showIdentity, showStanding } from "./standing.js";
+import { showHostLost, showIdentity, showStatus } from "./status.js";
+import { StopButton } from "./stop-button.js";
 import { Transport } from "./transport.js";
 import { clock, sentence } from "./words.js";
 
 const HOST_LOST_MS = 4000;
 
-const brake = new Brake();
+const stopButton = new StopButton();
 const picks = new Picks(() => {
   electrodes.arrange();
   map.draw();
@@ -32,7 +32,7 @@ const electrodes = new Electrodes(picks);
 const transport = new Transport();
 const parameters = new Parameters();
 const reports = new Reports();
-const buttons = [brake, new Controls(), new Record(picks)];
+const buttons = [stopButton, new Controls(), new Record(picks)];
 
 let about = null;
 let state = null; // Null while the host is lost.
@@ -66,7 +66,7 @@ async function refreshState() {
   const fresh = await ask("state", { end_frame, span_s }, HOST_LOST_MS);
   if (fresh.key !== about?.key) return describe(await ask("about"));
   state = fresh;
-  showStanding(state);
+  showStatus(state);
   showHealth(state, about);
   reports.show(state.reports, span_s);
 }

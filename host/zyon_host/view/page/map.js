@@ -53,7 +53,7 @@ export class ArrayMap {
     const [width, height] = [surface.width - COLOUR_BAR_PX, surface.height - RULER_PX];
     if (!geometry || width < 1 || height < 1) return;
     const context = surface.clear();
-    geometry.place(width, height);
+    geometry.resize(width, height);
     context.putImageData(this.paint(width, height), 0, 0);
     context.save();
     context.beginPath();

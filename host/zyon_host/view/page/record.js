@@ -15,7 +15,7 @@ function freshName() {
 export class Record {
   constructor(picks) {
     this.picks = picks;
-    $("record").onclick = () => (this.take?.active ? this.end() : this.open());
+    $("record").onclick = () => (this.progress?.active ? this.end() : this.open());
     $("record-cancel").onclick = () => $("record-dialog").close();
     $("record-form").onsubmit = (event) => this.begin(event);
   }
@@ -54,16 +54,16 @@ export class Record {
   // A state of null is a lost host.
   show(state) {
     const live = state?.live;
-    $("record").disabled = !(rights(state).reachable || live?.take?.active);
+    $("record").disabled = !(rights(state).reachable || live?.progress?.active);
     if (!live) return;
-    const take = live.take;
+    const progress = live.progress;
     // The first state may tell of one that ended before this tab was opened.
-    const isNews = this.take !== undefined && (this.take?.active || this.take?.number !== take?.number);
-    if (take && !take.active && isNews) this.tellEnd(take);
-    this.take = take;
-    const doing = take?.waiting ? "Waiting for a run" : `Recording ${clock(take?.seconds)}`;
-    setText($("record"), take?.active ? `■ ${doing}` : "Record…");
-    $("record").classList.toggle("active", Boolean(take?.active));
+    const isNews = this.progress !== undefined && (this.progress?.active || this.progress?.number !== progress?.number);
+    if (progress && !progress.active && isNews) this.tellEnd(progress);
+    this.progress = progress;
+    const doing = progress?.waiting ? "Waiting for a run" : `Recording ${clock(progress?.seconds)}`;
+    setText($("record"), progress?.active ? `■ ${doing}` : "Record…");
+    $("record").classList.toggle("active", Boolean(progress?.active));
     setText($("record-where"), `in ${live.working_folder}`);
     const picked = this.picks.channels.join(", ") || "none";
     setText($("record-samples-label"), `Samples of the picked electrodes (${picked})`);

@@ -27,7 +27,7 @@ def test_no_events_give_no_sweeps_and_a_mean_of_nan():
 
 def test_the_level_is_taken_away_and_a_flat_channel_is_missing():
     sweeps = cut_sweeps(np.column_stack([RAMP, np.full(100, 5)]), 1000, 0.05, 2, 0)
-    assert_array_equal(sweeps.less_level((-2, -2)).uv[0].T, [[0, 1, 2], [np.nan] * 3])
+    assert_array_equal(sweeps.minus_level((-2, -2)).uv[0].T, [[0, 1, 2], [np.nan] * 3])
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_the_level_is_taken_away_and_a_flat_channel_is_missing():
         (lambda: cut_sweeps(RAMP, 1000, [np.nan]), "NaN"),
         (lambda: cut_sweeps(RAMP, 1000, [[0]]), "list of times"),
         (lambda: Sweeps(np.zeros((2, 2)), 1000, 0), "events by samples by channels"),
-        (lambda: cut_sweeps(RAMP, 1000, [0]).less_level((-50, 0)), "too short for level_ms"),
+        (lambda: cut_sweeps(RAMP, 1000, [0]).minus_level((-50, 0)), "too short for level_ms"),
     ],
 )
 def test_bad_input_is_named(call, words):

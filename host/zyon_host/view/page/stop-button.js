@@ -10,7 +10,7 @@ const STOPPED = "Stimulation is stopped: every pulse and image is refused.";
 const IDLE = "No run is going, so nothing is stimulated. The next run will stimulate as usual.";
 const UNCONFIRMED = "the board is being asked until it answers";
 
-export class Brake {
+export class StopButton {
   failure = null;
   pressing = 0;
 
@@ -64,8 +64,8 @@ export class Brake {
 
   say() {
     const why = this.failure ?? (this.state?.live?.stop_unconfirmed && UNCONFIRMED);
-    if (why) setAlert("brake", sentence(`Stimulation may NOT have stopped: ${why}`));
-    else if (this.stopped) setAlert("brake", STOPPED, "warn");
-    else setAlert("brake", this.pressing > 0 && "Stopping stimulation…", "warn");
+    if (why) setAlert("stimulation", sentence(`Stimulation may NOT have stopped: ${why}`));
+    else if (this.stopped) setAlert("stimulation", STOPPED, "warn");
+    else setAlert("stimulation", this.pressing > 0 && "Stopping stimulation…", "warn");
   }
 }

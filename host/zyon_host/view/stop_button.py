@@ -12,7 +12,7 @@ ANSWER_S = 2.0
 RETRY_S = 0.2
 
 
-class Brake:
+class StopButton:
     """Carries out the Stop stimulation button, and keeps asking until the board confirms."""
 
     def __init__(self, address: str) -> None:
@@ -27,7 +27,7 @@ class Brake:
         """Whether a run was going. If the board does not answer, it is asked until it does."""
         with self._lock:
             self.stops += 1
-        return self._insist()
+        return self._send_or_retry()
 
     @contextmanager
     def unless_stopped_since(self, stops: int) -> Iterator[None]:
@@ -38,7 +38,7 @@ class Brake:
             yield
         finally:
             if stops != self.stops:
-                self._insist()
+                self._send_or_retry()
 
     def close(self) -> None:
         self._closing.set()
@@ -51,16 +51,14 @@ class Brake:
             self._confirmed = max(self._confirmed, stops)
         return run is not None and run.running
 
-    def _insist(self) -> bool:
+    def _send_or_retry(self) -> bool:
         try:
             return self._send()
         except NoAnswer:
             with self._lock:
                 if not self.unconfirmed:
                     self.unconfirmed = True
-                    threading.Thread(
-                        target=self._retry, name="zyon view brake", daemon=True
-                    ).start()
+                    threading.Thread(target=self._retry, name="zyon view stop", daemon=True).start()
             raise NoAnswer("the board does not answer; it is being asked until it does") from None
 
     def _retry(self) -> None:

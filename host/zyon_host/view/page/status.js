@@ -1,4 +1,4 @@
-// Says in the header and the banners how the run, the board and the host stand.
+// Shows the status of the run, the board and the host in the header and the banners.
 
 import { setAlert } from "./alerts.js";
 import { $, setText } from "./dom.js";
@@ -40,7 +40,7 @@ export function showIdentity(about) {
   setText($("subtitle"), `${about.array} · ${count(about.channels)} channels · ${rate}`);
 }
 
-export function showStanding(state) {
+export function showStatus(state) {
   const { run, live } = state;
   pill(...runWords(state));
   document.body.classList.toggle("stale", Boolean(live?.lost));
@@ -48,7 +48,7 @@ export function showStanding(state) {
   setAlert(
     "board",
     live?.lost &&
-      `The board is lost: ${live.lost}. Last heard ${Math.round(live.silent_s)} s ago; ` +
+      `The board is lost: ${live.lost}. It last answered ${Math.round(live.silent_s)} s ago; ` +
         "still trying. If it is running, it may still be stimulating.",
   );
   setAlert("problem", live?.problem && `The board can run nothing: ${live.problem}`);
