@@ -7,7 +7,7 @@ import numpy as np
 from zyon.array_types import Floats
 from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes.trains import AnyTrains
-from zyon_host.offline.raster import Raster
+from zyon_host.offline.picture import Raster
 from zyon_host.report.census import (
     INTERVAL_EDGES_MS,
     KINDS,

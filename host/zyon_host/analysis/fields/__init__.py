@@ -2,10 +2,15 @@
 
 from zyon_host.analysis.fields.classes import RippleClasses, ripple_classes
 from zyon_host.analysis.fields.csd import current_source_density
-from zyon_host.analysis.fields.evoked import Evoked, measure_evoked
+from zyon_host.analysis.fields.evoked import (
+    Evoked,
+    Shape,
+    delay_regions,
+    measure_evoked,
+    response_shapes,
+)
 from zyon_host.analysis.fields.ltp import Potentiation, potentiation
 from zyon_host.analysis.fields.phase_lag import PhaseLags, phase_lags
-from zyon_host.analysis.fields.regions import Shape, delay_regions, response_shapes
 from zyon_host.analysis.fields.ripples import (
     Ripples,
     SharpWaves,

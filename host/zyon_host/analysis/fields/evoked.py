@@ -1,13 +1,15 @@
-"""The size, slope and delay of the potential that a stimulus evokes."""
+"""Measures the potential that a stimulus evokes, and judges from it where each electrode lies."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from zyon.array_types import Floats
+from zyon.array_types import Floats, Indices
 from zyon.errors import BadInput
 from zyon.extras import require
-from zyon_host.analysis.arrays import check_not_negative
+from zyon_host.analysis.arrays import check_not_negative, check_positive, nan_unless_finite
 from zyon_host.analysis.fields.signals import PURPOSE
 from zyon_host.analysis.fields.sweeps import Sweeps
 
@@ -43,18 +45,14 @@ def measure_evoked(
     times_ms = sweeps.times_ms[window]
     if len(times_ms) < 3:
         raise BadInput(f"window_ms holds {len(times_ms)} samples, and a trough needs 3; widen it")
+    smooth = require("scipy.ndimage", PURPOSE).gaussian_filter
     measures = np.empty((6, len(sweeps.uv), sweeps.uv.shape[2]))
     for index, sweep_uv in enumerate(sweeps.uv):
         uv = (sweep_uv[window] - sweep_uv[level].mean(axis=0)) * (-1 if upward else 1)
         # Smoothed after the cut, or the artefact would leak into the window.
-        uv = _smoothed(uv, smooth_ms * sweeps.rate_hz / 1000)
+        uv = smooth(uv, (smooth_ms * sweeps.rate_hz / 1000, 0), mode="nearest")
         measures[:, index] = np.where(np.isnan(uv).any(axis=0), np.nan, _measure(times_ms, uv))
     return Evoked(*measures)
-
-
-def _smoothed(uv: Floats, sigma_samples: float) -> Floats:
-    ndimage = require("scipy.ndimage", PURPOSE)
-    return np.asarray(ndimage.gaussian_filter(uv, (sigma_samples, 0), mode="nearest"))
 
 
 def _measure(times_ms: Floats, uv: Floats) -> Floats:
@@ -75,3 +73,59 @@ def _measure(times_ms: Floats, uv: Floats) -> Floats:
     slope, delay_ms = np.where(fall_uv > 0, [slope, times_ms[trough]], np.nan)
     width_ms = (uv < trough_uv / 2).sum(axis=0) * (times_ms[1] - times_ms[0])
     return np.array([-trough_uv, uv.max(axis=0), fall_uv, slope, delay_ms, width_ms])
+
+
+class Shape(IntEnum):
+    """The kind of evoked response on an electrode, which shows the layer that it lies under."""
+
+    NONE = 0
+    EPSP = 1
+    POPULATION_SPIKE = 2
+    MIXED = 3
+
+
+def response_shapes(
+    evoked: Evoked,
+    least_uv: float = 80.0,
+    epsp_ratio: float = 2.2,
+    spike_ratio: float = 1.0,
+    spike_ms: float = 3.0,
+) -> Indices:
+    """A `Shape` for each sweep and channel, by the trough's depth over the crest's height.
+
+    A large population spike has the ratio of an EPSP, so a trough narrower than `spike_ms` is
+    always a spike; 0 leaves the published rule. Noise above `least_uv` gets a shape like anything
+    else, so measure the mean of several sweeps.
+    """
+    check_not_negative(spike_ms=spike_ms)
+    check_positive(least_uv=least_uv, epsp_ratio=epsp_ratio, spike_ratio=spike_ratio)
+    if spike_ratio > epsp_ratio:
+        raise BadInput(f"spike_ratio ({spike_ratio:g}) exceeds epsp_ratio ({epsp_ratio:g})")
+    peak_uv, crest_uv = evoked.peak_uv, evoked.crest_uv
+    shapes = np.full(peak_uv.shape, Shape.MIXED, np.intp)
+    shapes[peak_uv > epsp_ratio * crest_uv] = Shape.EPSP
+    shapes[(peak_uv < spike_ratio * crest_uv) | (evoked.width_ms < spike_ms)] = (
+        Shape.POPULATION_SPIKE
+    )
+    shapes[~(np.maximum(peak_uv, crest_uv) >= least_uv)] = Shape.NONE
+    return shapes
+
+
+def delay_regions(delay_ms: ArrayLike, chosen: ArrayLike, regions: int = 3) -> Indices:
+    """Splits the chosen channels into equal parts by delay: 0 is the earliest, -1 is left out.
+
+    Of three, the parts are proximal, medial and distal. Equal delays are never parted.
+    """
+    check_positive(regions=regions)
+    delays_ms, mask = nan_unless_finite(delay_ms), np.asarray(chosen)
+    if delays_ms.ndim != 1 or mask.shape != delays_ms.shape or (mask.size and mask.dtype != bool):
+        raise BadInput(
+            f"give a delay and a truth value for each channel, not delays of shape "
+            f"{delays_ms.shape} and {mask.dtype} of shape {mask.shape}"
+        )
+    used = mask.astype(bool) & ~np.isnan(delays_ms)
+    labels = np.full(len(delays_ms), -1, np.intp)
+    if used.any():
+        edges_ms = np.quantile(delays_ms[used], np.arange(1, regions) / regions)
+        labels[used] = np.searchsorted(edges_ms, delays_ms[used])
+    return labels

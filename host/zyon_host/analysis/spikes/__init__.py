@@ -1,7 +1,6 @@
 """Spike trains, after Martiniuc's thesis: see docs/spike-analysis.md."""
 
 from zyon_host.analysis.spikes.connectivity import Connections, conditional_firing, transfer_entropy
-from zyon_host.analysis.spikes.controls import scattered, shifted
 from zyon_host.analysis.spikes.correlograms import firing_probabilities
 from zyon_host.analysis.spikes.direction import (
     Trials,
@@ -33,7 +32,7 @@ from zyon_host.analysis.spikes.responses import (
     psth,
     rates_hz,
 )
-from zyon_host.analysis.spikes.trains import Trains
+from zyon_host.analysis.spikes.trains import Trains, scattered, shifted
 
 __all__ = [
     "Average",

@@ -1,4 +1,4 @@
-"""The spikes of many channels, in the form that the methods take."""
+"""The spikes of many channels as the methods take them, and controls to compare them with."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -216,3 +216,18 @@ def pairs_in(firsts: Indices, ends: Indices) -> Iterator[tuple[Indices, Indices]
         offsets = np.repeat(ends[part] - (totals[part] - before), sizes[part])
         yield np.repeat(np.arange(start, stop), sizes[part]), offsets + np.arange(len(offsets))
         start = stop
+
+
+def scattered(trains: Trains, seed: int = 0) -> Trains:
+    """Each spike at a random time: Poisson trains. Lost stretches are cut out of time."""
+    seen = trains.without_gaps()
+    times_s = np.random.default_rng(seed).uniform(0, seen.duration_s, len(seen))
+    return Trains(times_s, seen.channels, seen.channel_count, seen.duration_s)
+
+
+def shifted(trains: Trains, seed: int = 0) -> Trains:
+    """Each channel shifted circularly by a random time: its bursts stay, and synchrony goes."""
+    seen = trains.without_gaps()
+    shifts_s = np.random.default_rng(seed).uniform(0, seen.duration_s, seen.channel_count)
+    times_s = (seen.times_s + shifts_s[seen.channels]) % seen.duration_s
+    return Trains(times_s, seen.channels, seen.channel_count, seen.duration_s)

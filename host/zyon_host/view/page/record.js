@@ -58,7 +58,8 @@ export class Record {
     if (!live) return;
     const progress = live.progress;
     // The first state may tell of one that ended before this tab was opened.
-    const isNews = this.progress !== undefined && (this.progress?.active || this.progress?.number !== progress?.number);
+    const before = this.progress;
+    const isNews = before !== undefined && (before?.active || before?.number !== progress?.number);
     if (progress && !progress.active && isNews) this.tellEnd(progress);
     this.progress = progress;
     const doing = progress?.waiting ? "Waiting for a run" : `Recording ${clock(progress?.seconds)}`;
