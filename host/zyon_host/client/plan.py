@@ -11,7 +11,6 @@ from zyon.protocol.messages import RoutineInfo
 from zyon_host.client import connect
 from zyon_host.client.board import Blocks, Board
 from zyon_host.client.inputs import ConfigLike, PathLike, as_pixels, config_sections
-from zyon_host.compiler import find_routine
 from zyon_host.plugins import find_experiment
 
 
@@ -27,6 +26,9 @@ class RunPlan:
         images: Mapping[int, ArrayLike | PathLike] | None = None,
     ) -> None:
         """Refuses what it can before a board is started or touched."""
+        # Late, so that importing the client does not load the compiler's libraries.
+        from zyon_host.compiler import find_routine
+
         self.routine = None if routine is None else find_routine(routine)
         self.parameters = dict(parameters or {})
         self.experiment = experiment = find_experiment(os.fspath(routine or ""))
