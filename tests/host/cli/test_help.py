@@ -12,8 +12,7 @@ import pytest
 
 import zyon_host
 from zyon.zyond import main as zyond
-from zyon_host import cli
-from zyon_host.cli import main
+from zyon_host.cli import commands, main
 from zyon_host.cli.catalogue import COMMANDS
 from zyon_host.cli.parsing import command_parser, parse
 
@@ -33,9 +32,9 @@ def loaded_by(code):
 
 
 def test_every_command_is_listed_and_has_its_module(capsys):
-    modules = {each.name for each in pkgutil.iter_modules(cli.__path__)}
+    modules = {each.name for each in pkgutil.iter_modules(commands.__path__)}
     runnable = {
-        name for name in modules if hasattr(import_module(f"{cli.__name__}.{name}"), "execute")
+        name for name in modules if hasattr(import_module(f"{commands.__name__}.{name}"), "execute")
     }
     status, listing, _ = said(capsys, "--help")
     assert status == 0

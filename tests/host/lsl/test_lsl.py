@@ -34,7 +34,8 @@ def test_real_inlets_get_every_stimulus_and_sample_of_two_runs_on_one_clock(here
     if not shutil.which("unshare") or subprocess.run([*ALONE, "true"]).returncode:
         pytest.skip("a network of the test's own needs unshare and ip")
     (here / "lsl.cfg").write_text(SETTINGS)
-    environment = {**os.environ, "LSLAPICFG": str(here / "lsl.cfg"), "PYTHONPATH": str(ROOT)}
+    paths = os.pathsep.join([str(ROOT), str(ROOT / "host")])
+    environment = {**os.environ, "LSLAPICFG": str(here / "lsl.cfg"), "PYTHONPATH": paths}
     command = [*ALONE, sys.executable, "-m", "tests.host.lsl.inlet"]
     subprocess.run(command, env=environment, check=True, timeout=600)
     got, runs = np.load("got.npz"), [zyon_host.open(name) for name in ("first", "second")]
