@@ -58,4 +58,4 @@ def draw(reports: Reports, figure: "Figure") -> None:
     indices.set(xlabel="direction index", ylabel="clusters")
     indices.legend(frameon=False)
     compass.scatter(radians, index[chosen], s=8, c=radians, **colours)
-    compass.set(ylim=(0, 1), yticks=[0.5, 1])
+    compass.set(ylim=(0, 1), yticks=[0.5, 1], xlabel="preferred direction and index")

@@ -52,7 +52,7 @@ def draw(reports: Reports, figure: "Figure") -> None:
         label = f"{name}: {chosen.sum()}"
         axes["A"].plot(table["on_hz"][chosen], table["off_hz"][chosen], ".", c=colour, label=label)
     electrodes.frame_array(axes["M"], reports.profile, "representative electrodes, by class")
-    axes["A"].set(xlabel="rate increase at light on (Hz)", ylabel="rate increase at light off (Hz)")
+    axes["A"].set(xlabel="rate change at light on (Hz)", ylabel="rate change at light off (Hz)")
     axes["A"].legend(frameon=False)
     change = reports.values("class_change")
     axes["C"].plot(np.arange(1, len(change)) + 1, change[1:], ".-")

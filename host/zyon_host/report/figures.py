@@ -62,5 +62,5 @@ def draw_map(axes: Axes, xy_um: Floats, values: ArrayLike, label: str) -> None:
     axes.add_collection(squares)
     low_um, high_um = xy_um.min(axis=0) - side_um / 2, xy_um.max(axis=0) + side_um / 2
     axes.set(xlim=(low_um[0], high_um[0]), ylim=(high_um[1], low_um[1]), aspect="equal")
-    axes.set(xlabel="µm", ylabel="µm")
+    axes.set(xlabel="x (µm)", ylabel="y (µm)")
     axes.figure.colorbar(squares, ax=axes, label=label, shrink=0.8)

@@ -68,9 +68,7 @@ def _matrices(channels: Indices, found: dict[str, Connections]) -> Picture:
             figure.colorbar(image, ax=axes, label=label)
         else:
             axes.set_title(f"{label}: none")
-    return picture(
-        figure, "Links stronger than chance. Input that two channels share also makes one."
-    )
+    return picture(figure, "Links above chance. A shared input can also cause a link.")
 
 
 def network_section(trains: AnyTrains) -> Section:
@@ -97,6 +95,6 @@ def network_section(trains: AnyTrains) -> Section:
         return Section(TITLE, parts)
     columns = (entropy.strength, entropy.strength - entropy.strength.T, entropy.delay_ms)
     rows = ((*channels[pair], *(each[tuple(pair)] for each in columns)) for pair in found)
-    header = ("sender", "receiver", "bits/ms", "minus the reverse", "delay (ms)")
+    header = ("sender", "receiver", "bits/ms", "net bits/ms", "delay (ms)")
     strongest = table("By transfer entropy, strongest first", header, rows, len(found), _STRONGEST)
     return Section(TITLE, [*parts, strongest])

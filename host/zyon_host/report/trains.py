@@ -52,7 +52,7 @@ def _course(trains: AnyTrains, events_s: Mapping[str, Floats]) -> Picture:
         rate.broken_barh(spans, (0, 1), color="#c0392b55", label="lost", transform=across)
     if events_s or len(lost_s):
         figure.legend(loc="outside lower center", ncols=7, frameon=False)
-    return picture(figure, "Spikes by channel and time, darker for more, and their sum.")
+    return picture(figure, "Spikes by channel and time (darker is more), and the total rate.")
 
 
 def _spread(census: Census, xy_um: Floats, rates_hz: Floats) -> Picture:
@@ -94,7 +94,7 @@ def _activity_section(
 def _network_words(trains: AnyTrains) -> str:
     lengths_s = network_bursts_s(trains)
     if not len(lengths_s):
-        return "none: one needs 11 spikes under 100 ms apart, and then 200 ms with none at all"
+        return "none (a burst is 11 spikes under 100 ms apart, and then 200 ms of silence)"
     return (
         f"{len(lengths_s)}, or {shown(60 * len(lengths_s) / trains.observed_s)} bursts/min, "
         f"with a median length of {shown(np.median(lengths_s))} s"

@@ -232,7 +232,7 @@ def test_what_cannot_be_had_is_refused_with_the_arithmetic_before_anything_start
         blocks = board.run()
         next(blocks)
         wait_until(lambda: board.status().run.frames > 4000)
-        with connect(board.address) as other, pytest.raises(BadInput, match="spikes a second x 46"):
+        with connect(board.address) as other, pytest.raises(BadInput, match="spikes/s x 46"):
             other.follow(waveforms=True)
 
 

@@ -146,7 +146,7 @@ def test_a_slow_real_trace_has_ripples_and_no_spikes():
     ("make", "words"),
     [
         (recordings.plain, "There are no spikes."),
-        (lambda: recordings.plain(spikes=recordings.SPIKES[:1]), "This takes two channels"),
+        (lambda: recordings.plain(spikes=recordings.SPIKES[:1]), "This needs two channels"),
         (recordings.cut_off, "cut short"),
     ],
 )

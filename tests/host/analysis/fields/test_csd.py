@@ -62,12 +62,12 @@ def test_a_grid_gives_the_map_of_elephants_kernel_method():
         ([(0, 0), (42, 0)], "at least 3"),
         ([(0, 0), (42, 0), (100, 0)], "not evenly spaced"),
         ([(0, 0), (42, 42), (84, 84)], "less than half"),
-        ([(0, 0), (42, 0), (84, 0), (84, 0)], "same place"),
+        ([(0, 0), (42, 0), (84, 0), (84, 0)], "same position"),
         ([(0, 0), (42, 0), (np.nan, 0)], "no NaN"),
         (square_um(2, 42.0).ravel(), "an x and a y"),
-        (square_um(3, 42.0), "each of the 9 places"),
+        (square_um(3, 42.0), "each of the 9 positions"),
     ],
 )
-def test_bad_places_are_named(xy_um, words):
+def test_bad_positions_are_named(xy_um, words):
     with pytest.raises(BadInput, match=words):
         current_source_density(np.zeros(3), xy_um)

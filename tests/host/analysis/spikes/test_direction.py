@@ -46,7 +46,7 @@ def test_a_repeated_or_missing_trial_makes_no_preference():
 
 @pytest.mark.parametrize(
     ("responses", "directions_deg", "cause"),
-    [([1, 2], [0, 90], "evenly round"), ([1, -2], [0, 180], "negative"), ([1], EIGHT, "8 trials")],
+    [([1, 2], [0, 90], "evenly around"), ([1, -2], [0, 180], "negative"), ([1], EIGHT, "8 trials")],
 )
 def test_trials_that_would_mislead_are_refused(responses, directions_deg, cause):
     with pytest.raises(BadInput, match=cause):
