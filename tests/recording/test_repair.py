@@ -60,3 +60,12 @@ def test_an_incomplete_copy_has_a_gap_for_the_spikes_that_it_lacks(kept, first_f
     recording = zyon_host.open(folder)
     lost = ("spikes", first_frame, 1000 - first_frame, 2 - kept, "cut_short")
     assert (recording.gaps.tolist(), joined_frame(recording)) == ([lost], 0)
+
+
+@pytest.mark.parametrize(("zeroed", "rows"), [("samples", 2000), ("samples progress", 1000)])
+def test_samples_that_end_flat_are_kept_unless_another_file_shows_a_power_cut(zeroed, rows):
+    folder = recordings.full(closed=False)
+    for stem in zeroed.split():
+        with (folder / f"{stem}.bin").open("ab") as file:
+            file.write(bytes(recordings.COUNTS.nbytes))
+    assert len(zyon_host.open(folder).samples) == rows

@@ -35,10 +35,7 @@ LIMITS = YamlLimits(size_bytes=32 << 20, values=1_500_000)
 _HEAD_BYTES = 1 << 16
 _MOST_FIELDS = 64
 _PLAIN_TYPE = re.compile(r"[<>|]([iu][1248]|f[248]|b1|[SU][1-9]\d{0,3})")
-
 _TAIL_BYTES = 1 << 20
-# Real samples are never all 0 for a whole sector of a disk, unless they have been so throughout.
-_SECTOR_BYTES = 512
 
 
 @dataclass(frozen=True)
@@ -178,15 +175,15 @@ def _written(records: Records) -> int:
     return 0
 
 
-def _without_zeros(stem: str, records: Records) -> Records:
-    """Of a file that was never closed. Zeros would be events in frame 0, or a flat signal."""
-    count = _written(records)
-    if stem == "samples":
-        true = not count or records[count:].nbytes < _SECTOR_BYTES
-    else:
-        # A lone record may be a trigger on input 0 in frame 0, say, but a spike has an amplitude.
-        true = len(records) == 1 and stem != "spikes"
-    return records if true else records[:count]
+def _without_zeros(arrays: Mapping[str, Records]) -> dict[str, Records]:
+    """Of a recording that was never closed. Zeros would be events in frame 0, or a flat signal."""
+    # 0 is a common value in these. A lone record may be, say, a trigger on input 0 in frame 0.
+    kept = {"samples", "sent-values"} | {stem for stem in arrays if len(arrays[stem]) == 1}
+    counts = {stem: _written(arrays[stem]) for stem in arrays.keys() - (kept - {"spikes"})}
+    # A saturated channel is filtered to zeros too, so another file must show a power cut.
+    if any(count < len(arrays[stem]) for stem, count in counts.items()):
+        counts["samples"] = _written(arrays["samples"])
+    return {stem: array[: counts.get(stem)] for stem, array in arrays.items()}
 
 
 def _with_missing_spikes(arrays: Mapping[str, Records], count: int, end_frame: int) -> Records:
@@ -239,11 +236,7 @@ def _read(folder: Path) -> Recording:
     spikes_written = max(len(arrays["spikes"]), body.lengths.get("spikes", 0))
     # Closing puts every file on the disk, before the description says that it was closed.
     if head.outcome is None and head.ended_early is None:
-        arrays |= {
-            stem: _without_zeros(stem, array)
-            for stem, array in arrays.items()
-            if stem != "sent-values"  # `sent` says how many are its own, and 0 is a common value.
-        }
+        arrays = _without_zeros(arrays)
     frames = int(arrays["progress"]["end_frame"][-1:].max(initial=0))
     lost_spikes = spikes_written - len(arrays["spikes"])
     arrays["gaps"] = _with_missing_spikes(arrays, lost_spikes, frames)

@@ -120,7 +120,6 @@ def test_what_cannot_be_recorded_is_refused_and_changes_nothing(here, command):
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_ctrl_c_closes_the_recording_and_a_kill_leaves_it_whole_as_far_as_it_got(here, ending):
     source = planted(900_000, 8, SPIKES)
-    source.samples += 1  # Zeros at the end of an unclosed recording are read as a power cut's.
     with serving(source, real_time=True) as address, connect(address) as board:
         flags = ("--board", address, "-o", "r", "--samples", "0-7", "--waveforms")
         with subprocess.Popen(zyon_command("record", *flags), stdout=subprocess.PIPE) as process:

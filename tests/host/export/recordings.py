@@ -85,7 +85,7 @@ def _opened(name, signals=None):
     return RecordingWriter(Path(name), board, model.run, SOURCES[0], signals), model
 
 
-def full(name="run"):
+def full(name="run", closed=True):
     """With some of everything."""
     writer, model = _opened(name, Signals(tuple(SAMPLE_CHANNELS.tolist()), 0, 3, 1))
     second = replace(model.run.routine, name="second", results=(ResultSpec("a/b", "=µV"),))
@@ -95,7 +95,7 @@ def full(name="run"):
     writer.append(_block(FRAMES, RECORDS, RESULTS, samples=samples, waveforms=WAVEFORMS))
     writer.add_snapshot(SNAPSHOT, np.empty(0, DTYPES["gaps"]))
     writer.add_levels(Levels(np.full(6, 9, np.float32), np.full(6, 45, np.float32), True, FRAMES))
-    writer.close(model.outcome)
+    writer.close(model.outcome if closed else None)
     return Path(name)
 
 
