@@ -15,7 +15,7 @@ demo: .venv/installed
 	$(BIN)/zyon demo
 
 test: .venv/installed-dev simulators synthesiser qemu
-	ZYON_REQUIRE_GATEWARE=1 ZYON_REQUIRE_QEMU=1 $(BIN)/pytest $(PYTEST_FLAGS)
+	ZYON_REQUIRE_GATEWARE=1 ZYON_REQUIRE_QEMU=1 ZYON_REQUIRE_RELEASES=1 $(BIN)/pytest $(PYTEST_FLAGS)
 
 # The board's libraries: real PYNQ, which holds NumPy below 2, and the oldest NumPy supported.
 # It covers what runs on the board, and the client.

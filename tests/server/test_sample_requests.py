@@ -10,7 +10,7 @@ from tests.support import IDLE, elf_of, planted, serving, wait_until
 from zyon.protocol import limits
 from zyon.server.calls import Reply, TooFast
 from zyon.server.runs.pacing import POLL_S, SLOWEST_POLL_S
-from zyon.server.runs.sample_requests import SAVED_S, RateLimit
+from zyon.server.runs.rate_limit import SAVED_S, RateLimit
 
 CHANNELS = 64
 

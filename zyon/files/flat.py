@@ -1,8 +1,6 @@
-"""Files of bare samples, whose rate the user must give: flat binary, and NumPy's .npy."""
+"""Flat binary: frame after frame, a sample for each channel, and no header."""
 
 import math
-import tokenize
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,16 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.errors import BadInput
 from zyon.files.scanned import ScannedFile
 
 SAMPLE_OPTIONS = ("rate_hz", "channels", "dtype", "uv_per_count")
 PART_OPTIONS = ("well", "stream", "segment")
-
-# Nobody searches fewer frames than this, since the detector would not have settled.
-_FEWEST_FRAMES = 256
-_DAMAGE = (ValueError, EOFError, OverflowError, SyntaxError, tokenize.TokenError)
 
 
 @dataclass(frozen=True)
@@ -105,57 +98,3 @@ class FlatFile(ScannedFile):
         if self._file.readinto(stored.view(np.uint8).data) != stored.nbytes:
             raise BadInput(f"{self.path} was cut short while it was being read")
         return stored
-
-
-def _is_truncated(path: Path) -> bool:
-    npy = np.lib.format
-    with suppress(*_DAMAGE), path.open("rb") as file:
-        first = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
-        needed_bytes = file.tell() + math.prod(shape) * dtype.itemsize
-        return not dtype.hasobject and path.stat().st_size < needed_bytes
-    return False
-
-
-def _mapped(path: Path) -> NDArray[Any]:
-    try:
-        stored: NDArray[Any] = np.load(path, mmap_mode="r", allow_pickle=False)
-    except _DAMAGE as error:
-        trouble = "is truncated" if _is_truncated(path) else "is not a plain NumPy array"
-        raise BadInput(f"{path} {trouble}: {error}") from None
-    if stored.dtype.kind not in "iuf" or stored.dtype.itemsize > 8 or stored.ndim not in (1, 2):
-        raise BadInput(
-            f"{path} holds {stored.dtype} {stored.shape}; "
-            "save integers or floats, as frames by channels or channels by frames"
-        )
-    return stored if stored.ndim == 2 else stored[:, None]
-
-
-def _by_frame(path: Path, stored: NDArray[Any], channels: int | None) -> NDArray[Any]:
-    shorter, longer = sorted(stored.shape)
-    if channels is None and shorter > _FEWEST_FRAMES and longer <= MAX_CHANNELS:
-        raise BadInput(
-            f"{path} has the shape {stored.shape}, and either could be its channels; "
-            "give --channels"
-        )
-    if channels is not None and channels not in stored.shape:
-        raise BadInput(f"{path} has the shape {stored.shape}, so --channels cannot be {channels}")
-    return stored if stored.shape[1] == (channels or shorter) else stored.T
-
-
-class NpyFile(ScannedFile):
-    """Plays a NumPy array of frames by channels, or of channels by frames."""
-
-    def __init__(self, path: Path, layout: FlatLayout) -> None:
-        stored = _mapped(path)
-        if layout.rate_hz is None:
-            raise BadInput(f"{path} is a NumPy array, which has no frame rate; give its --rate")
-        if layout.dtype not in (None, stored.dtype.name, stored.dtype.str, stored.dtype.str[1:]):
-            raise BadInput(f"{path} holds {stored.dtype}, not {layout.dtype}; leave out --dtype")
-        self._stored = _by_frame(path, stored, layout.channels)
-        frames, channels = self._stored.shape
-        super().__init__(path, frames, channels, layout.rate_hz, layout.uv_per_count or 1)
-        self.options = layout.given(SAMPLE_OPTIONS)
-
-    def read_stored(self, first_frame: int, count: int) -> NDArray[Any]:
-        return np.array(self._stored[first_frame : first_frame + count], order="C")

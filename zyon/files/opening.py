@@ -7,7 +7,8 @@ from pathlib import Path
 
 from zyon.abi.profile import BIOCAM_X, ArrayProfile
 from zyon.errors import BadInput
-from zyon.files.flat import SAMPLE_OPTIONS, FlatFile, FlatLayout, NpyFile
+from zyon.files.flat import SAMPLE_OPTIONS, FlatFile, FlatLayout
+from zyon.files.npy import NpyFile
 from zyon.files.spikes import nex_timestamps
 from zyon.files.spikes.spike_csv import find_header, read_csv, refuse_misspelt_header
 from zyon.files.spikes.spike_times import SpikeTimes

@@ -15,6 +15,8 @@ from zyon.textfile import read_text
 
 @dataclass(frozen=True)
 class FileFormat:
+    """Names one kind of file, so that no other kind or version is taken for it."""
+
     name: str
     version: int
     remedy: str

@@ -10,6 +10,8 @@ from zyon.board.platform import Bytes, Memory
 
 
 class Ddr:
+    """The simulated board's memory, at the board's own addresses."""
+
     def __init__(self, partitions: Partitions, shared: Memory | None = None) -> None:
         """`shared` is for an emulator in another process."""
         start = partitions.exchange.address

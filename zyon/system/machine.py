@@ -30,6 +30,8 @@ def network_file(settings: NetworkSettings) -> str:
 
 
 class Machine:
+    """What the daemon asks of Linux. Tests give it another root."""
+
     def __init__(self, root: Path = Path("/")) -> None:
         self.root = root
         self.card = self.path(layout.CARD_DEVICE)

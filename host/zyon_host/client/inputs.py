@@ -70,17 +70,17 @@ def split_values(values: Mapping[str, object]) -> tuple[dict[str, object], dict[
 
 
 def read_npy(path: Path) -> Records:
+    from zyon.files.npy import npy_header
+
     file = io.BytesIO(read_whole(path, MAX_FILE_BYTES))
-    npy = np.lib.format
     try:
         # The header first: NumPy makes room for whatever that claims.
-        first = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+        shape, _, dtype = npy_header(file)
         _check_items(path, math.prod(shape))
         if dtype.kind not in "biuf":
             raise BadInput(f"{path} holds {dtype.name}, not plain numbers")
         file.seek(0)
-        return np.asarray(npy.read_array(file, allow_pickle=False))
+        return np.asarray(np.lib.format.read_array(file, allow_pickle=False))
     except BadInput:
         raise
     except _BAD_HEADER as error:

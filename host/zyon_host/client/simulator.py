@@ -23,6 +23,8 @@ serve_parent()
 
 @dataclass(frozen=True)
 class SimulatorOptions:
+    """What a simulated board is to play, and how."""
+
     source: str = "retina"
     seed: int | None = None
     real_time: bool = False
@@ -41,6 +43,8 @@ class SimulatorOptions:
 
 
 class SimulatorProcess:
+    """Starts the simulator for `connect("sim")`, and ends it."""
+
     def __init__(self, options: SimulatorOptions) -> None:
         self._process = subprocess.Popen(
             [sys.executable, "-c", _START],

@@ -15,6 +15,8 @@ _PINS_FILE = FileFormat("zyon-pins", 1, "mend it, or delete it and run `zyon pin
 
 @dataclass(frozen=True)
 class Credentials:
+    """The keys with which this user reaches one board."""
+
     user: keys.KeyPair
     board_key: str
     pin_name: str

@@ -45,6 +45,8 @@ def _library() -> tuple[FFI, Any]:
 
 
 class Engine:
+    """One emulated core, whose hooks are C functions."""
+
     def __init__(self) -> None:
         self._ffi, self._lib = _library()
         handle = self._ffi.new("void **")

@@ -14,12 +14,12 @@ from tokenize import TokenError
 from typing import IO, Any
 
 import numpy as np
-from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from zyon.disk import read_start
 from zyon.errors import BadInput
 from zyon.extras import require
+from zyon.files.npy import npy_header
 from zyon_host.analysis.calcium.movies import PURPOSE, Movie, check_layout
 
 VIDEO_SUFFIXES = (".tif", ".tiff", ".btf", ".avi")
@@ -78,7 +78,7 @@ def numpy_movies(path: Path) -> list[str]:
         found = []
         for name in names:
             with _stored_array(path, name) as (file, _):
-                if len(_header(file)[0]) == 3:
+                if len(npy_header(file)[0]) == 3:
                     found.append(name)
         return found
 
@@ -121,11 +121,6 @@ def _stored_array(path: Path, name: str) -> Iterator[tuple[IO[bytes], int]]:
             yield member, archive.getinfo(f"{name}.npy").file_size
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    first = npy.read_magic(file) == (1, 0)
-    return npy.read_array_header_1_0(file) if first else npy.read_array_header_2_0(file)
-
-
 def _numpy_movie(path: Path, key: str | None) -> Movie:
     name = ""
     if path.suffix.lower() == ".npz":
@@ -136,7 +131,7 @@ def _numpy_movie(path: Path, key: str | None) -> Movie:
             raise BadInput(f"the movies in {path} are {', '.join(names)}; give one as the key")
         name = key or names[0]
     with _stored_array(path, name) as (file, size):
-        shape, fortran, dtype = _header(file)
+        shape, fortran, dtype = npy_header(file)
         start = file.tell()
     check_layout(path, shape, dtype)
     count, rows, columns = shape

@@ -17,6 +17,7 @@ from zyon_host.analysis.spikes.intervals import (
     paired_spikes,
 )
 from zyon_host.analysis.spikes.lgn import LgnCell, Sharpening, relay, sharpening
+from zyon_host.analysis.spikes.rates import network_rate_hz, rates_hz
 from zyon_host.analysis.spikes.reading import read_trains
 from zyon_host.analysis.spikes.receptive import (
     Average,
@@ -24,14 +25,7 @@ from zyon_host.analysis.spikes.receptive import (
     fit_linear_nonlinear,
     spike_triggered_average,
 )
-from zyon_host.analysis.spikes.responses import (
-    Information,
-    Psth,
-    information_per_spike,
-    network_rate_hz,
-    psth,
-    rates_hz,
-)
+from zyon_host.analysis.spikes.responses import Information, Psth, information_per_spike, psth
 from zyon_host.analysis.spikes.trains import Trains, scattered, shifted
 
 __all__ = [
