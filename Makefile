@@ -5,10 +5,10 @@ BIN := .venv/bin
 PIP = -m pip install --quiet --disable-pip-version-check
 # One worker more than cores, since many tests wait for a server. Libraries' own threads only spin.
 PYTEST_FLAGS ?= -q --numprocesses=$$(($$(nproc) + 1)) --maxprocesses=4 --dist=worksteal
-test test-pynq test-sanitized: export OMP_NUM_THREADS = 1
+test test-quick test-pynq test-sanitized: export OMP_NUM_THREADS = 1
 SANITIZE := gcc -g1 -fsanitize=address,undefined -fno-sanitize-recover=all
 
-.PHONY: demo test test-pynq test-sanitized test-wheel lint bench generate bitstream resources clean
+.PHONY: demo test test-quick test-pynq test-sanitized test-wheel lint bench generate bitstream resources clean
 .PHONY: bench-experiments bench-analysis bench-arm design-space soak image test-image simulators synthesiser qemu
 
 demo: .venv/installed
@@ -16,6 +16,9 @@ demo: .venv/installed
 
 test: .venv/installed-dev simulators synthesiser qemu
 	ZYON_REQUIRE_GATEWARE=1 ZYON_REQUIRE_QEMU=1 ZYON_REQUIRE_RELEASES=1 $(BIN)/pytest $(PYTEST_FLAGS)
+
+test-quick: .venv/installed-dev
+	$(BIN)/pytest $(PYTEST_FLAGS) -m "not slow" -rfE
 
 # The board's libraries: real PYNQ, which holds NumPy below 2, and the oldest NumPy supported.
 # It covers what runs on the board, and the client.
@@ -49,7 +52,7 @@ lint: .venv/installed-dev
 bench: .venv/installed-bench simulators
 	$(BIN)/python -m benchmarks
 
-# The bundled experiments against their targets, and on real tissue. It takes over an hour.
+# The bundled experiments, on simulated tissue and on real recordings. It takes over an hour.
 bench-experiments: .venv/installed-test
 	$(BIN)/python -m benchmarks real_retina retina_experiments cluster_templates real_spikes \
 		slice_experiments

@@ -18,6 +18,16 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("zyon")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Whatever runs on Verilator or QEMU is slow, also where a parameter chooses them."""
+    for item in items:
+        chosen = getattr(getattr(item, "callspec", None), "params", {}).values()
+        used = {*item.fixturenames, *(each for each in chosen if isinstance(each, str))}
+        if used & {"gateware_bench", "qemu_bench"} or item.path.parent.name == "overlays":
+            item.add_marker(pytest.mark.slow)
+
+
 def _bench_maker(kind=Bench, **fixed):
     made = []
 

@@ -146,6 +146,7 @@ def test_a_mistake_is_named_with_its_file(kind, content, message):
         getattr(channel_tables, f"read_{kind}")(table(content))
 
 
+@pytest.mark.slow
 def test_a_run_follows_the_tables_and_its_recording_holds_their_values(probe):
     config, troughs = probe
     routine = """ZYON_RESULT(near, ""); ZYON_RESULT(far_um, "");

@@ -42,12 +42,14 @@ def mentions(program):
     return command_lines(program) + [words[1:] for words in spans if words[:1] == [program]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", examples("c"), ids=lambda code: "c")
 def test_c_examples_compile_with_no_warning(here, code):
     Path("example.c").write_text(code)
     assert compile_routine(find_routine("example.c"), SMALL.cpu1, strict=True).elf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", examples("python"), ids=lambda code: "python")
 def test_python_examples_run(here, code):
     Path("burst.c").write_text(examples("c")[0])

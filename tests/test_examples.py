@@ -11,6 +11,8 @@ import zyon_host
 from tests.support import ROOT, planted, serving
 from zyon_host.testing import simulate
 
+pytestmark = pytest.mark.slow
+
 
 def printed_by(name, *arguments):
     command = [sys.executable, ROOT / "examples" / f"{name}.py", *arguments]

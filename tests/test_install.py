@@ -17,6 +17,8 @@ from zyon.errors import exit_status, missing_libraries
 from zyon_host.cli.catalogue import COMMANDS
 from zyon_host.compiler import compile_routine, find_routine
 
+pytestmark = pytest.mark.slow
+
 PROJECT = (ROOT / "pyproject.toml").read_text("utf-8")
 LISTED = re.search(r"(?ms)^dependencies = \[(.*?)^\]", PROJECT)[1]
 FULL = {each.name: each for each in map(Requirement, re.findall(r'"(.+?)",', LISTED))}

@@ -71,6 +71,7 @@ YAML = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reader", [load_config, open_recording, read_head])
 @pytest.mark.parametrize("kind", YAML)
 def test_yaml_that_multiplies_or_nests(tmp_path, kind, reader):
@@ -79,6 +80,7 @@ def test_yaml_that_multiplies_or_nests(tmp_path, kind, reader):
     assert re.search(message, refusal(reader, path if reader is load_config else tmp_path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -95,6 +97,7 @@ def test_a_configuration_with_endless_values(tmp_path, text, message):
     assert message in refusal(load_config, tmp_path / "zyon.yaml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("reader", "name", "start", "message"),
     [
@@ -227,6 +230,7 @@ HDF5 = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", HDF5)
 def test_hdf5_that_claims_too_much_or_leads_elsewhere(here, kind):
     spoil, message = HDF5[kind]

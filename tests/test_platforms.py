@@ -49,6 +49,7 @@ open(os.path.join(os.path.dirname(__file__), f"started-{os.getpid()}"), "wb").cl
 """
 
 
+@pytest.mark.slow
 def test_a_session_needs_nothing_that_only_unix_has(here):
     """Nor UTF-8. sys.platform stays, or the libraries would load what they have for Windows."""
     Path("site").mkdir()
@@ -68,6 +69,7 @@ def test_a_session_needs_nothing_that_only_unix_has(here):
     assert zyon("keygen").splitlines()[-1] == zyon("keygen").splitlines()[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["x86_64-windows-gnu", "aarch64-macos"])
 def test_the_simulators_c_compiles(target, tmp_path):
     """It is not linked, since that first builds the system's C library, which takes minutes."""

@@ -27,6 +27,8 @@ from zyon.recording import open_recording, read_head
 from zyon.server.runs.routines import describe_program
 from zyon_host.compiler.debug_info import line_table
 
+pytestmark = pytest.mark.slow
+
 SAMPLE = ROOT / "tests" / "formats" / "recording-1"
 DESCRIPTION = yaml.safe_load((SAMPLE / "recording.yaml").read_text())
 DECLARING = f"""ZYON_INT(n, 3, 1, 10, "", ""); ZYON_FLOAT(x, 0.5, 0, 1, "", "");

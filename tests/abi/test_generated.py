@@ -39,6 +39,7 @@ def test_the_reference_page_is_current():
     assert page == generate_page.reference_page(), "run `make generate`"
 
 
+@pytest.mark.slow
 def test_the_device_tree_reserves_what_the_yaml_asks(here):
     if not shutil.which("dtc"):
         pytest.skip("dtc, from the package device-tree-compiler, is not installed")

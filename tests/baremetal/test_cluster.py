@@ -14,6 +14,8 @@ from zyon.sim.scripted import Script
 from zyon_host.experiments import load_experiment
 from zyon_host.experiments.cluster import leader_by_channel
 
+pytestmark = pytest.mark.slow
+
 SECOND = 18_000
 SMALL = PROFILES["small-64"]
 QUICK = {"check_s": 0.5, "cluster_limit_s": 2}

@@ -7,6 +7,8 @@ from tests.support import each_frame, notes_of, planted, reported, script, spin
 from zyon.abi.records import Loss, NoteKind
 from zyon.board.cpu1.loader import RunOptions
 
+pytestmark = pytest.mark.slow
+
 FRAME_US, INSTRUCTION_US = 1e6 / 18_000, 0.003
 
 

@@ -57,6 +57,7 @@ FAULTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("statement", "words"), FAULTS)
 def test_a_fault_ends_the_run_names_its_line_and_the_next_routine_runs(
     core_bench, statement, words
@@ -84,6 +85,7 @@ def test_a_routine_that_goes_to_sleep_is_woken_by_the_watchdog(core_bench):
     assert running.acquisition.fault.startswith("in frame 40, the routine did not return")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "target",
     {
@@ -123,6 +125,7 @@ def test_running_off_the_end_of_its_variables_is_caught(core_bench):
     assert "in frame 0, the routine wrote through a wild pointer" in running.acquisition.fault
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "words", "frames"),
     [

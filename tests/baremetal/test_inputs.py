@@ -36,6 +36,7 @@ def test_updates_in_quick_succession_never_touch_the_array_in_use(bench):
     assert notes_of(batch, NoteKind.PARAMETER_CHANGED)["value"][-2] == 98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("c_type", "values"),
     [

@@ -111,6 +111,7 @@ def test_random_numbers_are_pcg32_from_the_runs_seed(core_bench):
         assert drawn(core_bench, "zyon_random()", 5, seed).tolist() == expected
 
 
+@pytest.mark.slow
 def test_random_numbers_have_their_distributions(bench):
     stats = pytest.importorskip("scipy.stats")
     assert stats.kstest(drawn(bench, "zyon_random_uniform()", 9000), "uniform").pvalue > 0.001
@@ -184,6 +185,7 @@ def bar(x, y, length, width, degrees):
     return np.maximum(np.abs(turned.real) - length / 2, np.abs(turned.imag) - width / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "outside_px"),
     [

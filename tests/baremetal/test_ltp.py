@@ -12,6 +12,8 @@ from zyon.sim.tissue.slice import Slice
 from zyon_host.experiments.ltp import findings
 from zyon_host.testing import simulate
 
+pytestmark = pytest.mark.slow
+
 SEED = 100
 # 8 test pulses before a short tetanus, and 8 after.
 BRIEF = {

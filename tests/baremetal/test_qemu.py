@@ -23,6 +23,8 @@ from zyon.dsp.settings import ChainSettings
 from zyon.sim.core import CLOCK_HZ, INSTRUCTION_CYCLES
 from zyon.sim.tissue.retina import Retina
 
+pytestmark = pytest.mark.slow
+
 PATCH = profile_of(256, columns=16, uv_per_count=2.0)
 
 

@@ -11,6 +11,8 @@ from zyon.abi.memory import Region
 from zyon.abi.records import Outcome
 from zyon.abi.registers import BASE_ADDRESS, PAGE_BYTES, REGISTERS, ROUTINE
 
+pytestmark = pytest.mark.slow
+
 SCU, GLOBAL_TIMER, L2 = 0xF8F0_0000, 0xF8F0_0200, 0xF8F0_2000
 ENABLED, PENDING, CLEAR_PENDING, PRIORITIES = (
     DISTRIBUTOR + offset for offset in (0x100, 0x200, 0x280, 0x400)

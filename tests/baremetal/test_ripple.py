@@ -12,6 +12,8 @@ from zyon.abi.records import FrameFault
 from zyon.sim.tissue.slice import Slice
 from zyon_host.testing import simulate
 
+pytestmark = pytest.mark.slow
+
 SEED, SURVEY_S = 100, 8
 NAMED = list(range(3, 64, 6))
 

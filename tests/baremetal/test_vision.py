@@ -18,6 +18,8 @@ from zyon.sim.tissue.retina import Retina
 from zyon_host.experiments import load_experiment
 from zyon_host.experiments.cluster import leader_by_channel, leaders
 
+pytestmark = pytest.mark.slow
+
 # Not square, so that rows cannot pass for columns.
 PATCH = replace(BIOCAM_X, channels=16 * 20, columns=20)
 SECOND, SEED = 18_000, 7

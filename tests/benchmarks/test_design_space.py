@@ -74,6 +74,7 @@ def test_spikeinterface_is_scored_on_real_work():
     assert lax.false > 2 * strict.false
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(gateware_tools_missing(), reason="needs the gateware's tools")
 def test_yosys_runs_once_for_each_text(tmp_path, monkeypatch):
     texts = []

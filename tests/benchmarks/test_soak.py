@@ -13,6 +13,8 @@ from tests.support import ROOT
 from zyon.protocol.blocks import Block
 from zyon.protocol.series import DTYPES
 
+pytestmark = pytest.mark.slow
+
 TISSUE = Tissue(80_000, 1)
 
 

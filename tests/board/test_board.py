@@ -146,6 +146,7 @@ def test_a_new_daemon_takes_over_a_running_design(driver_bench):
     assert spikes_of(bench.run()) == [(10, 1), (30, 2)]
 
 
+@pytest.mark.slow
 def test_runs_start_afresh_time_after_time(driver_bench):
     code = """ZYON_RESULT(seen, ""); static int frames;
         void zyon_on_frame(const zyon_frame *f) { if (f->spike_count) zyon_report(seen, frames);

@@ -1,6 +1,7 @@
 """Stopping stimulation in a run that goes on."""
 
 import numpy as np
+import pytest
 
 from tests.board.test_trains import MID_FRAME_US, pulse, pulses_at_pins, started, train
 from tests.fixtures.drawing import draw
@@ -57,6 +58,7 @@ def test_the_next_run_begins_with_stimulation_allowed(driver_bench):
     assert outcomes_of(bench.run(script({3: "zyon_pulse(0, 0, 10)"}))) == [DELIVERED]
 
 
+@pytest.mark.slow
 def test_no_edge_reaches_a_pin_after_the_stop(gateware_bench):
     bench = started(gateware_bench, 70)
     for line in (0, 15):

@@ -20,6 +20,8 @@ from zyon.server.storage import Storage
 from zyon.sim.board import SimulatedBoard
 from zyon_host import BadInput, ZyonError, connect
 
+pytestmark = pytest.mark.slow
+
 COUNTING = each_frame("if (f->spike_count) zyon_report(r, frames); frames++;", "static int frames;")
 CONFIG = Config(
     memory=SMALL, filter=PLAIN.filter, detector=PLAIN.detector, limits=Limits(watchdog_ms=60_000)

@@ -20,6 +20,7 @@ def test_a_pulse_is_delivered_in_the_next_frame_or_after_its_delay(driver_bench)
     assert stimuli[["frame", "line", "value"]].tolist() == [(11, 3, 100), (29, 15, 20)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("actions", "outcomes"),
     [

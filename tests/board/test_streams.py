@@ -42,6 +42,7 @@ def test_overwritten_headers_alone_lose_nothing(long_bench):
     assert (spikes_of(batch), len(batch.gaps)) == ([(20, 0), (39_000, 1)], 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("part", "what", "statement"),
     [

@@ -210,6 +210,7 @@ def test_trains_on_every_line_have_their_exact_period_and_width(gateware_bench):
         assert widths_us.tolist() == [width_us] * 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cancels", [True, False])
 def test_a_cancel_or_a_request_may_come_in_any_clock_around_an_edge(gateware_bench, cancels):
     limits = Limits(min_interval_us=5, max_duty_percent=50)

@@ -72,6 +72,7 @@ def test_noise_falls_by_about_four_at_m_4():
     assert error[0] / error[4] == pytest.approx(3.9, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize(("settling", "shift"), [(0, 5), (2, 4), (5, 3), (7, 2), (9, 1), (16, 0)])
 def test_slower_settling_gets_a_smaller_m_and_it_has_the_least_error(settling, shift, seed):
@@ -80,6 +81,7 @@ def test_slower_settling_gets_a_smaller_m_and_it_has_the_least_error(settling, s
     assert picked == shift == np.argmin(errors(array.oversamples(1, 50), levels))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_near_a_tie_the_choice_costs_little(seed):
     for settling in np.geomspace(0.1, 20, 40):

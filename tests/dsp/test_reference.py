@@ -57,6 +57,7 @@ def most_on_a_channel(spikes):
     return np.bincount(spikes["channel"], minlength=1).max()
 
 
+@pytest.mark.slow
 @each_detector
 @pytest.mark.parametrize("kind", ["fast", "linear", "custom"])
 def test_a_spike_carries_the_frame_of_its_peak(detector, kind):
@@ -144,6 +145,7 @@ def test_offsets_change_nothing(detector, kind):
     assert_found(spikes, 1, [900])
 
 
+@pytest.mark.slow
 @each_detector
 @band_passes
 def test_hum_gives_no_spikes_and_hides_none(detector, kind):
@@ -164,6 +166,7 @@ def test_overwhelming_hum_gives_no_flood(detector):
     assert most_on_a_channel(detect(signal, detector)) <= 1
 
 
+@pytest.mark.slow
 @each_detector
 def test_a_transient_at_the_start_gives_no_flood_and_leaves_the_channel_alive(detector):
     decay_frames = np.array([3, 30, 100, 300, 1000])
@@ -177,6 +180,7 @@ def test_a_transient_at_the_start_gives_no_flood_and_leaves_the_channel_alive(de
     assert sorted(spikes["channel"][late]) == list(range(5))
 
 
+@pytest.mark.slow
 @each_detector
 @band_passes
 def test_flat_railed_and_nearly_constant_channels_give_no_spikes(detector, kind):
@@ -185,6 +189,7 @@ def test_flat_railed_and_nearly_constant_channels_give_no_spikes(detector, kind)
     assert len(detect(signal, detector, kind)) == 0
 
 
+@pytest.mark.slow
 @each_detector
 @pytest.mark.parametrize("stuck_at", [0, 2047, -2048])
 def test_a_channel_that_sticks_and_comes_back_gives_no_flood(detector, stuck_at):
@@ -199,6 +204,7 @@ def test_a_channel_that_sticks_and_comes_back_gives_no_flood(detector, stuck_at)
     assert sorted(spikes["channel"][late]) == list(range(len(stuck)))
 
 
+@pytest.mark.slow
 @adaptive_detectors
 def test_thresholds_follow_a_change_in_the_noise(detector):
     signal = noise(14000, 2, counts=10)
@@ -211,6 +217,7 @@ def test_thresholds_follow_a_change_in_the_noise(detector):
     assert (spikes["frame"] > 8000).sum() <= 3
 
 
+@pytest.mark.slow
 @adaptive_detectors
 @pytest.mark.parametrize(("sample_bits", "counts"), [(12, 2), (12, 5), (12, 200), (16, 3), (16, 5)])
 def test_a_fixed_alpha_is_that_many_sigmas(detector, sample_bits, counts):
@@ -220,6 +227,7 @@ def test_a_fixed_alpha_is_that_many_sigmas(detector, sample_bits, counts):
     assert chain.thresholds().mean() + 0.5 == pytest.approx(5 * filtered.std(), rel=0.06)
 
 
+@pytest.mark.slow
 def test_alpha_falls_for_small_spikes_and_rises_for_large_ones():
     signal = noise(12000, 3)
     plant(signal, 0, range(600, 11900, 300), height=26)
@@ -231,6 +239,7 @@ def test_alpha_falls_for_small_spikes_and_rises_for_large_ones():
     assert small < 4.2 and 4.7 < none < 5.3 and large > 5.7
 
 
+@pytest.mark.slow
 @each_detector
 @band_passes
 def test_a_stimulus_gives_no_spikes_and_leaves_thresholds_alone(detector, kind):
@@ -251,6 +260,7 @@ def test_a_stimulus_gives_no_spikes_and_leaves_thresholds_alone(detector, kind):
     assert len(detect(signal, detector, kind)) > 0
 
 
+@pytest.mark.slow
 @each_detector
 def test_blocks_of_1_7_and_199_frames_agree(detector):
     signal = noise(1600, 3)

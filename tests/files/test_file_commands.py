@@ -11,6 +11,8 @@ from tests.files.reading import compared
 from tests.files.vendor_files import write_open_ephys
 from tests.support import elf_file, noisy_recording, zyon
 
+pytestmark = pytest.mark.slow
+
 COUNTS, TROUGHS = noisy_recording(frames=4000)
 SHEET = "channel;row;column;Threshold (µV);masked\n" + "".join(
     f"{channel};{5 - channel};7;{2000 if channel == 1 else '100,5'};{'x' * (channel == 2)}\n"

@@ -102,6 +102,7 @@ def test_it_has_no_signal_to_search():
         open_file(Path("culture.nexTimestamps"))
 
 
+@pytest.mark.slow
 def test_a_real_culture_gives_its_rate_and_every_time():
     path = public_recording("TC89_DIV15_A.nexTimestamps")
     source = open_source(str(path))

@@ -31,6 +31,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_kept_sample_and_every_spike_is_found_and_nothing_else(here, layout):
     assert KEPT[1999:2001].all(axis=0).any(), "a range must cross from chunk to chunk"
@@ -45,6 +46,7 @@ def test_positions_are_the_stored_indices(here):
     assert profile.grid()[2:] == ((1, 0), (1, 1), (3, 8), (63, 63))
 
 
+@pytest.mark.slow
 def test_how_the_frames_are_cut_changes_nothing(here):
     counts = COUNTS + np.arange(len(COUNTS), dtype=np.int16)[:, None] // 30
     kept = KEPT | around(KEPT.shape, [(frame + 90, channel) for frame, channel in TROUGHS])
@@ -70,6 +72,7 @@ def test_ranges_on_a_slow_wave_and_an_offset_leave_no_steps(here, settings):
     assert compared(spikes_found("a.brw", settings), TROUGHS) == (0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", CHAINS)
 def test_small_spikes_in_real_noise_fare_as_in_the_whole_file(here, settings):
     name = public_recording("biocam_hw3.0_fw1.7.0.12_raw.brw")

@@ -254,6 +254,7 @@ def test_spikes_in_many_chunks_are_sorted_and_the_largest_of_a_place_stays(monke
     assert (stored.tolist(), given) == (sorted((*at, uv) for at, uv in largest.items()), 3000)
 
 
+@pytest.mark.slow
 def test_the_routine_gets_each_spike_in_its_own_frame_even_while_it_stimulates():
     frames = np.arange(0, 9000, 7)
     rows = "".join(f"{frame},{frame % 64},{-frame / 4}\n" for frame in frames[::-1])
@@ -271,6 +272,7 @@ def test_the_routine_gets_each_spike_in_its_own_frame_even_while_it_stimulates()
     assert (len(recording.stimuli), recording.run.config["filter"]["taps"]) == (10, [1.0])
 
 
+@pytest.mark.slow
 def test_a_recording_replays_into_another_routine(capsys):
     routine = routine_file(Path(), ECHO)
     source = on_bench(600, [(100, 3), (100, 33), (400, 0)], triggers={250: 0b10})

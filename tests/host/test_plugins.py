@@ -37,6 +37,7 @@ def install(here, monkeypatch):
     return installed
 
 
+@pytest.mark.slow
 def test_it_is_checked_run_and_reported_like_a_bundled_one(install, capsys):
     assert '[project.entry-points."zyon.experiments"]' in CODE["toml"]
     install("mylab", "mylab_census")

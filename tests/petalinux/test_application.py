@@ -61,6 +61,7 @@ def test_the_board_extra_has_the_images_pynq():
     assert f'\nboard = ["{pin}"' in (CHECKOUT / "pyproject.toml").read_text()
 
 
+@pytest.mark.slow
 def test_the_file_readers_are_left_out_and_nothing_misses_them(package):
     imports = imports_by_module(package)
     assert (CHECKOUT / "zyon/files").is_dir() and not (package / "files").exists()

@@ -12,6 +12,8 @@ from tests.image.emulator import assemble
 from zyon.system.boot_state import BootState, read_state, write_state
 from zyon.system.layout import KERNEL_OFFSET_BYTES, SECTOR_BYTES, SLOTS, STATE_OFFSETS_BYTES
 
+pytestmark = pytest.mark.slow
+
 U_BOOT = Path("/usr/lib/u-boot/qemu_arm/u-boot.bin")
 GAVE_UP = b"neither slot can be booted"
 

@@ -10,6 +10,7 @@ from petalinux.image.stage import BuildError
 from zyon.system.layout import KERNEL_BYTES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("option", "content"), [("--config", "memory: {rings_mb: 600}"), ("--bitstream", "not one")]
 )

@@ -42,6 +42,7 @@ def card_of(need, tmp_path):
     return lambda size_bytes: Card(tmp_path, size_bytes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size_bytes", [DATA.end_bytes, 1900 * MB, 30_000 * MB])
 def test_the_data_partition_grows_to_the_cards_end(card_of, size_bytes):
     sd = card_of(size_bytes)

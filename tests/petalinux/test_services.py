@@ -74,6 +74,7 @@ def test_the_default_configuration_is_the_defaults():
     assert load_config(FILES / "zyon.yaml") == Config()
 
 
+@pytest.mark.slow
 def test_the_launcher_starts_the_daemon(tmp_path):
     (tmp_path / "zyond").write_text(application.launcher())
     assert "--system" in subprocess.check_output(

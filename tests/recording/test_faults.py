@@ -26,6 +26,8 @@ from zyon.recording import RecordingFailed, RecordingWriter
 from zyon.server import storage
 from zyon_host.simulation.sources import open_source
 
+pytestmark = pytest.mark.slow
+
 SAMPLE = ROOT / "tests" / "formats" / "recording-1"
 SPIKES = [(frame, frame % 8) for frame in range(0, 90_000, 9)]
 LAST_FRAME = 10**10  # No run gets there.

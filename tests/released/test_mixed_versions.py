@@ -11,6 +11,8 @@ from tests.released.facts import HERE, RELEASES
 from tests.released.stored import LAB
 from tests.released.trees import TODAY, from_git, output_of
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", params=RELEASES, ids=lambda folder: folder.name)
 def release(request):

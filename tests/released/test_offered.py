@@ -23,7 +23,12 @@ _SURFACES = {
 }
 
 
-@pytest.fixture(scope="module", params=_SURFACES)
+@pytest.fixture(
+    scope="module",
+    params=[
+        pytest.param(name, marks=[pytest.mark.slow] * (name == "outputs")) for name in _SURFACES
+    ],
+)
 def surface(request, tmp_path_factory):
     return request.param, _SURFACES[request.param](tmp_path_factory.mktemp(request.param))
 

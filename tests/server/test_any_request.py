@@ -14,6 +14,8 @@ from zyon.protocol import limits, messages
 from zyon.protocol.commands import COMMANDS
 from zyon.server.net.reception import MAX_MESSAGE_CHARACTERS
 
+pytestmark = pytest.mark.slow
+
 ROUTINE = """ZYON_INT(n, 1, 0, 9, "", ""); ZYON_ARRAY(float, w, 4, "");
 void zyon_on_frame(const zyon_frame *f) {}"""
 

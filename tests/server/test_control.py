@@ -117,6 +117,7 @@ def test_control_lapses_with_a_dead_client(peer, clock, as_user):
         assert second.configure().run is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "goes_on"),
     [

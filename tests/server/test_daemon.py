@@ -37,6 +37,7 @@ def test_a_whole_run(peer):
     assert (delivery["run"]["frames"], delivery["run"]["running"]) == (36_000, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frame", "message"),
     [

@@ -63,6 +63,7 @@ def test_the_cards_recording_is_the_same_as_the_hosts(board, monkeypatch):
     assert ECHO in Path("slice-1/routine-1.c").read_text()
 
 
+@pytest.mark.slow
 def test_from_the_command_line(board):
     def command(*arguments):
         return zyon(*arguments, "--board", board.address)
@@ -141,6 +142,7 @@ def test_a_card_that_stalls_as_the_recording_starts_holds_nothing_up(board, monk
     assert (recording.frames, len(recording.gaps)) == (FRAMES, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room_bytes", [MAX_BYTES, 6000])
 def test_a_card_far_behind_its_client_has_gaps_only_if_the_daemon_has_no_room(
     board, monkeypatch, room_bytes
@@ -192,6 +194,7 @@ def test_arrays_that_a_stalled_card_cannot_take_end_the_recording(board, monkeyp
     assert [each.values.tolist() for each in recording.sent] == [[3], [4], [5]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["../up", "/tmp/x", "a/b", ".", "..", "", "a\n", "é", "x" * 65])
 def test_a_name_never_becomes_a_path(board, name):
     Path("card/real").mkdir(parents=True)

@@ -64,6 +64,7 @@ def assert_kernels_match(parameters, frames, rng):
     return count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detector", DETECTORS)
 @pytest.mark.parametrize(("kind", "channels"), [("fast", 97), ("linear", 33), ("lowpass", 31)])
 def test_kernels_equal_the_reference_on_extreme_input(detector, kind, channels):
@@ -72,6 +73,7 @@ def test_kernels_equal_the_reference_on_extreme_input(detector, kind, channels):
     assert assert_kernels_match(parameters_for(channels, detector, kind), frames, rng) > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_kernels_equal_the_reference_for_any_register_values(seed):
     rng = np.random.default_rng(seed)

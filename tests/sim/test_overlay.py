@@ -42,6 +42,7 @@ def test_a_pulse_evokes_spikes_but_its_artefact_gives_none(bench):
     assert 10 < ((frames > 2040) & (frames < 2140)).sum() < 256
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detector", ["median", "window"])
 def test_a_closed_loop_does_not_depend_on_the_block_size(bench, detector):
     code = """ZYON_RESULT(r, "");

@@ -237,6 +237,7 @@ def in_both_slots(rig):
     rig.install(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prepare", [on_card, in_both_slots, lambda rig: rig.copy_to_card(1)])
 @pytest.mark.parametrize("works", [True, False])
 def test_a_power_cut_at_any_step_of_an_update(tmp_path, prepare, works):
@@ -251,6 +252,7 @@ def test_a_power_cut_at_any_step_of_an_update(tmp_path, prepare, works):
         assert came_up or 2 not in rig.tried
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prepare", [on_card, in_both_slots, lambda rig: rig.copy_to_card(1)])
 def test_a_power_cut_at_any_step_of_a_start_loses_nothing(tmp_path, prepare):
     for rig in power_cuts(tmp_path, prepare, Rig.start):

@@ -138,6 +138,7 @@ def test_the_cards_own_file_holds_the_defaults_and_takes_keygens_line(here):
     assert load_config(Path("zyon.yaml")).keys.controllers == (line.split()[-1],)
 
 
+@pytest.mark.slow
 def test_with_no_bitstream_the_board_comes_up_and_says_how_to_add_one(board):
     done = zyon("status", "--board", board.on().address)
     assert done.returncode == 0
@@ -147,6 +148,7 @@ def test_with_no_bitstream_the_board_comes_up_and_says_how_to_add_one(board):
     assert (done.returncode, "there is no overlay" in done.stderr) == (1, True)
 
 
+@pytest.mark.slow
 def test_an_overlay_over_the_network_and_the_fall_back_from_a_bad_one(board):
     for design in (1, BROKEN_DESIGN):
         Path(f"{design}.bit").write_bytes(bit_file(design))
@@ -227,6 +229,7 @@ def test_the_settings_take_effect_however_notepad_saved_them(board, encoding):
     assert board.commands[0] == "systemctl --no-block restart systemd-networkd"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
@@ -310,6 +313,7 @@ def system_file():
     return "system.zip"
 
 
+@pytest.mark.slow
 def test_a_system_that_comes_up_is_kept(board, system_file):
     done = zyon("update", system_file, "--board", board.on().address, "--json")
     system = json.loads(done.stdout)["system"]
@@ -334,6 +338,7 @@ def test_a_system_that_breaks_a_working_overlay_is_not_kept(board, system_file):
         assert (client.status().system.slot, client.status().problem) == ("a", None)
 
 
+@pytest.mark.slow
 def test_no_run_starts_on_a_system_that_is_on_trial(board):
     board.file("zyon.bit").write_bytes(bit_file(1))
     write_state(board.root / "dev/mmcblk0", BootState("a", trial="b"))

@@ -10,7 +10,7 @@ import pytest
 
 from tests.support import each_frame, planted, routine_file, serving, spin, zyon
 
-pytestmark = pytest.mark.usefixtures("here")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("here")]
 
 
 def checked(routine, *flags):

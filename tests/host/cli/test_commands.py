@@ -24,7 +24,7 @@ from tests.support import (
 
 FLAT = ("--rate", 18000, "--channels", 6)
 
-pytestmark = pytest.mark.usefixtures("here")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("here")]
 
 
 def succeeds(*arguments):

@@ -18,6 +18,8 @@ from zyon_host.compiler import source
 from zyon_host.experiments import NAMES, Findings, load_experiment, reports_of
 from zyon_host.testing import simulate
 
+pytestmark = pytest.mark.slow
+
 TALLY = """
 ZYON_INT(wanted, 12, 1, 1000, "spikes", "How many to wait for");
 ZYON_INT(fatal, 0, 0, 1000, "", "The spike to fault on");

@@ -53,6 +53,7 @@ def read_to(blocks, frame):
     return end_frame
 
 
+@pytest.mark.slow
 def test_with_no_board_it_records_a_simulated_one_and_stimulates_nothing(here, command):
     Path("small.yaml").write_text("profile: small-64\nmemory: {rings_mb: 8}")
     flags = ("--waveforms", "--samples", "10,20-22,10", "--snapshot", 0.1)
@@ -117,6 +118,7 @@ def test_what_cannot_be_recorded_is_refused_and_changes_nothing(here, command):
         refused("past_s of -1", "--board", address, "--past", -1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_ctrl_c_closes_the_recording_and_a_kill_leaves_it_whole_as_far_as_it_got(here, ending):
     source = planted(900_000, 8, SPIKES)

@@ -36,6 +36,7 @@ def board(address):
         yield connected
 
 
+@pytest.mark.slow
 def test_blocks_follow_each_other_and_bring_every_spike_once(board):
     blocks = list(board.run())
     assert [block.first_frame for block in blocks] == [0] + [each.end_frame for each in blocks[:-1]]
@@ -117,6 +118,7 @@ def test_a_parameter_set_during_a_run_takes_effect_and_is_reported(board):
     assert frame < stimuli[0] < frame + 1300
 
 
+@pytest.mark.slow
 def test_a_client_that_falls_behind_is_told_exactly_what_it_lost(monkeypatch, tmp_path):
     backlog = server_run.Backlog
     monkeypatch.setattr(server_run, "Backlog", lambda frames: backlog(frames, max_bytes=8000))
@@ -160,6 +162,7 @@ def test_an_existing_folder_is_refused_before_the_run_starts(board, tmp_path):
     assert board.status().run is None
 
 
+@pytest.mark.slow
 def test_a_restart_of_the_daemon_ends_the_loop_and_the_next_call_works(tmp_path):
     with serving(planted(180_000)) as address:
         board = connect(address, timeout_s=1, reconnect_s=0)
@@ -191,6 +194,7 @@ def test_simulator_options_are_refused_for_another_board(address):
         connect(address, seed=3)
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_a_run_exactly_at_either_pace():
     def run(seed, real_time):
         with connect("sim", seed=seed, real_time=real_time) as board:

@@ -28,7 +28,7 @@ from zyon.config import Config
 from zyon_host import BadInput, RunFault, ZyonError, connect
 from zyon_host.client.inputs import as_pixels
 
-pytestmark = pytest.mark.usefixtures("here")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("here")]
 
 FRAMES = 60_000
 SPIKES = [(frame, frame % 8) for frame in range(50, FRAMES - 50, 37)]

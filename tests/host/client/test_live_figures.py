@@ -40,6 +40,7 @@ def board_on(source, config=None, code=IDLE):
         yield board
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["median", "window"])
 def test_estimated_thresholds_are_near_the_chains_own(here, monkeypatch, kind):
     """With -s it prints the figures of docs/python-api.md."""

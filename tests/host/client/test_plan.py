@@ -12,6 +12,8 @@ from zyon.config import Config, parse_config
 from zyon_host import BadInput, RunPlan, connect
 from zyon_host.experiments import load_experiment
 
+pytestmark = pytest.mark.slow
+
 LOUD = {"detector": {"kind": "static", "threshold_uv": 150.0}}
 WHITE = np.ones((684, 608))
 

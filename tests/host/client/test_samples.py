@@ -236,6 +236,7 @@ def test_what_cannot_be_had_is_refused_with_the_arithmetic_before_anything_start
             other.follow(waveforms=True)
 
 
+@pytest.mark.slow
 def test_a_replay_gives_a_routine_the_recorded_samples(here):
     source = tissue(3000)
     with board_on(source) as board:

@@ -17,12 +17,14 @@ def parameter_of(path):
     return parse_routine(elf, SMALL.cpu1).parameters[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled_routines())
 def test_bundled_routines_and_the_runtime_compile_with_no_warning(name):
     partition = Partitions().cpu1
     assert parse_routine(elf_of(name, partition), partition).parameters
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_routine_compiles_however_it_was_saved_or_named(here, encoding):
     path = here / '-o "my" $routine\\ é.C'
@@ -59,6 +61,7 @@ def test_warnings_are_passed_on_every_time(tmp_path):
         assert "routine.c:2:12: warning" in compile_routine(source, SMALL.cpu1).warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "message"),
     [

@@ -105,6 +105,7 @@ def test_a_code_page_is_read_with_a_warning():
         assert metadata_of("about.yaml").experimenter == ("Müller, Anna",)
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_one_line_and_leaves_nothing(here):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))

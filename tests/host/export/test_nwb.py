@@ -11,7 +11,10 @@ from zyon.errors import BadInput
 from zyon_host.export import ExportWarning, to_nwb
 
 pynwb = pytest.importorskip("pynwb")
-pytestmark = pytest.mark.filterwarnings("ignore::zyon_host.export.ExportWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::zyon_host.export.ExportWarning"),
+]
 MOUSE = {"subject_id": "m1", "species": "Mus musculus", "sex": "F", "age": "P30D"}
 GIVEN = {"subject": MOUSE, "location": "CA1", "session_start_time": "2024-03-01T14:30:00Z"}
 

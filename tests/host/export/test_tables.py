@@ -167,6 +167,7 @@ def test_importing_the_package_loads_no_heavy_library():
     assert {"h5py", "hdmf", "neo", "pandas", "pynwb", "spikeinterface"}.isdisjoint(loaded)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("library", "spikes", "work"),
     [

@@ -96,6 +96,7 @@ def test_two_servers_give_one_key_a_role_each(user):
                 observed.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("board", "pinned", "message"),
     [
@@ -237,6 +238,7 @@ def test_pin_refuses_what_is_not_a_boards_key(user):
     assert keyring.read_pins() == {}
 
 
+@pytest.mark.slow
 def test_pins_of_a_later_release_are_kept_and_the_simulator_ignores_them(user):
     text = '{"format": "zyon-pins", "version": 2}'
     keyring.pins_path().write_text(text)

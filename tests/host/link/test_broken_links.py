@@ -62,6 +62,7 @@ def uploads(address):
         return sum(entry.event == "upload" for entry in board.audit())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("away_s", "loses"), [(0.3, False), (2, True)])
 def test_a_client_that_returns_gets_every_spike_once_or_an_exact_gap(
     address, cable, here, monkeypatch, away_s, loses
@@ -172,6 +173,7 @@ def test_a_restart_in_the_middle_of_a_request_hangs_nothing_and_the_next_call_wo
             assert board.configure().run is None
 
 
+@pytest.mark.slow
 def test_a_script_exits_with_its_board_gone(here):
     script = """if True:
         import sys, zyon_host
@@ -196,6 +198,7 @@ def test_a_script_exits_with_its_board_gone(here):
         client.kill()
 
 
+@pytest.mark.slow
 def test_a_script_that_ends_in_the_middle_of_a_run_stops_it_and_closes_its_recording(address, here):
     script = """if True:
         import sys, zyon_host
@@ -234,6 +237,7 @@ def test_ctrl_c_in_the_middle_of_a_write_stops_the_run_and_closes_its_recording(
     assert (recording.frames, len(recording.spikes)) == (status.frames, status.spikes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restart", [True, False], ids=["a restart", "another client"])
 def test_a_run_never_starts_with_a_detector_or_image_other_than_this_clients(here, restart):
     config, grey = {"detector": {"masked_channels": [0]}}, np.full((684, 608), 0.5)
@@ -291,6 +295,7 @@ def test_a_shutdown_ends_the_run_with_a_fault_that_client_and_card_both_get(here
     assert (ours.frames, ours.outcome.fault) == (theirs.frames, theirs.outcome.fault)
 
 
+@pytest.mark.slow
 def test_ctrl_c_with_the_link_down_is_answered_and_the_runs_fate_is_told(address, cable, here):
     command = zyon_command("run", elf_file(here), "--board", cable.address, "--if-lost", "continue")
     # As a script's `&` starts it. The second Ctrl-C must count all the same.

@@ -155,6 +155,7 @@ def test_an_observers_large_request_is_never_sent_until_it_is_made_a_controller(
     assert observer.upload(elf_file(".")).name == "routine"
 
 
+@pytest.mark.slow
 def test_a_run_is_lost_with_the_right_to_control_though_its_client_stays(lab):
     first = lab.connect("first")
     first.upload(elf_file("."))

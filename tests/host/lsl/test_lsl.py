@@ -28,6 +28,7 @@ KnownPeers = {127.0.0.1}
 """
 
 
+@pytest.mark.slow
 def test_real_inlets_get_every_stimulus_and_sample_of_two_runs_on_one_clock(here):
     if not find_spec("pylsl"):
         pytest.skip("pylsl is not installed")

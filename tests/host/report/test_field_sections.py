@@ -10,6 +10,8 @@ from zyon_host.report.page import Facts, Note, Picture
 from zyon_host.report.potentials import potential_sections
 from zyon_host.report.potentials.inputs import Pulses
 
+pytestmark = pytest.mark.slow
+
 RATE_HZ, XY_UM = 1000.0, square_um(8, 168.0)
 
 

@@ -21,6 +21,7 @@ def test_a_movie_is_known_by_its_suffix_or_its_axes(here):
     assert all(is_movie(path) == (path.stem == "movie") for path in here.iterdir())
 
 
+@pytest.mark.slow
 def test_a_movie_with_groups_fills_every_section(here, monkeypatch):
     monkeypatch.setattr("zyon_host.report.movie._RUNS", 30)
     planted = calcium.planted_activity([0] * 4 + [1] * 4, 64, 5, 0.15, shared=0.95, peak_dff=0.3)

@@ -56,6 +56,7 @@ def report(*arguments, rendered=False):
     return Read("page.html")
 
 
+@pytest.mark.slow
 def test_a_recording_with_everything_gives_one_page_that_needs_nothing_else(capsys):
     page = report(recordings.full("<script>$x$ & µ"), rendered=True)
     assert page.titles[:6] == [
@@ -120,6 +121,7 @@ def test_a_recording_that_joined_its_run_shows_its_own_stretch_and_no_findings(m
     assert "were lost" not in page.text and drawn[0].axes[0].get_xlim() == (3600, 3603)
 
 
+@pytest.mark.slow
 def test_a_planted_link_is_reported_from_a_table_of_times():
     trains, delays_ms = coupled(pairs=1, share=0.3, duration_s=60)
     rows = np.column_stack([np.round(trains.times_s, 4), trains.channels + 5])
@@ -142,6 +144,7 @@ def test_a_slow_real_trace_has_ripples_and_no_spikes():
     assert "Spikes were not looked for" in page.text and "Ripples" in page.titles
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "words"),
     [

@@ -17,6 +17,8 @@ from zyon.protocol.series import DTYPES
 from zyon_host.cli import main
 from zyon_host.sync import FlatLayout, align
 
+pytestmark = pytest.mark.slow
+
 RUN_S = 6
 # Enough that, left uncorrected, it would put most spikes outside the tolerance.
 VENDOR = Vendor(offset_s=1.2345, drift_ppm=400)

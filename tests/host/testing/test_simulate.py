@@ -7,6 +7,8 @@ from tests.support import each_frame, routine_file
 from zyon_host import BadInput, RunFault
 from zyon_host.testing import simulate
 
+pytestmark = pytest.mark.slow
+
 SMALL_BOARD = {"profile": "sinaps", "memory": {"rings_mb": 8}}
 EACH_SPIKE = each_frame("""for (uint32_t n = 0; n < f->spike_count; n++)
     zyon_report_at(r, f->spikes[n].channel, zyon_spike_uv(&f->spikes[n]));

@@ -13,6 +13,8 @@ from tests.host.view.support import metronome, patient, routine_in
 from tests.support import zyon_command
 from zyon_host.cli import main
 
+pytestmark = pytest.mark.slow
+
 
 def sign_in(url):
     """Gives a function that asks as the page does, for answers that have no arrays."""

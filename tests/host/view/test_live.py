@@ -48,6 +48,7 @@ def start(view, **changes):
     ask(view, "start", routine=ask(view, "state").routine.id, **{**pressed(view), **changes})
 
 
+@pytest.mark.slow
 def test_it_follows_each_run_that_anyone_begins_and_leaves_it_going(board, here):
     with live_view(board.address, here) as view:
         list(board.run(0.2))
@@ -169,6 +170,7 @@ def test_a_stop_that_the_board_does_not_answer_is_sent_until_it_does(view, board
     assert board.status().run.stimulation_stopped
 
 
+@pytest.mark.slow
 def test_after_a_broken_stream_it_goes_on_with_every_spike_once(here, monkeypatch):
     follow, breaks = Board.follow, []
 

@@ -30,6 +30,8 @@ from zyon_host.view import monitor
 from zyon_host.view.live import Live
 from zyon_host.view.playback import Playback
 
+pytestmark = pytest.mark.slow
+
 HOTTEST, COLDEST = [252, 246, 176], [43, 42, 94]
 
 # The columns and rows of a canvas that hold a colour, left of the map's colour bar.

@@ -59,6 +59,7 @@ def test_what_was_not_recorded_is_named_with_the_way_to_record_it(recordings):
     assert "No image" in ask(view, "picture", end_frame=5).missing
 
 
+@pytest.mark.slow
 def test_a_stored_image_is_shown_if_it_was_sent_and_is_black_once_stimulation_stops(here):
     pixels = np.zeros((684, 608, 3), np.uint8)
     pixels[:342] = (10, 20, 30)

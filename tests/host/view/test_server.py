@@ -64,6 +64,7 @@ def test_the_pages_own_request_is_carried_out_and_only_loopback_is_bound(server,
     assert server.socket.getsockname()[0] == "127.0.0.1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [False, True], ids=["request", "stop"])
 @pytest.mark.parametrize(
     ("headers", "status"),

@@ -130,6 +130,7 @@ def test_a_selective_cell_fires_most_for_an_edge_that_moves_its_own_way():
     assert np.median(index[selective]) > 0.2 > 3 * np.median(index[~selective])
 
 
+@pytest.mark.slow
 def test_rates_answers_and_variability_are_those_of_real_cells():
     public_recording(real_cells.STEPS_FILE)
     real, simulated = map(

@@ -61,6 +61,7 @@ def test_the_edges_of_what_counts_as_an_event(trace, frames):
     assert (calcium.detect_events(trace, 10).times_s * 10).round().tolist() == frames
 
 
+@pytest.mark.slow
 def test_events_are_replayed_into_a_routine(here):
     events = calcium.detect_events(DFF[:200], 10)
     calcium.write_events("events.csv", events.times_s[::-1], events.cells[::-1])
@@ -84,6 +85,7 @@ METHODS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 def test_planted_groups_are_found_and_dead_cells_left_out(method):
     dff = np.column_stack([DFF, np.full(len(DFF), 0.1), np.full(len(DFF), np.nan)])
@@ -94,6 +96,7 @@ def test_planted_groups_are_found_and_dead_cells_left_out(method):
     assert rand_index(clusters.labels[:-2], theirs) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 def test_shuffled_traces_form_clusters_only_without_the_controls(method):
     short = turned(DFF)[:1000]
@@ -155,6 +158,7 @@ def test_no_events_or_one_are_no_evidence():
         assert (result.pairs, result.p_value) == (0, 1)
 
 
+@pytest.mark.slow
 def test_behaviour_is_decoded_from_the_cells_that_carry_it():
     dff, states = behaving(2000, gain=8)
     result = calcium.decode_behaviour(dff, states, 10, controls=9)
@@ -166,6 +170,7 @@ def test_behaviour_is_decoded_from_the_cells_that_carry_it():
     assert np.mean(theirs == result.predicted) > 0.9
 
 
+@pytest.mark.slow
 def test_slow_noise_fools_shuffled_folds_but_not_held_out_blocks():
     _, states = behaving(2000, gain=1)
     drift = np.cumsum(np.random.default_rng(0).normal(size=(2000, 40)), axis=0)

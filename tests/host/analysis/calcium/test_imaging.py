@@ -40,6 +40,7 @@ def still(frames):
     return np.array(list(calcium.aligned(frames, SCENE.shifts_px)))
 
 
+@pytest.mark.slow
 def test_shifts_are_recovered_to_a_fraction_of_a_pixel(found):
     assert found.motion.matched.all()
     assert np.sqrt(np.mean((found.motion.shifts_px - SCENE.shifts_px) ** 2)) < 0.15
@@ -109,6 +110,7 @@ def test_shuffled_pixels_hold_no_cells(still):
     assert not len(calcium.find_cells(shuffled_pixels(still), 10))
 
 
+@pytest.mark.slow
 def test_tissue_that_moves_glows_and_bleaches_holds_no_cells():
     scene = calcium.planted_movie(np.zeros((200, 0)), shape_px=(64, 64))
     fading = np.array(list(calcium.aligned(scene.movie, scene.shifts_px)))
@@ -201,6 +203,7 @@ def test_bad_arguments_are_explained(call, words):
         call()
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_frames(frames, found):
     def peak(count):
         movie = replace(SCENE.movie, read=lambda: iter(frames[:count]), frame_count=count)
@@ -215,6 +218,7 @@ def test_memory_does_not_grow_with_the_frames(frames, found):
     assert peak(80) - peak(40) < 10 * frames[0].nbytes
 
 
+@pytest.mark.slow
 def test_the_real_movies_motion_follows_its_bright_cells():
     movie = calcium.open_movie(public_recording(MINIAN))
     assert (len(movie), movie.shape_px, movie.rate_hz) == (100, (480, 752), None)

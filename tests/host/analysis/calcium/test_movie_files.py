@@ -92,6 +92,7 @@ def saved(folder, name):
     return folder / name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WAYS)
 def test_every_way_of_saving_reads_alike_and_twice(tmp_path, monkeypatch, name):
     monkeypatch.setattr(files, "_BLOCK_BYTES", 5 * DEEP[0].nbytes)
@@ -177,6 +178,7 @@ def test_infinity_is_unseen_and_the_callers_array_is_left_alone():
     assert np.isnan(next(iter(as_movie(frames)))).all() and np.isinf(frames).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["plain.tif", "plain.NPY", "plain.npz", "raw.avi"])
 def test_reading_holds_a_few_frames_at_most(tmp_path, name):
     frames = np.zeros((300, 128, 128), np.uint8)

@@ -11,6 +11,7 @@ from zyon_host.analysis.fields import ripple_classes
 EVENTS, XY_UM, TRUTH = planted_classes(100, kinds=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("xy_um", [XY_UM, None], ids=["density", "potential"])
 def test_kinds_are_told_apart_by_place_and_by_direction(xy_um):
     classes = ripple_classes(EVENTS, xy_um)
@@ -23,6 +24,7 @@ def test_shuffled_events_are_one_class():
     assert ripple_classes(shuffled(EVENTS, 0), XY_UM).count == 1
 
 
+@pytest.mark.slow
 def test_size_alone_makes_no_class():
     events, xy_um, _ = planted_classes(100, kinds=1)
     assert ripple_classes(events, xy_um).count == 1

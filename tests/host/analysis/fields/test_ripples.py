@@ -83,6 +83,7 @@ def test_bad_input_is_named(uv, rate_hz, options, words):
         detect_ripples(uv, rate_hz, **options)
 
 
+@pytest.mark.slow
 def test_most_of_the_simulated_slices_ripples_are_found():
     tissue = Slice(0, SLOW_LATTICE, keep_truth=True)
     score = score_ripples(tissue, detect_ripples(record(tissue, 25), SLOW_LATTICE.rate_hz))

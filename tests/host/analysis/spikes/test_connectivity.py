@@ -60,6 +60,7 @@ def test_the_curves_agree_with_elephant(monkeypatch):
     assert ours * events[:, None, None] == pytest.approx(theirs)
 
 
+@pytest.mark.slow
 def test_transfer_entropy_is_the_conditional_information_that_scikit_learn_gives():
     trains, _ = coupled(pairs=1, share=0.5, duration_s=20, bursty=True)
     found = spikes.transfer_entropy(trains, shifts=0)

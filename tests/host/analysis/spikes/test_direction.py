@@ -58,6 +58,7 @@ def test_short_intervals_are_the_most_selective():
     assert ratios[0] > 1.15 and ratios[2] < 0.8 and ratios[0] > ratios[1] > ratios[2]
 
 
+@pytest.mark.slow
 def test_the_relay_cell_sharpens_until_every_spike_passes():
     weak, middle, strong = (
         spikes.sharpening(CELLS.only([1]), TRIALS, LgnCell(g)) for g in (0.02, 0.06, 0.15)
@@ -72,6 +73,7 @@ def test_one_spike_passes_from_the_conductance_that_the_thesis_gives():
     assert [len(spikes.relay(one, LgnCell(g))) for g in (0.1, 0.12)] == [0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inhibition", [0, 0.03])
 def test_the_relay_cell_fires_when_scipys_solver_says(inhibition):
     inputs_ms = np.array([5, 7.5, 10, 12, 16, 40, 75, 78, 80.5, 110, 125, 127, 129, 132])

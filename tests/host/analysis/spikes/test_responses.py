@@ -94,6 +94,7 @@ def test_the_model_recovers_filter_and_rate_and_finds_neither_in_shuffled_frames
     assert 0.7 < spikes.spike_triggered_average(times_s, shuffled, 50, 40).z.std() < 1.3
 
 
+@pytest.mark.slow
 def test_the_average_agrees_with_elephant():
     times_s, stimulus, _ = noise_driven(400)
     times_s = times_s[(times_s > 0.2) & (times_s < 7.8)]

@@ -97,6 +97,7 @@ def test_a_misspelt_option_names_the_right_one():
         spikes.read_trains("spikes.csv", rate=1000)
 
 
+@pytest.mark.slow
 def test_a_real_culture_bursts_far_beyond_chance():
     trains = spikes.read_trains(public_recording("TC89_DIV15_A.nexTimestamps"))
     assert len(spikes.bursts(trains)) > 10 * (len(spikes.bursts(spikes.scattered(trains))) + 1)
