@@ -7,6 +7,7 @@ from pathlib import Path
 from zyon.abi import generate_c, generate_devicetree, generate_hwh, generate_page
 from zyon.config import Config, load_config
 from zyon.errors import exit_status
+from zyon.firmware import PREBUILT_RUNTIME, runtime_elf
 
 
 def write_all(folder: Path, config: Config) -> None:
@@ -19,6 +20,7 @@ def write_all(folder: Path, config: Config) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8")
+    (folder / PREBUILT_RUNTIME.name).write_bytes(runtime_elf())
 
 
 def main() -> int:

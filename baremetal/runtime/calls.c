@@ -26,7 +26,7 @@ uint32_t zyon_widest_us_;
 /* What the overlay cannot know is judged here: in a swap, its run goes on between two routines. */
 static bool prepare_pulse(const uint32_t argument[6]) {
     const uint32_t line = argument[0], delay_us = argument[1], width_us = argument[2];
-    const bool stopped = zyon_now_.phase == ZYON_PHASE_START || zyon_now_.phase == ZYON_PHASE_STOP;
+    const bool stopped = NOW->phase == ZYON_PHASE_START || NOW->phase == ZYON_PHASE_STOP;
     if (stopped || (int32_t)delay_us < 0) {
         const uint16_t outcome = stopped ? ZYON_OUTCOME_STOPPED : ZYON_OUTCOME_DELAY;
         zyon_note_(ZYON_NOTE_KIND_PULSE_REFUSED, outcome, line, width_us);
@@ -90,7 +90,7 @@ uint32_t zyon_serve_(const struct request *request) {
         report(argument);
         return 0;
     case CALL_LOG:
-        zyon_log_line_((const char *)argument[0]);
+        zyon_log_line_(argument[0]);
         return 0;
     case CALL_BACKGROUND:
         return zyon_begin_background_(argument[0]);
@@ -102,8 +102,7 @@ uint32_t zyon_serve_(const struct request *request) {
     if (request->call == CALL_FAULT)
         zyon_fault_(argument[0], argument[1], blamed);
     if (request->call == CALL_GIVE_UP) {
-        for (uint32_t n = 0; n < sizeof MAILBOX->reason / 4; n++)
-            MAILBOX->reason[n] = ((const uint32_t *)argument[0])[n];
+        copy_from_routine(MAILBOX->reason, argument[0], sizeof MAILBOX->reason);
         zyon_fault_(ZYON_TRAP_GAVE_UP, 0, blamed);
     }
     zyon_fault_(ZYON_TRAP_SYSTEM_CALL, 0, blamed);

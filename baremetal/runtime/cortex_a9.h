@@ -28,6 +28,12 @@
 #define INTERRUPTS 4u
 #define WATCHDOG_INTERRUPT (1u << 30)
 
+/* In SCTLR. These go on and off together. With the MMU off and the instruction cache on, fetches
+ * are outer-cacheable (ARMv7-A, B3.2), and would leave this code in Linux's L2 for the next routine
+ * to find. With it off and prediction on, the core may fetch from anywhere (erratum 794073). */
+#define MMU_ON 1u
+#define CACHES_AND_PREDICTION (1u << 2 | 1u << 11 | 1u << 12)
+
 #define CACHE_WAYS 4u
 #define CACHE_SETS 256u
 

@@ -5,15 +5,13 @@
 #define WAS_A_WRITE (1u << 11)
 #define DEEPEST_LIBRARY_CALL 64
 
-extern const char zyon_routine_code[], zyon_routine_code_end[];
-
 static uint32_t stack_bottom(void) {
-    const bool background = zyon_now_.phase == ZYON_PHASE_BACKGROUND;
+    const bool background = NOW->phase == ZYON_PHASE_BACKGROUND;
     return (background ? BACKGROUND_STACK_TOP : CALLBACK_STACK_TOP) - ZYON_STACK_BYTES;
 }
 
 static bool is_routine(uint32_t address) {
-    return address >= (uint32_t)zyon_routine_code && address < (uint32_t)zyon_routine_code_end;
+    return address >= zyon_layout_.code && address < zyon_layout_.own_code_end;
 }
 
 /* The routine's own instruction: the one at fault, or else its call that led there. 0 for none. */
@@ -53,8 +51,8 @@ _Noreturn void zyon_fault_(uint32_t trap, uint32_t value, uint32_t address) {
     MAILBOX->trap = trap;
     MAILBOX->trap_value = value;
     MAILBOX->trap_address = address;
-    MAILBOX->trap_phase = zyon_now_.phase;
-    MAILBOX->trap_frame = (uint32_t)zyon_now_.frame.index;
+    MAILBOX->trap_phase = NOW->phase;
+    MAILBOX->trap_frame = (uint32_t)NOW->frame.index;
     finish_accesses(); /* Linux looks for the reason as soon as it sees the run end. */
     COMMAND(HALT, 1);
     zyon_park_(ZYON_CORE_STATE_FAULTED);
@@ -66,10 +64,13 @@ _Noreturn void zyon_park_(uint32_t state) {
     finish_accesses();
     MAILBOX->state = state;
     /* QEMU cannot reset one core, so there it goes back to the boot ROM's loop, with the MMU off. */
-    if (zyon_setup_.rest_address)
-        __asm__ volatile("dsb; mcr p15, 0, %0, c1, c0, 0; isb; bx %1" ::"r"(
-                             CP15_READ("c1, c0, 0") & ~(1 << 2 | 1)),
-                         "r"(zyon_setup_.rest_address));
+    if (zyon_setup_.rest_address) {
+        const uint32_t control = CP15_READ("c1, c0, 0") & ~CACHES_AND_PREDICTION;
+        __asm__ volatile("dsb; mcr p15, 0, %0, c1, c0, 0; isb;"
+                         "mcr p15, 0, %0, c7, c5, 6; dsb; isb;" /* Predictions go first. */
+                         "mcr p15, 0, %1, c1, c0, 0; isb; bx %2" ::"r"(control),
+                         "r"(control & ~MMU_ON), "r"(zyon_setup_.rest_address));
+    }
     for (;;)
         __asm__ volatile("dsb; wfi");
 }

@@ -20,9 +20,9 @@ enum {
     DEVICE = 1 << 2 | NO_CODE,
 };
 
-/* From routine.ld. */
-extern const char zyon_start[], zyon_routine_code[], zyon_constants[], zyon_shared[],
-    zyon_runtime_data[], zyon_stacks[], zyon_routine_data[], zyon_end[];
+/* From the linker's script. */
+extern const char zyon_start[], zyon_runtime_code_end[], zyon_runtime_data[],
+    zyon_runtime_data_end[];
 
 static _Alignas(16384) uint32_t sections[4096];
 /* A region needs a table at each end at most. */
@@ -60,20 +60,21 @@ static void map(uint32_t address, uint32_t size_bytes, uint32_t bits) {
     map_at(address, address, size_bytes, bits);
 }
 
-static void map_between(const char *start, const char *end, uint32_t bits) {
-    map((uint32_t)start, end - start, bits | CACHED);
+static void map_between(uint32_t start, uint32_t end, uint32_t bits) {
+    map(start, end - start, bits | CACHED);
 }
 
-static void map_partition(void) {
-    map_between(zyon_start, zyon_routine_code, RUNTIME_READS);
-    map_between(zyon_routine_code, zyon_constants, BOTH_READ);
-    map_between(zyon_constants, zyon_shared, BOTH_READ | NO_CODE);
-    map_between(zyon_shared, zyon_runtime_data, RUNTIME_WRITES_ROUTINE_READS | NO_CODE);
-    map_between(zyon_runtime_data, zyon_stacks, RUNTIME_WRITES | NO_CODE);
-    map_between(zyon_routine_data, zyon_end, BOTH_WRITE | NO_CODE);
+static void map_partition(const zyon_layout *routine) {
+    map_between((uint32_t)zyon_start, (uint32_t)zyon_runtime_code_end, RUNTIME_READS);
+    map_between((uint32_t)zyon_runtime_data, (uint32_t)zyon_runtime_data_end,
+                RUNTIME_WRITES | NO_CODE);
+    map_between(routine->code, routine->constants, BOTH_READ);
+    map_between(routine->constants, routine->shared, BOTH_READ | NO_CODE);
+    map_between(routine->shared, routine->shared_end, RUNTIME_WRITES_ROUTINE_READS | NO_CODE);
+    map_between(routine->data, routine->data_end, BOTH_WRITE | NO_CODE);
     const uint32_t tops[] = {CALLBACK_STACK_TOP, BACKGROUND_STACK_TOP};
     for (int n = 0; n < 2; n++)
-        map_at(tops[n] - ZYON_STACK_BYTES, (uint32_t)zyon_stacks + n * ZYON_STACK_BYTES,
+        map_at(tops[n] - ZYON_STACK_BYTES, routine->stacks + n * ZYON_STACK_BYTES,
                ZYON_STACK_BYTES, BOTH_WRITE | CACHED | NO_CODE);
 }
 
@@ -92,7 +93,7 @@ static void map_rings_and_exchange(const zyon_setup *setup) {
 }
 
 void zyon_protect_(void) {
-    map_partition();
+    map_partition(&zyon_layout_);
     map_rings_and_exchange(&zyon_setup_);
     /* The limits are on another page, which not even the runtime can see. */
     const uint32_t page = ZYON_REGISTER_FRAMES_WRITTEN & -PAGE_BYTES, relay = zyon_setup_.relay_page;
@@ -104,6 +105,6 @@ void zyon_protect_(void) {
     CP15_WRITE("c2, c0, 0", sections); /* TTBR0: read past the caches, as it was written. */
     CP15_WRITE("c3, c0, 0", 1);        /* DACR: the permissions count. */
     __asm__ volatile("isb");
-    CP15_WRITE("c1, c0, 0", CP15_READ("c1, c0, 0") | 1 << 2 | 1); /* Data cache and MMU on. */
+    CP15_WRITE("c1, c0, 0", CP15_READ("c1, c0, 0") | CACHES_AND_PREDICTION | MMU_ON);
     __asm__ volatile("isb");
 }

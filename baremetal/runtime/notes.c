@@ -3,7 +3,7 @@
 #include "runtime.h"
 
 static uint64_t stamp(void) {
-    const int64_t index = zyon_now_.frame.index;
+    const int64_t index = NOW->frame.index;
     return index < 0 ? 0 : index;
 }
 
@@ -16,12 +16,12 @@ void zyon_note_(uint16_t kind, uint16_t id, uint32_t index, double value) {
     MAILBOX->notes_written = written + 1;
 }
 
-void zyon_log_line_(const char *text) {
+void zyon_log_line_(uint32_t text) {
     const uint32_t written = MAILBOX->lines_written;
     zyon_log_line *ring = (zyon_log_line *)zyon_setup_.log_ring;
     zyon_log_line *line = &ring[written & (zyon_setup_.log_capacity - 1)];
     line->frame = stamp();
-    __builtin_memcpy(line->text, text, sizeof line->text);
+    copy_from_routine((uint32_t *)line->text, text, sizeof line->text);
     order_accesses();
     MAILBOX->lines_written = written + 1;
 }

@@ -3,42 +3,20 @@
 
 #include "cortex_a9.h"
 
-#define SHARED __attribute__((section(".bss.zyon_shared")))
-
 #define RISE_US 3
 #define MARGIN_FRAMES 16384
 #define EARLIEST 0x80000000u
 #define LAST_PULSE_US 100000 /* zyon_finish() waits this long at most for a pulse to end. */
 
-SHARED zyon_setup zyon_setup_;
-SHARED zyon_electrode zyon_electrodes_[ZYON_MAX_CHANNELS];
-SHARED struct zyon_now zyon_now_;
 struct context zyon_context_;
-
-extern const char zyon_parameters[], zyon_parameters_end[], zyon_arrays[], zyon_arrays_end[],
-    zyon_stacks[];
-
-__attribute__((used, section(".zyon_header"))) static const zyon_routine_header header = {
-    .magic = ZYON_ROUTINE_MAGIC,
-    .abi_id = ZYON_ABI_ID,
-    .parameters = (uint32_t)zyon_parameters,
-    .parameters_end = (uint32_t)zyon_parameters_end,
-    .arrays = (uint32_t)zyon_arrays,
-    .arrays_end = (uint32_t)zyon_arrays_end,
-    .results = (uint32_t)zyon_results,
-    .results_end = (uint32_t)zyon_results_end,
-    .setup = (uint32_t)&zyon_setup_,
-    .electrodes = (uint32_t)zyon_electrodes_,
-    .stacks = (uint32_t)zyon_stacks,
-};
-
 static bool finishing;
 static uint64_t wake_frame;
 
-static inline void call(const void *callback, uint32_t phase, uint32_t limit_ticks) {
-    zyon_now_.phase = phase;
+static inline void call(uint32_t callback, uint32_t phase, uint32_t limit_ticks) {
+    NOW->phase = phase;
     interrupt_after(limit_ticks);
-    const uint32_t trap = zyon_enter_(&zyon_now_.frame, callback, CALLBACK_STACK_TOP);
+    const uint32_t trap =
+        zyon_enter_(&NOW->frame, callback, CALLBACK_STACK_TOP, zyon_layout_.on_return);
     if (trap)
         zyon_trapped_(trap);
 }
@@ -46,28 +24,28 @@ static inline void call(const void *callback, uint32_t phase, uint32_t limit_tic
 void zyon_ask_to_finish_(void) { finishing = true; }
 
 bool zyon_begin_background_(uint32_t task) {
-    if (zyon_now_.background_busy)
+    if (NOW->background_busy)
         return false;
     zyon_context_.r[11] = 0;
     zyon_context_.sp = BACKGROUND_STACK_TOP;
-    zyon_context_.lr = (uint32_t)zyon_return_;
+    zyon_context_.lr = zyon_layout_.on_return;
     zyon_context_.pc = task & ~1u;
     zyon_context_.cpsr = 0x150 | (task & 1) << 5; /* As switch.S enters a callback. */
-    return zyon_now_.background_busy = true;
+    return NOW->background_busy = true;
 }
 
 static void work_in_background(uint32_t next_frame_ticks) {
     const int32_t spare_ticks = next_frame_ticks - zyon_setup_.guard_ticks - now_ticks();
     if (spare_ticks <= 0)
         return;
-    zyon_now_.phase = ZYON_PHASE_BACKGROUND;
+    NOW->phase = ZYON_PHASE_BACKGROUND;
     interrupt_after(spare_ticks);
     const uint32_t trap = zyon_resume_();
     if (trap == CALL_SLEEP)
         wake_frame = (uint64_t)zyon_context_.r[1] << 32 | zyon_context_.r[0];
     else if (trap && trap != ZYON_TRAP_OUT_OF_TIME)
         zyon_trapped_(trap);
-    zyon_now_.background_busy = trap;
+    NOW->background_busy = trap;
     interrupt_after(UINT32_MAX); /* Now, so that it has long gone when the next callback starts. */
 }
 
@@ -88,20 +66,20 @@ static _Noreturn void stop(void) {
         pause_us(zyon_widest_us_ < LAST_PULSE_US ? zyon_widest_us_ : LAST_PULSE_US);
         COMMAND(HALT, 1);
     }
-    call(zyon_on_stop, ZYON_PHASE_STOP, zyon_setup_.start_limit_ticks);
+    call(zyon_layout_.on_stop, ZYON_PHASE_STOP, zyon_setup_.start_limit_ticks);
     zyon_park_(finished ? ZYON_CORE_STATE_FINISHED : ZYON_CORE_STATE_STOPPED);
 }
 
 static inline uint32_t frames_waiting(void) {
-    return REGISTER(FRAMES_WRITTEN) - ((uint32_t)zyon_now_.frame.index + 1);
+    return REGISTER(FRAMES_WRITTEN) - ((uint32_t)NOW->frame.index + 1);
 }
 
 static void skip(uint32_t frames) {
-    zyon_now_.frame.index++;
+    NOW->frame.index++;
     zyon_note_(ZYON_NOTE_KIND_FRAMES_SKIPPED, 0, 0, frames);
-    zyon_now_.frame.index += frames - 1;
+    NOW->frame.index += frames - 1;
     MAILBOX->skipped_frames += frames;
-    MAILBOX->frames_done = (uint32_t)zyon_now_.frame.index + 1;
+    MAILBOX->frames_done = (uint32_t)NOW->frame.index + 1;
 }
 
 static void report_late(uint32_t late_ticks) {
@@ -132,7 +110,7 @@ static inline void keep_margin(int32_t late_ticks) {
 
 static inline void handle_next_frame(void) {
     const zyon_setup *setup = &zyon_setup_;
-    zyon_frame *frame = &zyon_now_.frame;
+    zyon_frame *frame = &NOW->frame;
     frame->index++;
     if (MAILBOX->update_serial != MAILBOX->applied_serial)
         zyon_take_update_(true);
@@ -146,23 +124,23 @@ static inline void handle_next_frame(void) {
         (const zyon_spike *)SPIKE_WINDOW + (latest.first_spike & (setup->spike_capacity - 1));
     if (latest.spike_count)
         forget_cached((uint32_t)frame->spikes, latest.spike_count * sizeof(zyon_spike));
-    call(zyon_on_frame, ZYON_PHASE_FRAME, setup->frame_limit_ticks);
+    call(zyon_layout_.on_frame, ZYON_PHASE_FRAME, setup->frame_limit_ticks);
 }
 
 /* A routine that replaces another begins with the first frame to arrive once it is ready. */
 static void join_run(void) {
     const uint32_t unseen = frames_waiting();
-    zyon_now_.frame.index += unseen + 1;
+    NOW->frame.index += unseen + 1;
     zyon_note_(ZYON_NOTE_KIND_ROUTINE_JOINED, zyon_setup_.routine_number, 0, unseen);
-    MAILBOX->frames_done = (uint32_t)zyon_now_.frame.index--;
+    MAILBOX->frames_done = (uint32_t)NOW->frame.index--;
 }
 
 static void start(void) {
     zyon_protect_();
     start_timers();
-    zyon_now_.frame.index = zyon_setup_.first_frame - 1;
+    NOW->frame.index = zyon_setup_.first_frame - 1;
     zyon_take_update_(false);
-    call(zyon_on_start, ZYON_PHASE_START, zyon_setup_.start_limit_ticks);
+    call(zyon_layout_.on_start, ZYON_PHASE_START, zyon_setup_.start_limit_ticks);
     while (REGISTER(DRAWS_PENDING)) {
     }
     if (zyon_setup_.routine_number)
@@ -180,7 +158,7 @@ _Noreturn void zyon_main_(void) {
             stop();
         uint32_t waiting = frames_waiting();
         bool fresh = first || !waiting;
-        if (!waiting && !first && zyon_now_.background_busy && zyon_now_.frame.index >= wake_frame)
+        if (!waiting && !first && NOW->background_busy && NOW->frame.index >= wake_frame)
             work_in_background(due_ticks);
         while (!waiting) {
             if (finishing || mailbox->stop)
@@ -203,6 +181,6 @@ _Noreturn void zyon_main_(void) {
         if (late_ticks > 0)
             report_late(late_ticks);
         keep_margin(late_ticks);
-        mailbox->frames_done = (uint32_t)zyon_now_.frame.index + 1;
+        mailbox->frames_done = (uint32_t)NOW->frame.index + 1;
     }
 }

@@ -7,12 +7,26 @@
 #define REGISTER(name) (*(volatile uint32_t *)ZYON_REGISTER_##name)
 #define COMMAND(name, word) zyon_command_(ZYON_REGISTER_##name, word)
 #define MAILBOX ((volatile zyon_mailbox *)zyon_setup_.mailbox)
+#define NOW ((struct zyon_now *)zyon_layout_.now)
+
+/* All that the runtime knows of the routine. Linux has checked it; nothing else of the routine's is
+ * trusted. */
+extern const zyon_layout zyon_layout_;
 
 /* Virtual addresses, each with so much nothing below it that no overflow can jump the gap. */
 #define CALLBACK_STACK_TOP 0x90000000u
 #define BACKGROUND_STACK_TOP 0xa0000000u
 /* The spike ring, and after it its own start again: so a frame's spikes never wrap. */
 #define SPIKE_WINDOW 0xb0000000u
+
+/* With the routine's own rights, so that no call can make the runtime read for it. */
+static inline void copy_from_routine(volatile uint32_t *to, uint32_t from, uint32_t size_bytes) {
+    for (uint32_t n = 0; n < size_bytes / 4; n++) {
+        uint32_t word;
+        __asm__ volatile("ldrt %0, [%1], #4" : "=&r"(word), "+r"(from)::"memory");
+        to[n] = word;
+    }
+}
 
 /* The routine's registers when it was last interrupted. switch.S relies on this layout. */
 extern struct context {
@@ -21,9 +35,9 @@ extern struct context {
 } zyon_context_;
 
 /* switch.S. Both return 0 if the function did, or else the Trap that ended it. */
-uint32_t zyon_enter_(const void *argument, const void *function, uint32_t stack_top);
+uint32_t zyon_enter_(const void *argument, uint32_t function, uint32_t stack_top,
+                     uint32_t return_address);
 uint32_t zyon_resume_(void);
-void zyon_return_(void);
 
 /* calls.c. For a register whose writing makes the overlay do something. */
 void zyon_command_(uint32_t address, uint32_t word);
@@ -34,7 +48,7 @@ void zyon_protect_(void);
 
 /* notes.c */
 void zyon_note_(uint16_t kind, uint16_t id, uint32_t index, double value);
-void zyon_log_line_(const char *text);
+void zyon_log_line_(uint32_t text);
 
 /* updates.c */
 void zyon_take_update_(bool noted);

@@ -26,7 +26,8 @@ enum call {
     CALL_GIVE_UP,
 };
 
-/* The routine may read these three, but not write them. The loader fills in the first two. */
+/* The routine may read these three, but not write them. The loader fills in the first two, and
+ * gives the runtime a set-up of its own. */
 extern zyon_setup zyon_setup_;
 extern zyon_electrode zyon_electrodes_[ZYON_MAX_CHANNELS];
 extern struct zyon_now {
@@ -34,6 +35,7 @@ extern struct zyon_now {
     uint32_t phase;   /* a Phase */
     bool background_busy;
 } zyon_now_;
+_Static_assert(sizeof zyon_now_ == ZYON_NOW_BYTES, "the loader checks its place by this");
 
 extern const zyon_result zyon_results[], zyon_results_end[];
 #endif

@@ -34,8 +34,7 @@ reset:
     dsb
 
     mrc p15, 0, r0, c1, c0, 0   /* SCTLR: */
-    bic r0, r0, #1 << 13        /* vectors at VBAR, */
-    orr r0, r0, #3 << 11        /* branch prediction and instruction cache on. */
+    bic r0, r0, #1 << 13        /* vectors at VBAR. The caches wait for the MMU, in mmu.c. */
     mcr p15, 0, r0, c1, c0, 0
     mov r0, #0xf << 20
     mcr p15, 0, r0, c1, c0, 2   /* CPACR: allow VFP and NEON, */

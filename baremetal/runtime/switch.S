@@ -21,7 +21,7 @@
     vpush {d8-d15}
     cps #SYSTEM
     mov sp, r2
-    ldr lr, =zyon_return_
+    mov lr, r3
     cps #SUPERVISOR
     mov r11, #0                 /* The chain of frame pointers ends here. */
     mov r12, #USER_WITH_INTERRUPTS
@@ -104,9 +104,3 @@ put_aside:
     beq leave
     ldr sp, =zyon_runtime_stack_top /* The runtime itself trapped, and has lost its place. */
     b zyon_trapped_
-
-    /* Where every callback returns to, still in user mode. */
-    .section .zyon_return, "ax"
-    function zyon_return_
-    mov r12, #CALL_RETURN
-    svc #0

@@ -3,13 +3,13 @@
 #include "cortex_a9.h"
 #include "runtime.h"
 
-extern const zyon_parameter zyon_parameters[], zyon_parameters_end[];
-extern const zyon_array zyon_arrays[], zyon_arrays_end[];
+#define PARAMETERS(edge) ((const zyon_parameter *)zyon_layout_.parameters##edge)
+#define ARRAYS(edge) ((const zyon_array *)zyon_layout_.arrays##edge)
 
 static double values[ZYON_MAX_PARAMETERS];
 
 static bool take_parameter(int number) {
-    const zyon_parameter *parameter = &zyon_parameters[number];
+    const zyon_parameter *parameter = &PARAMETERS()[number];
     const double before = values[number], value = values[number] = MAILBOX->parameters[number];
     if (parameter->type == ZYON_NUMBER_TYPE_INT32)
         *(int32_t *)parameter->address = (int32_t)value;
@@ -19,7 +19,7 @@ static bool take_parameter(int number) {
 }
 
 static bool take_array(int number) {
-    const zyon_array *array = &zyon_arrays[number];
+    const zyon_array *array = &ARRAYS()[number];
     const uint32_t buffer = array->buffers + MAILBOX->array_buffers[number] * array->buffer_bytes;
     if (buffer == *(uint32_t *)array->address)
         return false;
@@ -33,10 +33,10 @@ void zyon_take_update_(bool noted) {
     const uint32_t serial = MAILBOX->update_serial;
     uint32_t id = zyon_setup_.first_input_id;
     order_accesses();
-    for (int n = 0; n < zyon_parameters_end - zyon_parameters; n++, id++)
+    for (int n = 0; n < PARAMETERS(_end) - PARAMETERS(); n++, id++)
         if (take_parameter(n) && noted)
             zyon_note_(ZYON_NOTE_KIND_PARAMETER_CHANGED, id, 0, values[n]);
-    for (int n = 0; n < zyon_arrays_end - zyon_arrays; n++, id++)
+    for (int n = 0; n < ARRAYS(_end) - ARRAYS(); n++, id++)
         if (take_array(n) && noted)
             zyon_note_(ZYON_NOTE_KIND_PARAMETER_CHANGED, id, 0, MAILBOX->array_lengths[n]);
     order_accesses();

@@ -13,6 +13,7 @@ from zyon.board.platform import Bus, Memory, Platform
 from zyon.board.zynq.physical import PhysicalMemory
 from zyon.board.zynq.zedboard import CameraLink
 from zyon.config import load_config
+from zyon.firmware import runtime_elf
 from zyon.protocol.wire import DEFAULT_PORT
 from zyon.server.assembly import daemon_with
 from zyon.server.net.transport import Server
@@ -79,7 +80,9 @@ def serve() -> None:
     sum(range(_SPINS))
     outside.ring(Call.SPIN)
     platform = Platform(
-        "zedboard", config.array, config.memory, outside, memory, outside, CameraLink(), live=True
+        *("zedboard", config.array, config.memory, outside, memory, outside, CameraLink()),
+        runtime_elf(),
+        live=True,
     )
     server = Server(daemon_with(platform, config, STORAGE, CONFIG), DEFAULT_PORT, "*")
     threading.Thread(target=_tick, args=(outside, memory), daemon=True).start()

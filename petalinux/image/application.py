@@ -6,7 +6,7 @@ from pathlib import Path
 
 from petalinux.image.base import SITE, byte_compile
 from petalinux.image.stage import CHECKOUT, BuildError
-from zyon import toolchain
+from zyon import firmware, toolchain
 from zyon.abi.memory import Region
 from zyon.sim import native
 from zyon_host.compiler import bundled_routines, compile_routine, find_routine
@@ -37,6 +37,7 @@ def install_package(tree: Path) -> Path:
     package = tree / SITE / "zyon"
     shutil.copytree(CHECKOUT / "zyon", package, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.rmtree(package / "files")  # The readers of other people's formats are for a host.
+    (package / firmware.PREBUILT_RUNTIME.name).write_bytes(firmware.runtime_elf())
     byte_compile(tree, f"{SITE}/zyon")
     return package
 

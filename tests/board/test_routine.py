@@ -5,8 +5,8 @@ import pytest
 
 from tests.support import IDLE, SMALL, elf_of
 from zyon.abi.memory import Partitions
-from zyon.abi.registers import ABI_ID
 from zyon.abi.routine import ParameterSpec, ResultSpec
+from zyon.abi.routine_records import ROUTINE_ABI_ID
 from zyon.board.cpu1.routine import parse_routine
 from zyon.errors import BadInput
 
@@ -58,7 +58,7 @@ def test_wrong_values_are_refused(routine, values, message):
         (lambda elf: elf[:4200], "cut short"),
         (lambda elf: elf[:18] + b"\x3e" + elf[19:], "32-bit little-endian ARM"),
         (lambda elf: elf.replace(b"ZYON", b"ZZZZ", 1), "not linked with Zyon's runtime"),
-        (lambda elf: elf.replace(struct.pack("<I", ABI_ID), bytes(4), 1), "same release"),
+        (lambda elf: elf.replace(struct.pack("<I", ROUTINE_ABI_ID), bytes(4), 1), "for ABI"),
         (lambda elf: elf_of(IDLE, Partitions().cpu1), "outside CPU1's partition"),
     ],
 )

@@ -6,7 +6,7 @@ QEMU 7.2's Zynq has one core, so that core makes Linux's writes first, and then 
 import numpy as np
 
 from zyon.abi.memory import Region
-from zyon.board.zynq.zedboard import SecondCore
+from zyon.board.zynq.second_core import SecondCore
 
 # In QEMU's RAM but beyond the board's, and so in nobody's way.
 BOOT_ADDRESS = 0x7000_0000
@@ -28,4 +28,4 @@ def prepare_boot(memory, writes, entry_address):
     words = np.array([*_WRITER, *np.ravel(writes), 0, 0], np.uint32)
     memory.map(Region(BOOT_ADDRESS, words.nbytes))[:] = words.view(np.uint8)
     # The board's own driver writes the jump. Its reset line is not in the part that QEMU sees.
-    SecondCore(memory).start(entry_address)
+    SecondCore(memory, None).start(entry_address)

@@ -61,7 +61,8 @@ def headers() -> dict[str, str]:
     private = [
         _BANNER,
         "#pragma once",
-        f"#define ZYON_ABI_ID {registers.ABI_ID:#x}",
+        f"#define ZYON_ROUTINE_ABI_ID {routine_records.ROUTINE_ABI_ID:#x}",
+        f"#define ZYON_NOW_BYTES {routine_records.NOW_BYTES}",
         f"#define ZYON_ROUTINE_MAGIC {routine_records.ROUTINE_MAGIC:#x}",
         f"#define ZYON_STACK_BYTES {STACK_BYTES}",
         f"#define ZYON_IMAGE_BYTES {video_registers.IMAGE_BYTES}",

@@ -7,7 +7,7 @@ from zyon.abi import routine_records as cpu1
 PUBLIC_RECORDS = (rings.SPIKE, cpu1.ELECTRODE, cpu1.PARAMETER, cpu1.ARRAY, cpu1.RESULT)
 PRIVATE_RECORDS = (
     *(rings.FRAME_HEADER, rings.STIMULUS, rings.NOTE, rings.LOG_LINE, rings.GAP),
-    *(cpu1.ROUTINE_HEADER, cpu1.SETUP, cpu1.MAILBOX),
+    *(cpu1.ROUTINE_HEADER, cpu1.LAYOUT, cpu1.SETUP, cpu1.MAILBOX),
 )
 PUBLIC_ENUMS = (cpu1.NumberType,)
 PRIVATE_ENUMS = (

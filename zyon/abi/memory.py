@@ -35,6 +35,10 @@ class Region:
         return self.address <= address <= address + size_bytes <= self.end
 
 
+# The end of CPU1's partition, which is the end of DDR whatever the partitions' sizes.
+RUNTIME = Region(DDR_MB * MB - (128 << 10), 128 << 10)
+
+
 @dataclass(frozen=True)
 class Ring:
     """Places a ring buffer in DDR: record n is in slot n mod capacity. The writer never waits."""

@@ -1,4 +1,8 @@
-"""What Linux and CPU1 share about a routine: its tables, its set-up, and the mailbox."""
+"""What Linux and CPU1 share about a routine: its tables, its set-up, and the mailbox.
+
+A routine's ELF runs on boards of every release. So members and codes are only ever added at the
+end, and 0 in a new member means what the first release did.
+"""
 
 from enum import IntEnum
 
@@ -6,6 +10,11 @@ from zyon.abi.chain_registers import MAX_TAPS
 from zyon.abi.schema import Member, Record
 
 ROUTINE_MAGIC = int.from_bytes(b"ZYON", "little")
+ROUTINE_ABI_ID = 0x735738DD
+NOW_BYTES = 32  # Of `struct zyon_now`.
+# The watchdog's times, by CPU1's own clock.
+FRAME_LIMIT_S = 0.25
+START_LIMIT_S = 2.0
 MAX_PARAMETERS = 64
 MAX_ARRAYS = 16
 MAX_RESULTS = 64
@@ -37,6 +46,9 @@ class CoreState(IntEnum):
     FAULTED = 2
     STOPPED = 3
     FINISHED = 4
+
+
+PARKED = (CoreState.FAULTED, CoreState.STOPPED, CoreState.FINISHED)
 
 
 class Phase(IntEnum):
@@ -124,7 +136,7 @@ ROUTINE_HEADER = Record(
     "At the start of CPU1's partition. All but the first two members are addresses.",
     (
         Member("magic", "uint32", "ROUTINE_MAGIC."),
-        Member("abi_id", "uint32", "The ABI_ID that the routine was compiled against."),
+        Member("abi_id", "uint32", "ROUTINE_ABI_ID."),
         Member("parameters", "uint32", "The table of parameters."),
         Member("parameters_end", "uint32", "Just past it."),
         Member("arrays", "uint32", "The table of arrays."),
@@ -134,6 +146,29 @@ ROUTINE_HEADER = Record(
         Member("setup", "uint32", "Where the loader puts the set-up."),
         Member("electrodes", "uint32", "Where it puts an electrode for each channel."),
         Member("stacks", "uint32", "The callbacks' stack, and after it the background's."),
+    ),
+)
+
+LAYOUT = Record(
+    "layout",
+    "Where a routine's parts are, as the loader tells the runtime. All are addresses.",
+    (
+        Member("code", "uint32", "Its code, and after that the library's."),
+        Member("own_code_end", "uint32", "Between the two."),
+        Member("constants", "uint32", "Its constants and its tables."),
+        Member("shared", "uint32", "What the runtime writes and it reads."),
+        Member("shared_end", "uint32", "Just past that."),
+        Member("stacks", "uint32", "As in the header."),
+        Member("data", "uint32", "Its variables."),
+        Member("data_end", "uint32", "Just past them."),
+        *(
+            Member(f"{table}{edge}", "uint32", "As in the header.")
+            for table in ("parameters", "arrays")
+            for edge in ("", "_end")
+        ),
+        Member("now", "uint32", "The frame in hand, and the phase."),
+        *(Member(f"on_{name}", "uint32", "The callback.") for name in ("start", "frame", "stop")),
+        Member("on_return", "uint32", "Where a callback returns to."),
     ),
 )
 

@@ -6,9 +6,15 @@ from collections.abc import Callable
 from zyon.abi.batch import Batch
 from zyon.abi.records import NoteKind
 from zyon.abi.registers import Ending
-from zyon.abi.routine_records import MAX_ARRAYS, MAX_PARAMETERS, CoreState
+from zyon.abi.routine_records import (
+    FRAME_LIMIT_S,
+    MAX_ARRAYS,
+    MAX_PARAMETERS,
+    START_LIMIT_S,
+    CoreState,
+)
 from zyon.board.cpu1.driver import Cpu1Driver, describe_fault
-from zyon.board.cpu1.loader import FRAME_LIMIT_S, START_LIMIT_S, RunSetup, Turn
+from zyon.board.cpu1.loader import RunSetup, Turn
 from zyon.board.cpu1.routine import Program
 from zyon.board.overlay.driver import OverlayDriver
 from zyon.board.overlay.projector import Shown

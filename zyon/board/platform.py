@@ -30,8 +30,11 @@ class Memory(Protocol):
 class Core(Protocol):
     """Starts and stops CPU1, through its reset line."""
 
-    timer_hz: float  # Of its private timer.
     slowdown: float  # How many seconds one of its own may take at worst.
+
+    @property
+    def timer_hz(self) -> float:
+        """Of its private timer."""
 
     def start(self, entry_address: int) -> None: ...
 
@@ -65,6 +68,7 @@ class Platform:
     memory: Memory
     cpu1: Core
     feed: Feed
+    runtime: bytes  # CPU1's, as an ELF.
     live: bool = False  # Frames come by the wall clock, whatever else happens.
     relayed: bool = False  # CPU1 is real and the overlay is not, so Linux relays its commands.
     rest_address: int = 0  # Where CPU1 waits between routines, if it cannot be reset.

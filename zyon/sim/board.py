@@ -11,6 +11,7 @@ from zyon.abi.memory import Partitions
 from zyon.abi.registers import REGISTERS
 from zyon.board.platform import Platform
 from zyon.errors import ZyonError
+from zyon.firmware import runtime_elf
 from zyon.sim import native
 from zyon.sim.chain import MAX_ROLLBACK_FRAMES
 from zyon.sim.core import CLOCK_HZ, CoreModel
@@ -71,7 +72,9 @@ class SimulatedBoard:
         self._new_core = core
         self.overlay = model(source, memory)
         self.cpu1: CoreModel | None = None
-        self.platform = Platform("simulator", source.profile, partitions, self, memory, self, self)
+        self.platform = Platform(
+            "simulator", source.profile, partitions, self, memory, self, self, runtime_elf()
+        )
         # Now, so that neither a first compile nor a first touch of the rings delays a run.
         native.load("chain")
         if core is _in_unicorn:

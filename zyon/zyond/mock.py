@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from zyon.abi.memory import Partitions, Region
+from zyon.abi.memory import Region
 from zyon.abi.routine_records import MAILBOX
 from zyon.board.platform import Core, Memory, Platform
 from zyon.board.shared import view, wait_for
 from zyon.board.zynq.pynq_device import BusDevice, attach
-from zyon.board.zynq.zedboard import SecondCore
+from zyon.board.zynq.second_core import SecondCore
 from zyon.config import Config
 from zyon.errors import ZyonError
 from zyon.sim.board import SimulatedBoard
@@ -31,9 +31,9 @@ class RestingCore:
     timer_hz = 100e6
     slowdown = 5.0
 
-    def __init__(self, memory: Memory, partitions: Partitions) -> None:
+    def __init__(self, memory: Memory, mailbox: Region) -> None:
         self._words = memory.map(_WORDS).view(np.uint32)
-        self._mailbox = view(MAILBOX, memory.map(partitions.mailbox))
+        self._mailbox = view(MAILBOX, memory.map(mailbox))
 
     @staticmethod
     def is_present(memory: Memory) -> bool:
@@ -63,7 +63,7 @@ class RestingCore:
 
 def mock_platform(memory: Memory, config: Config) -> Platform:
     emulated = RestingCore.is_present(memory)
-    core: Core = RestingCore(memory, config.memory) if emulated else SecondCore(memory)
+    core: Core = (RestingCore if emulated else SecondCore)(memory, config.memory.mailbox)
     core.stop()  # A daemon that died may have left it running.
     simulator = SimulatedBoard(
         Retina(0, config.array),

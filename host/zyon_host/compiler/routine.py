@@ -1,4 +1,4 @@
-"""Compiles a C routine, and links it with the runtime into an ELF for a board's CPU1."""
+"""Compiles a C routine, and links it into an ELF for a board's CPU1."""
 
 import json
 import re
@@ -6,12 +6,12 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from zyon import toolchain
-from zyon.abi.memory import MB, STACK_BYTES, Region
+from zyon import firmware, toolchain
+from zyon.abi.memory import MB, RUNTIME, STACK_BYTES, Region
 from zyon.abi.routine import LineTable
 from zyon.errors import BadInput, unknown_name
 from zyon_host.compiler import debug_info, headers, prebuilt
-from zyon_host.compiler.source import BAREMETAL, RoutineSource
+from zyon_host.compiler.source import RoutineSource
 
 # C lets a compiler do anything with a mistake. These make it do what was written, or fault.
 _SAFETY_FLAGS = (
@@ -24,7 +24,7 @@ _SAFETY_FLAGS = (
     # Merged code would belong to no one line.
     *("-mllvm", "-enable-tail-merge=false"),
 )
-_LINK_FLAGS = ("-Wl,-T,routine.ld", "-Wl,--entry=zyon_vectors", "-Wl,-z,max-page-size=4096")
+_LINK_FLAGS = ("-Wl,-T,routine.ld", *firmware.LINK_FLAGS)
 _COPY = ".zyon-copy.c"
 _CALLBACKS = ("zyon_on_start", "zyon_on_frame", "zyon_on_stop")
 _INSTEAD = {
@@ -61,12 +61,12 @@ def compile_routine(source: RoutineSource, partition: Region, strict: bool = Fal
 
 def _compile(source: RoutineSource, folder: Path, strict: bool) -> str:
     """A step of its own, because the driver shows no warnings from one that also links."""
-    prebuilt.write_headers(folder)
+    firmware.write_headers(folder)
     # A copy, since the compiler reads only UTF-8; the directive keeps the user's own name.
     name = json.dumps(source.label, ensure_ascii=False)
     (folder / _COPY).write_text(f"#line 1 {name}\n{source.text}\n", encoding="utf-8")
     command = [
-        *prebuilt.zyon_compiler(),
+        *firmware.zyon_compiler(),
         *_SAFETY_FLAGS,
         *(["-Werror"] if strict else []),
         *("-gdwarf-4", "-iquote", source.path.resolve().parent, "-c", _COPY, "-o", "routine.o"),
@@ -85,12 +85,12 @@ def _link(source: RoutineSource, folder: Path, partition: Region) -> bytes:
             raise BadInput(
                 f"{source.label} uses {found}, which needs an operating system; {remedy}"
             )
-    memory = f"cpu1 : ORIGIN = {partition.address}, LENGTH = {partition.size_bytes}"
-    script = (BAREMETAL / "runtime" / "routine.ld").read_text(encoding="utf-8")
+    memory = f"cpu1 : ORIGIN = {partition.address}, LENGTH = {RUNTIME.address - partition.address}"
+    script = (firmware.BAREMETAL / "library" / "routine.ld").read_text(encoding="utf-8")
     (folder / "routine.ld").write_text(
         f"MEMORY {{ {memory} }}\nSTACK_BYTES = {STACK_BYTES};\n{script}", encoding="utf-8"
     )
-    command = [*prebuilt.compiler(), "routine.o", *prebuilt.objects(), *_LINK_FLAGS]
+    command = [*firmware.compiler(), "routine.o", *prebuilt.objects(), *_LINK_FLAGS]
     try:
         toolchain.run_compiler([*command, "-o", "out.elf"], folder)
     except toolchain.CompilerRefused as error:

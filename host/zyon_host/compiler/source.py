@@ -6,14 +6,12 @@ from pathlib import Path
 
 from zyon.disk import read_start, read_whole
 from zyon.errors import BadInput, unknown_name
+from zyon.firmware import BAREMETAL
 from zyon.textfile import read_text
 from zyon_host.compiler.headers import with_headers
 from zyon_host.plugins import experiment_names, find_experiment
 
 MAX_ELF_BYTES = 32 << 20
-
-_INSTALLED = Path(__file__).parents[1] / "baremetal"
-BAREMETAL = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parents[3] / "baremetal"
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from zyon.board.overlay.settings import BoardSettings
 from zyon.board.zynq import devcfg, logic, zedboard
 from zyon.board.zynq.bitstream import parse_bitstream
 from zyon.board.zynq.logic import Logic
+from zyon.board.zynq.second_core import SecondCore
 from zyon.board.zynq.slcr import Slcr
 from zyon.errors import BadInput, ZyonError
 from zyon.system.overlays import OverlayStore
@@ -40,7 +41,7 @@ def load(chip, tmp_path):
     """Without PYNQ, and each time as a new daemon would."""
 
     def by_a_new_daemon(number, clock_mhz=100):
-        fresh = Logic(chip, tmp_path)
+        fresh = Logic(chip, tmp_path, SecondCore(chip, None))
         fresh.load(design(number), SMALL.rings, clock_mhz)
         fresh.claim()
 
@@ -66,7 +67,9 @@ def fail_with(chip, fault, monkeypatch):
 
 @pytest.mark.parametrize("order", [">u4", "<u4"])
 def test_empty_logic_gets_every_word_and_gp0_is_left_alone(chip, tmp_path, order):
-    Logic(chip, tmp_path).load(parse_bitstream(bin_file(5, order=order), "x"), SMALL.rings, 100)
+    Logic(chip, tmp_path, SecondCore(chip, None)).load(
+        parse_bitstream(bin_file(5, order=order), "x"), SMALL.rings, 100
+    )
     assert np.array_equal(chip.received, np.frombuffer(bin_file(5), ">u4"))
     assert (chip.story, chip.gp0_accesses, chip.locked) == (RELOAD[1:], 0, False)
 
@@ -240,7 +243,9 @@ def test_an_overlay_that_differs_from_the_drivers_is_refused_and_erased(chip, bo
 def test_pynqs_overlay_loads_a_file_and_checks_its_part_first(chip, tmp_path, pynq_device):
     from pynq import Overlay
 
-    device = pynq_device.LoadingDevice(chip, Logic(chip, tmp_path), SMALL.rings, 100)
+    device = pynq_device.LoadingDevice(
+        chip, Logic(chip, tmp_path, SecondCore(chip, None)), SMALL.rings, 100
+    )
     path = tmp_path / "mine.bit"
     path.with_suffix(".hwh").write_text(hardware_description())
     path.write_bytes(bit_file(4))

@@ -1,5 +1,7 @@
 """The real board's back end, with a sparse file standing in for physical memory."""
 
+import time
+
 import pytest
 
 from tests.board.zynq.fake_root import FakeRoot
@@ -7,9 +9,12 @@ from tests.support import SMALL, planted
 from zyon.abi.memory import Partitions
 from zyon.abi.profile import BIOCAM_X
 from zyon.abi.registers import ABI_ID, BASE_ADDRESS, REGISTERS
+from zyon.abi.routine_records import MAILBOX, CoreState
 from zyon.board.driver import BoardDriver
 from zyon.board.overlay.settings import BoardSettings
+from zyon.board.shared import view
 from zyon.board.zynq import zedboard
+from zyon.board.zynq.logic import Logic
 from zyon.errors import ZyonError
 
 
@@ -70,7 +75,7 @@ def test_memory_that_cannot_be_opened_is_explained(root):
 def test_cpu1_is_started_through_address_0_and_cpu0_is_left_alone(root):
     control, other_bits = root.words(0xF800_0244), 0x100
     control[0] = other_bits
-    core = zedboard.SecondCore(root.memory)
+    core = zedboard.SecondCore(root.memory, SMALL.mailbox)
     core.stop()
     assert control[0] == other_bits | 0x22
     core.start(0x1F00_0020)
@@ -97,3 +102,23 @@ def test_pynq_learns_every_register_from_the_description(bench, pynq_device):
     assert int(pipeline.register_map.ID) == ABI_ID
     for register in REGISTERS:
         assert getattr(pipeline.register_map, register.name).address == register.offset
+
+
+@pytest.mark.parametrize("by_daemon", [True, False])
+def test_a_routine_that_a_dead_daemon_left_is_parked_before_its_reset(root, monkeypatch, by_daemon):
+    control = root.words(0xF800_0244)
+    zedboard.SecondCore(root.memory, SMALL.mailbox).start(0x1F00_0020)
+    mailbox, story = view(MAILBOX, root.memory.map(SMALL.mailbox)), []
+    mailbox.state = CoreState.READY
+
+    def take_time(seconds):
+        story.append((int(control[0]), mailbox.stop))
+        mailbox.state = CoreState.STOPPED if len(story) == 3 else CoreState.READY
+
+    monkeypatch.setattr(time, "sleep", take_time)
+    monkeypatch.setattr(Logic, "_erase", lambda self: None)
+    if by_daemon:
+        zedboard.ZedBoard(BIOCAM_X, SMALL, root.path).silence()
+    else:
+        zedboard.silence_board(root.path)
+    assert (story, control[0]) == ([(0, 1)] * 3, 0x22)

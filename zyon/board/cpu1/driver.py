@@ -6,13 +6,19 @@ import numpy as np
 
 from zyon.abi.memory import STACK_BYTES
 from zyon.abi.routine import LineTable
-from zyon.abi.routine_records import MAILBOX, CoreState, Phase, Trap
-from zyon.board.cpu1.loader import FRAME_LIMIT_S, START_LIMIT_S, Loader, RunSetup, Turn
+from zyon.abi.routine_records import (
+    FRAME_LIMIT_S,
+    MAILBOX,
+    PARKED,
+    START_LIMIT_S,
+    CoreState,
+    Phase,
+    Trap,
+)
+from zyon.board.cpu1.loader import Loader, RunSetup, Turn
 from zyon.board.cpu1.routine import Program
 from zyon.board.platform import Platform
 from zyon.board.shared import ahead, view, wait_for
-
-_PARKED = (CoreState.FAULTED, CoreState.STOPPED, CoreState.FINISHED)
 
 # A member or an item of what a null pointer points to lies a little above 0.
 _NULL_BELOW = 0x1_0000
@@ -71,7 +77,7 @@ class Cpu1Driver:
         self._sent = self._wanted = None
 
     def park_and_reset(self) -> None:
-        """A reset in the middle of an access to the overlay could leave the bus hanging."""
+        """Gives a routine that is running its zyon_on_stop."""
         if self.state == CoreState.READY:
             self.ask_to_stop()
             wait_for(lambda: self.parked, FRAME_LIMIT_S * 2)
@@ -83,7 +89,7 @@ class Cpu1Driver:
         self._loader.load(program.routine, run, turn)
         self.mailbox.state, self.mailbox.stop = CoreState.STARTING, 0
         self._send(program)
-        self._core.start(program.routine.executable.entry_address)
+        self._core.start(self._loader.runtime.entry_address)
 
     def wait_started(self) -> bool:
         wait_for(lambda: self.state != CoreState.STARTING, self._patience_s)
@@ -122,7 +128,7 @@ class Cpu1Driver:
 
     @property
     def parked(self) -> bool:
-        return self.state in _PARKED
+        return self.state in PARKED
 
     def margin_us(self) -> float | None:
         ticks = int(self.mailbox.margin_ticks)

@@ -8,16 +8,16 @@ import numpy as np
 from zyon.abi import routine_records as records
 from zyon.abi.batch import Records
 from zyon.abi.chain_registers import MAX_TAPS
-from zyon.abi.memory import Rings
+from zyon.abi.memory import STACK_BYTES, Rings
 from zyon.abi.profile import ArrayProfile
+from zyon.abi.registers import ABI_ID
+from zyon.abi.routine_records import FRAME_LIMIT_S, START_LIMIT_S
+from zyon.board.cpu1.elf import find_symbols, parse_elf
 from zyon.board.cpu1.routine import Routine
 from zyon.board.platform import Platform
 from zyon.dsp.parameters import ChainParameters, rounded_taps
-from zyon.errors import BadInput
+from zyon.errors import BadInput, ZyonError
 
-# The watchdog's times, by CPU1's own clock.
-FRAME_LIMIT_S = 0.25
-START_LIMIT_S = 2.0
 # Spikes older than this are no basis for a stimulus.
 MAX_BACKLOG_S = 0.02
 # Time enough to end the longest call into the runtime, and to put the background aside.
@@ -78,25 +78,38 @@ def electrodes(profile: ArrayProfile) -> Records:
 
 
 class Loader:
-    """Writes a routine's code, the table of electrodes and its set-up into CPU1's partition."""
+    """Writes the board's own runtime, and a routine's unprivileged parts, into CPU1's partition."""
 
     def __init__(self, platform: Platform) -> None:
         self.platform = platform
         self._electrodes = electrodes(self.platform.profile)
         self._words = self.platform.memory.map(self.platform.partitions.cpu1).view(np.uint64)
+        self.runtime = parse_elf(platform.runtime)
+        self._own = find_symbols(platform.runtime, ("zyon_abi_id", "zyon_setup_", "zyon_layout_"))
+        if self._own["zyon_abi_id"] != ABI_ID:
+            raise ZyonError("CPU1's runtime.elf is of another release; build the system again")
 
     def load(self, routine: Routine, run: RunSetup, turn: Turn) -> None:
         """CPU1 must be in reset."""
-        for segment in routine.executable.segments:
+        for segment in self.runtime.segments:
             self.write(segment.address, segment.data, segment.size_bytes)
-        self.write(routine.addresses["electrodes"], self._electrodes.tobytes())
+        at = routine.addresses
+        for start, end in ((at["code"], at["shared"]), (at["data"], at["data_end"])):
+            self.write(start, routine.executable.image(start, end), end - start)
+        # Zeros whatever the ELF has there, since the runtime relies on what it shares.
+        self.write(at["shared"], b"", at["shared_end"] - at["shared"])
+        self.write(at["stacks"], b"", 2 * STACK_BYTES)
+        self.write(at["electrodes"], self._electrodes.tobytes())
+        layout = tuple(at[member.name] for member in records.LAYOUT.members)
+        self.write(self._own["zyon_layout_"], np.array(layout, records.LAYOUT.dtype).tobytes())
         values = {**self._of_array(run), **self._of_memory(run.rings), **self._of_time()}
         values |= vars(run.options) | vars(turn)
         taps = np.zeros(MAX_TAPS)
         taps[: len(run.chain.taps)] = rounded_taps(run.chain, self.platform.profile)
         members = {**values, "taps": taps}
         row = tuple(members[member.name] for member in records.SETUP.members)
-        self.write(routine.addresses["setup"], np.array(row, records.SETUP.dtype).tobytes())
+        for address in (self._own["zyon_setup_"], at["setup"]):
+            self.write(address, np.array(row, records.SETUP.dtype).tobytes())
 
     def write(self, address: int, data: bytes, size_bytes: int = 0) -> None:
         """`data`, and then zeros up to `size_bytes`."""

@@ -1,7 +1,6 @@
 """A compiled routine, checked against the board before any of it is loaded."""
 
 import reprlib
-import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,11 +8,11 @@ import numpy as np
 
 from zyon.abi import routine_records as records
 from zyon.abi.batch import Records
-from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.abi.memory import Region
-from zyon.abi.registers import ABI_ID
 from zyon.abi.routine import ArraySpec, LineTable, ParameterSpec, ResultSpec
 from zyon.abi.schema import Record
+from zyon.board.cpu1.elf import Executable, parse_elf
+from zyon.board.cpu1.layout import check_shared, find_layout
 from zyon.errors import BadInput, unknown_name
 from zyon.typed import as_number
 
@@ -21,67 +20,6 @@ _NUMBER_TYPES = {each.value: each.name.lower() for each in records.NumberType}
 Values = dict[str, float | Records]
 
 TYPE_LIMITS = {"int": (-(2**31), 2**31 - 1), "float": (-3.4028235e38, 3.4028235e38)}
-
-# The linker makes a handful. Each costs the loader its whole size, however small the file is.
-MAX_SEGMENTS = 16
-
-_HEADER = struct.Struct("<6s10xHH4xII10xHH")
-_PROGRAM_HEADER = struct.Struct("<II4xIII8x")
-_IDENTITY = b"\x7fELF\x01\x01"  # 32 bits, little-endian
-_EXECUTABLE, _ARM, _LOADABLE = 2, 40, 1
-
-
-@dataclass(frozen=True)
-class Segment:
-    """A piece of an ELF file, and the address that it is loaded at."""
-
-    address: int
-    data: bytes
-    size_bytes: int  # Beyond the data, zeros.
-
-
-@dataclass(frozen=True)
-class Executable:
-    """What the loader needs of an ELF file: its segments, and where it starts."""
-
-    entry_address: int
-    segments: tuple[Segment, ...]
-
-    def read(self, address: int, size_bytes: int) -> bytes:
-        for segment in self.segments:
-            offset = address - segment.address
-            if 0 <= offset <= offset + size_bytes <= len(segment.data):
-                return segment.data[offset : offset + size_bytes]
-        raise BadInput(f"the ELF has no data at {address:#x}")
-
-
-def parse_elf(elf: bytes) -> Executable:
-    """Reads the loadable segments of an ARM executable. The board has no ELF library."""
-    if len(elf) < _HEADER.size or not elf.startswith(_IDENTITY[:4]):
-        raise BadInput("the routine is not an ELF file")
-    identity, kind, machine, entry, table, entry_bytes, count = _HEADER.unpack_from(elf)
-    if (identity, kind, machine) != (_IDENTITY, _EXECUTABLE, _ARM):
-        raise BadInput("the ELF is not a linked executable for 32-bit little-endian ARM")
-    if entry_bytes != _PROGRAM_HEADER.size or table + count * entry_bytes > len(elf):
-        raise BadInput("the ELF's table of segments is damaged or cut short")
-    segments: list[Segment] = []
-    unclaimed_bytes = len(elf)
-    for row in _PROGRAM_HEADER.iter_unpack(elf[table : table + count * entry_bytes]):
-        kind, offset, address, file_bytes, memory_bytes = row
-        if kind != _LOADABLE or not memory_bytes:
-            continue
-        unclaimed_bytes -= file_bytes
-        if offset + file_bytes > len(elf) or file_bytes > memory_bytes or unclaimed_bytes < 0:
-            raise BadInput(f"the ELF's segment at {address:#x} is damaged or cut short")
-        if len(segments) == MAX_SEGMENTS:
-            raise BadInput(f"the ELF has more than {MAX_SEGMENTS} segments to load")
-        end = address + memory_bytes
-        if any(
-            address < each.address + each.size_bytes and each.address < end for each in segments
-        ):
-            raise BadInput(f"the ELF's segment at {address:#x} overlaps another")
-        segments.append(Segment(address, elf[offset : offset + file_bytes], memory_bytes))
-    return Executable(entry, tuple(segments))
 
 
 def checked_number(spec: ParameterSpec, value: object) -> float:
@@ -135,7 +73,7 @@ class Routine:
     arrays: tuple[ArraySpec, ...]
     results: tuple[ResultSpec, ...]
     lines: LineTable
-    addresses: dict[str, int]  # Those of its header.
+    addresses: dict[str, int]  # Those of its header and its layout.
     array_buffers: tuple[tuple[int, int], ...]  # The two addresses of each array.
 
     def defaults(self) -> Values:
@@ -237,10 +175,10 @@ def _header(executable: Executable, partition: Region) -> dict[str, int]:
     header = {member.name: int(row[member.name]) for member in layout.members}
     if header["magic"] != records.ROUTINE_MAGIC:
         raise BadInput("the ELF was not linked with Zyon's runtime")
-    if header["abi_id"] != ABI_ID:
+    if header["abi_id"] != records.ROUTINE_ABI_ID:
         raise BadInput(
             f"the routine was compiled for ABI {header['abi_id']:#010x}, but the board has "
-            f"{ABI_ID:#010x}; use the same release of Zyon on both"
+            f"{records.ROUTINE_ABI_ID:#010x}; compile it again"
         )
     return header
 
@@ -248,19 +186,12 @@ def _header(executable: Executable, partition: Region) -> dict[str, int]:
 def parse_routine(elf: bytes, partition: Region, lines: LineTable | None = None) -> Routine:
     executable = parse_elf(elf)
     _require_inside(partition, [(each.address, each.size_bytes) for each in executable.segments])
-    _require_inside(partition, [(executable.entry_address, 4)])
-    header = _header(executable, partition)
+    header = find_layout(elf, _header(executable, partition), partition)
     parameters = _table(executable, header, records.PARAMETER, records.MAX_PARAMETERS)
     arrays = _table(executable, header, records.ARRAY, records.MAX_ARRAYS)
     results = _table(executable, header, records.RESULT, records.MAX_RESULTS)
     buffers = arrays[["buffers", "buffer_bytes"]].tolist()
-    # All else that the loader will write to.
-    written = [
-        (header["setup"], records.SETUP.size_bytes),
-        (header["electrodes"], MAX_CHANNELS * records.ELECTRODE.size_bytes),
-        *((first + n * size, size) for first, size in buffers for n in range(2)),
-    ]
-    _require_inside(partition, written)
+    check_shared(header, parameters, arrays)
     return Routine(
         executable,
         tuple(map(_parameter, parameters)),

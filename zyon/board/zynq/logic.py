@@ -9,7 +9,7 @@ import numpy as np
 from zyon.abi.memory import Region
 from zyon.abi.registers import ABI_ID, BASE_ADDRESS, REGISTERS
 from zyon.board.overlay.driver import IDLE_TIMEOUT_S
-from zyon.board.platform import Memory
+from zyon.board.platform import Core, Memory
 from zyon.board.shared import wait_for
 from zyon.board.zynq import clocks
 from zyon.board.zynq.bitstream import Bitstream
@@ -56,8 +56,9 @@ class Logic:
     design that has been claimed as ours is ever asked to stop.
     """
 
-    def __init__(self, memory: Memory, root: Path, owns_cpu1: bool = True) -> None:
-        self._memory, self._owns_cpu1 = memory, owns_cpu1
+    def __init__(self, memory: Memory, root: Path, cpu1: Core | None) -> None:
+        """With no `cpu1`, that core is Linux's."""
+        self._memory, self._cpu1 = memory, cpu1
         self._slcr = Slcr(memory)
         self._devcfg = Devcfg(memory, self._slcr)
         self._claim_file, self._claimed = root / CLAIM_FILE, False
@@ -120,8 +121,8 @@ class Logic:
             ours = registers.read(REGISTERS["ID"].offset) == ABI_ID
             if ours:
                 registers.write(REGISTERS["RUN"].offset, 0)
-        if self._owns_cpu1:
-            self._slcr.stop_cpu1()
+        if self._cpu1:
+            self._cpu1.stop()
         if ours and registers:
             # A burst that is cut off may jam its port. If it never ends, a reset is all there is.
             wait_for(lambda: not registers.read(REGISTERS["BUSY"].offset), IDLE_TIMEOUT_S)

@@ -23,6 +23,10 @@ class Slcr(RegisterPage):
     def stop_cpu1(self) -> None:
         self.change(_CPU_RESETS, on=_CPU1_RESET | _CPU1_CLOCK_STOP)
 
+    @property
+    def cpu1_stopped(self) -> bool:
+        return bool(self.read(_CPU_RESETS) & (_CPU1_RESET | _CPU1_CLOCK_STOP))
+
     def release_cpu1(self) -> None:
         self.change(_CPU_RESETS, off=_CPU1_RESET)
         self.change(_CPU_RESETS, off=_CPU1_CLOCK_STOP)

@@ -6,42 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from zyon.abi.memory import Partitions, Region
+from zyon.abi.memory import MAILBOX_BYTES, Partitions, Region
 from zyon.abi.profile import ArrayProfile
 from zyon.board.overlay.driver import OverlayDriver
-from zyon.board.platform import Bus, Memory, Platform
+from zyon.board.platform import Bus, Platform
 from zyon.board.zynq.bitstream import Bitstream
-from zyon.board.zynq.clocks import core_mhz
 from zyon.board.zynq.logic import Logic
 from zyon.board.zynq.physical import PhysicalMemory
-from zyon.board.zynq.slcr import Slcr
+from zyon.board.zynq.second_core import SecondCore
 from zyon.errors import ZyonError
-
-LOAD_PC_FROM_NEXT_WORD = 0xE51F_F004
-
-
-class SecondCore:
-    """Starts and stops the real CPU1, by its reset and clock bits."""
-
-    slowdown = 1.0
-
-    def __init__(self, memory: Memory) -> None:
-        self._slcr = Slcr(memory)
-        # The private timers run at half the cores' clock.
-        self.timer_hz = core_mhz(self._slcr) * 1e6 / 2
-        self._reset_vector = memory.map(Region(0, 8)).view(np.uint32)
-
-    def start(self, entry_address: int) -> None:
-        self.stop()
-        # Out of reset the core runs from address 0, which Linux keeps free for a jump like this.
-        self._reset_vector[:] = (LOAD_PC_FROM_NEXT_WORD, entry_address)
-        self._slcr.release_cpu1()
-
-    def stop(self) -> None:
-        self._slcr.stop_cpu1()
-
-    def notify(self) -> None:
-        """It polls the mailbox."""
+from zyon.firmware import runtime_elf
 
 
 class CameraLink:
@@ -102,7 +76,11 @@ class ZedBoard:
 
     @cached_property
     def _logic(self) -> Logic:
-        return Logic(self.memory, self._root)
+        return Logic(self.memory, self._root, self._cpu1)
+
+    @cached_property
+    def _cpu1(self) -> SecondCore:
+        return SecondCore(self.memory, self._partitions.mailbox)
 
     def _platform_of(self, bus: Bus) -> Platform:
         profile = self._profile
@@ -113,16 +91,22 @@ class ZedBoard:
                 f"{profile.clock_mhz} MHz; load the bitstream for that profile"
             )
         self._logic.claim()
-        cpu1 = SecondCore(self.memory)
-        return Platform(
-            "zedboard", profile, self._partitions, bus, self.memory, cpu1, CameraLink(), live=True
-        )
+        parts = bus, self.memory, self._cpu1, CameraLink(), runtime_elf()
+        return Platform("zedboard", profile, self._partitions, *parts, live=True)
 
 
 def silence_board(root: Path = Path("/")) -> None:
     """`ZedBoard.silence` with no configuration. A CPU1 that Linux is running on is left alone."""
     _check_chip(root)
-    Logic(PhysicalMemory(root / "dev/mem"), root, owns_cpu1=not _linux_uses_cpu1(root)).silence()
+    memory = PhysicalMemory(root / "dev/mem")
+    cpu1 = None if _linux_uses_cpu1(root) else SecondCore(memory, _reserved_mailbox(root))
+    Logic(memory, root, cpu1).silence()
+
+
+def _reserved_mailbox(root: Path) -> Region | None:
+    for node in root.glob("proc/device-tree/reserved-memory/zyon-exchange@*/reg"):
+        return Region(int.from_bytes(node.read_bytes()[:4], "big"), MAILBOX_BYTES)
+    return None
 
 
 def _check_chip(root: Path) -> None:

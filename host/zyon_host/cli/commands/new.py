@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from zyon.errors import BadInput, shell_word
+from zyon.firmware import BAREMETAL
 from zyon_host.cli import terminal
-from zyon_host.compiler.source import BAREMETAL
 
 _TEMPLATES = BAREMETAL / "template"
 

@@ -1,5 +1,8 @@
 /* The compiler driver puts CPU1's partition in front of this, as the MEMORY block `cpu1`, and the
- * size of a stack. Each part starts a page, since mmu.c gives each its own permissions. */
+ * size of a stack. Each part starts a page, since mmu.c gives each its own permissions.
+ *
+ * A board loads neither .runtime nor .runtime_data. They are for boards of the first release,
+ * which have no runtime of their own. */
 
 PHDRS {
     code PT_LOAD;
@@ -14,13 +17,14 @@ SECTIONS {
         KEEP(*(.zyon_header))
         KEEP(*(.vectors))
         *runtime.o(.text .text.* .rodata .rodata.*)
+        zyon_runtime_code_end = .;
     } > cpu1 :code
 
     .text : ALIGN(4096) {
         zyon_routine_code = .;
         *routine.o(.text .text.*)
         zyon_routine_code_end = .;
-        *(.zyon_return .text .text.*)
+        *(.text .text.*)
     } > cpu1 :code
 
     .rodata : ALIGN(4096) {
@@ -50,6 +54,7 @@ SECTIONS {
         . += 4096;
         zyon_runtime_stack_top = .;
         *runtime.o(.bss .bss.*)
+        zyon_runtime_data_end = .;
     } > cpu1 :zeros
 
     .stacks (NOLOAD) : ALIGN(4096) {
