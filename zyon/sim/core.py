@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 CLOCK_HZ = 666_666_667
-# Estimates, never measured on a board: there is no model of the pipeline or the caches.
+# Estimates, never measured on a board: there is no model of the pipeline.
 INSTRUCTION_CYCLES = 2
 BUS_CYCLES = 100  # For a register of the overlay.
 PRIVATE_CYCLES = 10  # For one of the core's timers.
+DDR_CYCLES = 80  # For a cache miss, or an uncached read. Only the strict core counts these.
 NEVER = (1 << 63) - 1
 
 

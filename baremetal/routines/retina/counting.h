@@ -11,7 +11,7 @@ ZYON_FLOAT(lone_uv, 55, 0, 5000, "uV", "A smaller spike on one electrode alone i
 ZYON_RESULT(ignored_frames, ""); /* at the end: those with more spikes than could be compared */
 
 #define MOST_SPIKES 128      /* More in one frame are an artefact. */
-#define JUDGED_A_SECOND 6e5f /* as many as there is time for; the others wait */
+#define JUDGED_A_SECOND 5e5f /* as many as there is time for with cold caches; the others wait */
 #define QUEUE 512
 #define MOST_TOLERANCE 8
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zyon.abi.batch import Records
-from zyon.abi.memory import STACK_BYTES
+from zyon.abi.memory import RUNTIME, STACK_BYTES
 from zyon.board.cpu1.routine import Program
 from zyon.board.overlay.settings import Limits
 from zyon.protocol.messages import RoutineInfo
@@ -18,8 +18,9 @@ from zyon_host.compiler.debug_info import section_sizes
 from zyon_host.testing.trial import Inputs, Trial, TrialResult
 
 CYCLE_MODEL = (
-    f"an estimate, never measured on a board: {core.INSTRUCTION_CYCLES} cycles an instruction and "
-    f"{core.BUS_CYCLES} a register of the overlay, with nothing for cache misses"
+    f"an estimate, never measured on a board: {core.INSTRUCTION_CYCLES} cycles an instruction, "
+    f"{core.BUS_CYCLES} a register of the overlay, and {core.DDR_CYCLES} a cache miss or an "
+    "uncached read"
 )
 
 
@@ -135,13 +136,12 @@ def _scenario(outcome: TrialResult, rate_hz: float) -> ScenarioReport:
 
 def _memory(trial: Trial, stack_bytes: int) -> MemoryUse:
     sizes, partition = section_sizes(trial.compiled.elf), trial.config.memory.cpu1
-    end = max(each.address + each.size_bytes for each in trial.routine.executable.segments)
     return MemoryUse(
         code_bytes=sizes.get(".text", 0) + sizes.get(".rodata", 0),
         variable_bytes=sizes.get(".data", 0) + sizes.get(".bss", 0),
         stack_bytes=stack_bytes,
         stack_limit_bytes=STACK_BYTES,
-        total_bytes=end - partition.address,
+        total_bytes=trial.routine.addresses["data_end"] - partition.address + RUNTIME.size_bytes,
         partition_bytes=partition.size_bytes,
     )
 
@@ -153,7 +153,10 @@ def check(
     on_progress: Callable[[int], object] | None = None,
 ) -> Report:
     profile, program = trial.profile, Program.of(trial.routine, inputs.values)
-    outcomes = {name: trial.run(script, inputs, on_progress) for name, script in scripts.items()}
+    outcomes = {
+        name: trial.run(script, inputs, on_progress, strict=True)
+        for name, script in scripts.items()
+    }
     return Report(
         describe_program(checksum(trial.compiled.elf), trial.name, program),
         profile.channels,

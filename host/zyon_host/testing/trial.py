@@ -21,6 +21,7 @@ from zyon.protocol.messages import RoutineInfo, RunInfo
 from zyon.server.runs.routines import checksum, describe_program
 from zyon.sim.board import SimulatedBoard
 from zyon.sim.cpu1.emulated import EmulatedCpu1
+from zyon.sim.cpu1.strict import StrictCpu1
 from zyon.sim.scripted import Script
 from zyon_host.compiler import RoutineSource, compile_routine
 
@@ -69,12 +70,17 @@ class Trial:
         self.uv_per_count = profile.uv_per_filtered_count
 
     def run(
-        self, script: Script, inputs: Inputs, on_progress: Callable[[int], object] | None = None
+        self,
+        script: Script,
+        inputs: Inputs,
+        on_progress: Callable[[int], object] | None = None,
+        strict: bool = False,
     ) -> TrialResult:
-        """`on_progress` is told how many more frames are done."""
+        """`on_progress` is told how many more frames are done. `strict` models the caches."""
         first = program = Program.of(self.routine, inputs.values)
         changes = {frame: self.routine.check(values) for frame, values in inputs.changes.items()}
-        with closing(SimulatedBoard(script, self.config.memory)) as simulator:
+        new_core = StrictCpu1 if strict else EmulatedCpu1
+        with closing(SimulatedBoard(script, self.config.memory, core=new_core)) as simulator:
             board = BoardDriver(simulator.platform, BoardSettings(self.config.limits))
             for image, pixels in inputs.images.items():
                 board.projector.send(image, pixels)
@@ -104,7 +110,8 @@ class Trial:
         costs = costs[costs["instructions"] > 0]
         arrays = vars(decode_batch(Batch.join(batches), began))
         block = WholeRun(**arrays, profile=self.profile, routines=(info,))
-        return TrialResult(block, run.fault, run.late_frames, run.worst_late_us, costs, stack_bytes)
+        fault = (isinstance(core, StrictCpu1) and core.violation) or run.fault
+        return TrialResult(block, fault, run.late_frames, run.worst_late_us, costs, stack_bytes)
 
     def _stack_bytes(self, simulator: SimulatedBoard) -> int:
         region = Region(self.routine.addresses["stacks"], 2 * STACK_BYTES)

@@ -11,7 +11,7 @@ typedef struct {
     uint32_t instructions, cycles;
 } cpu1_cost;
 
-typedef enum { CPU1_RUNNING, CPU1_PAUSED, CPU1_IDLE, CPU1_ABORTED } cpu1_state;
+typedef enum { CPU1_RUNNING, CPU1_PAUSED, CPU1_IDLE, CPU1_ABORTED, CPU1_VIOLATED } cpu1_state;
 
 /* The private timer and watchdog, and this core's side of the interrupt controller. */
 typedef struct {
@@ -51,6 +51,45 @@ typedef struct {
     cpu1_write writes[1024]; /* more than one of Unicorn's blocks can make */
 } cpu1_core;
 
+typedef enum {
+    CPU1_LAWFUL,
+    CPU1_FETCH_WITH_MMU_OFF,
+    CPU1_STALE_SINCE_RESET,
+    CPU1_STALE_LINE,
+    CPU1_DIRTY_LINE_DROPPED,
+    CPU1_UNALIGNED_DEVICE,
+    CPU1_UNALIGNED
+} cpu1_violation;
+
+typedef struct {
+    uint32_t tags[256][4];
+    uint8_t victims[256];
+} cpu1_cache;
+
+/* The strict mode. */
+typedef struct {
+    /* Set once. */
+    cpu1_core *core;
+    const uint8_t *ddr;
+    uint8_t *copies; /* of the lines that are cached, at their places in DDR */
+    uint32_t *marks; /* one for each line of DDR */
+    uint32_t ddr_address, ddr_bytes, ddr_cycles;
+    int write_type, registers[16]; /* Unicorn's numbers */
+    /* The first violation. */
+    cpu1_violation violation;
+    uint32_t address, pc, wrote;
+    /* Kept by the hooks. */
+    uint32_t control, table_base, sets_dropped, instructions_dropped, translations_dropped;
+    uint32_t flushes[256], burst_pc, burst_end;
+    int64_t burst_block;
+    uint8_t ways_ever[256], ways_lately[256], page_kinds[1048576];
+    cpu1_cache data, instructions;
+} cpu1_memory;
+
+void cpu1_on_control(void *engine, uint64_t address, uint32_t size_bytes, cpu1_memory *memory);
+void cpu1_on_fetch(void *engine, uint64_t address, uint32_t size_bytes, cpu1_memory *memory);
+void cpu1_on_access(void *engine, int type, uint64_t address, int size_bytes, int64_t value,
+                    cpu1_memory *memory);
 void cpu1_take_vector(void *engine, cpu1_core *core, uint32_t slot, uint32_t link);
 void cpu1_on_block(void *engine, uint64_t address, uint32_t size_bytes, cpu1_core *core);
 void cpu1_on_exception(void *engine, uint32_t exception, cpu1_core *core);

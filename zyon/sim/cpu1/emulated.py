@@ -110,7 +110,11 @@ class EmulatedCpu1:
     def _execute(self, address: int) -> int | None:
         """Returns where to go on from, or None if the core will do nothing more."""
         engine, core = self._engine, self._core
-        if error := engine.run(address):
+        error = engine.run(address)
+        if core.state == self._hooks.CPU1_VIOLATED:
+            core.state = self._hooks.CPU1_RUNNING
+            return self._violated()
+        if error:
             return self._abort(_ERRORS.get(error, Trap.BAD_READ))
         if core.state == self._hooks.CPU1_ABORTED:
             core.state = self._hooks.CPU1_RUNNING
@@ -125,14 +129,18 @@ class EmulatedCpu1:
         core.cycle = max(core.cycle, core.timers.interrupt_cycle)
         return engine.read_register(arm_const.UC_ARM_REG_PC) | bool(status & _THUMB)
 
-    def _abort(self, trap: Trap) -> int | None:
+    def _violated(self) -> int | None:
+        raise AssertionError("only the strict core finds violations")
+
+    def _abort(self, trap: Trap, known: tuple[int, int, int] | None = None) -> int | None:
+        """`known` is the pc, the status and the address of an abort that Unicorn did not see."""
         if self._aborted:
             return None  # The handler has trapped too, and would do so for ever.
         self._aborted, engine = True, self._engine
-        link = engine.read_register(arm_const.UC_ARM_REG_PC) + 4
+        link = (known[0] if known else engine.read_register(arm_const.UC_ARM_REG_PC)) + 4
         if trap is Trap.BAD_READ:
             link += 4
-            status, address = engine.last_data_abort()
+            status, address = known[1:] if known else engine.last_data_abort()
             engine.write_control_register(_FAULT_STATUS, status)
             engine.write_control_register(_FAULT_ADDRESS, address)
         self._hooks.cpu1_take_vector(engine.handle, self._core, trap, link % (1 << 32))

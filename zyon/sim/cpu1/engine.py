@@ -75,9 +75,10 @@ class Engine:
             )
         )
 
-    def hook(self, kind: int, function: Any, context: Any) -> None:
-        hook, everywhere = self._ffi.new("size_t *"), (1, 0)
-        self._check(self._lib.uc_hook_add(self.handle, hook, kind, function, context, *everywhere))
+    def hook(self, kind: int, function: Any, context: Any, address: int | None = None) -> None:
+        """At one address, or else everywhere."""
+        hook, span = self._ffi.new("size_t *"), (1, 0) if address is None else (address, address)
+        self._check(self._lib.uc_hook_add(self.handle, hook, kind, function, context, *span))
 
     def read_register(self, number: int) -> int:
         value = self._ffi.new("uint32_t *")
