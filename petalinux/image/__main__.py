@@ -43,8 +43,10 @@ def build(config_file: Path, bitstream: Path | None, compress: bool) -> None:
         with timed("card"):
             folder = emptied(WORK / "card")
             loaders = {name: loader / name for name in ("boot.bin", "u-boot.img")}
+            kernel_fit = fit.seal(kernel_fit, squashfs, folder / "kernel.fit")
+            script = boot_script.build(folder)
             image, bundle = folder / "card.img", folder / "system.zip"
-            card.create(image, {**loaders, "boot.scr": boot_script.build(folder), **boot_files})
+            card.create(image, {**loaders, "boot.scr": script, **boot_files})
             card.write_slot(image, "a", squashfs, kernel_fit)
             write_bundle(bundle, system, squashfs, kernel_fit)
 
@@ -55,6 +57,7 @@ def build(config_file: Path, bitstream: Path | None, compress: bool) -> None:
             bundle.replace(outputs.BUNDLE)
             outputs.publish(squashfs, outputs.ROOT)
             outputs.publish(kernel_fit, outputs.FIT)
+            outputs.publish(script, outputs.BOOT_SCRIPT)
             lists = [
                 (each / "versions").read_text() for each in (loader, linux, libraries, packages)
             ]

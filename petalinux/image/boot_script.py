@@ -23,6 +23,7 @@ def text() -> str:
     for name, slot in layout.SLOTS.items():
         kernel_bytes = slot.start_bytes + layout.KERNEL_OFFSET_BYTES
         values[f"ROOT_{name.upper()}"] = f"{layout.CARD_DEVICE}p{slot.number}"
+        values[f"ROOT_SECTOR_{name.upper()}"] = sectors(slot.start_bytes)
         values[f"KERNEL_SECTOR_{name.upper()}"] = sectors(kernel_bytes)
     script = re.sub(r"(?m)^#.*\n", "", (FILES / "u-boot/boot.cmd").read_text())
     return re.sub(r"@(\w+)@", lambda found: values[found[1]], script)

@@ -1,11 +1,13 @@
 """The kernel and its device tree in one file, with the hashes that U-Boot checks."""
 
 import shutil
+import zlib
 from pathlib import Path
 
 from petalinux.image.stage import FILES, cached, run
 from zyon.abi.generate_devicetree import reserved_memory
 from zyon.abi.memory import Partitions
+from zyon.system.layout import SECTOR_BYTES
 
 SOURCES = FILES / "devicetree"
 DESCRIPTION = FILES / "u-boot/kernel.its"
@@ -25,6 +27,20 @@ def pack(folder: Path) -> Path:
     shutil.copy(DESCRIPTION, folder)
     run("mkimage", "--fit", DESCRIPTION.name, "kernel.fit", cwd=folder)
     return folder / "kernel.fit"
+
+
+def seal(fit: Path, root: Path, sealed: Path) -> Path:
+    """A copy that carries the root's checksum, which the boot script tests."""
+    content = root.read_bytes()
+    shutil.copyfile(fit, sealed)
+    # The two sizes are text, since U-Boot might take a number's four bytes for some.
+    for name, kind, value in (
+        ("bytes", "s", len(content)),
+        ("sectors", "s", -(-len(content) // SECTOR_BYTES)),
+        ("crc32", "x", zlib.crc32(content)),
+    ):
+        run("fdtput", "--type", kind, sealed, "/", f"zyon-root-{name}", f"{value:#x}")
+    return sealed
 
 
 def build(kernel: Path, partitions: Partitions) -> Path:

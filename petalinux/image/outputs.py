@@ -10,6 +10,7 @@ COMPRESSED = BUILD / "zyon-sd.img.xz"
 CHECKSUM = BUILD / "zyon-sd.img.xz.sha256"
 VERSIONS = BUILD / "zyon-sd.versions.txt"
 BUNDLE = BUILD / "zyon-system.zip"
+BOOT_SCRIPT = BUILD / "boot.scr"  # For a card that has an older one.
 
 # The pieces, for tests.
 ROOT = BUILD / "zyon-root.squashfs"

@@ -28,19 +28,37 @@ fi
 # This kernel's rootwait has no limit. With rootdelay, a missing card is a panic and a new try.
 setenv zyon_arguments console=ttyPS0,115200 maxcpus=1 panic=10 clk_ignore_unused net.ifnames=0 ro rootfstype=squashfs rootdelay=3
 
+# The kernel's file has its root's checksum. That of the first release has none, and is believed.
+setenv zyon_check_root '
+	setenv zyon_whole yes
+	if fdt addr ${kernel_addr_r} && fdt get value zyon_bytes / zyon-root-bytes; then
+		fdt get value zyon_sectors / zyon-root-sectors
+		fdt get addr zyon_crc / zyon-root-crc32
+		setenv zyon_whole
+		${devtype} read ${ramdisk_addr_r} ${zyon_start} ${zyon_sectors} && crc32 ${ramdisk_addr_r} ${zyon_bytes} ${ramdisk_addr_r} && cmp.b ${ramdisk_addr_r} ${zyon_crc} 4 && setenv zyon_whole yes
+	fi
+'
+
 # bootm returns only if the kernel is absent or fails its hashes.
 setenv zyon_boot '
 	if test ${slot} = a; then
 		setenv zyon_root @ROOT_A@
+		setenv zyon_start @ROOT_SECTOR_A@
 		setenv zyon_kernel @KERNEL_SECTOR_A@
 	else
 		setenv zyon_root @ROOT_B@
+		setenv zyon_start @ROOT_SECTOR_B@
 		setenv zyon_kernel @KERNEL_SECTOR_B@
 	fi
 	setenv bootargs ${zyon_arguments} root=${zyon_root} zyon.slot=${slot} ${zyon_mark}
 	echo "Zyon: booting slot ${slot}"
-	${devtype} read ${kernel_addr_r} ${zyon_kernel} @KERNEL_SECTORS@ && bootm ${kernel_addr_r}
-	echo "Zyon: slot ${slot} has no whole kernel"
+	if ${devtype} read ${kernel_addr_r} ${zyon_kernel} @KERNEL_SECTORS@; then
+		test -n "${zyon_last_resort}" || run zyon_check_root
+		if test -n "${zyon_whole}${zyon_last_resort}"; then
+			bootm ${kernel_addr_r}
+		fi
+	fi
+	echo "Zyon: slot ${slot} is empty or damaged"
 '
 
 # A trial is struck off before it is booted, so that any reset ends it.
@@ -64,6 +82,11 @@ if test "${zyon_trial}" = a || test "${zyon_trial}" = b; then
 fi
 
 setenv zyon_mark
+for slot in ${zyon_order}; do
+	run zyon_boot
+done
+# The damage may lie in a file that is never read, and a board that starts can be updated.
+setenv zyon_last_resort yes
 for slot in ${zyon_order}; do
 	run zyon_boot
 done

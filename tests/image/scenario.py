@@ -14,6 +14,7 @@ from tests.image.machine import list_fat, read_fat
 from tests.image.rig import MOCK, say
 from tests.support import zyon_command
 from zyon.system import layout
+from zyon.system.boot_state import read_state
 from zyon_host import RunFault, ZyonError, connect
 
 MOST_RESIDENT_MB = 120
@@ -206,7 +207,22 @@ def update_system(rig):
     )
 
 
+def damage_root(rig):
+    """One byte of the confirmed system's root is damaged"""
+    if read_state(rig.machine.card).slot == "a":
+        update_system(rig)
+    rig.machine.kill()
+    with rig.machine.card.open("r+b") as card:
+        card.seek(layout.SLOTS["b"].start_bytes + 20 * layout.MB)
+        byte = card.read(1)[0]
+        card.seek(-1, 1)
+        card.write(bytes([byte ^ 1]))
+    assert "slot b is empty or damaged" in rig.boot()
+    _assert_on(rig, "a")
+    assert "slot b is damaged" in rig.zyon("status").stdout
+
+
 STEPS = (
     *(first_boot, wrong_settings, run_routine, record_on_card, cut_recording, fill_card),
-    *(cut_update, cut_trial, update_system),
+    *(cut_update, cut_trial, update_system, damage_root),
 )

@@ -14,7 +14,7 @@ from petalinux.image.stage import CHECKOUT, FILES
 
 RECIPE = (FILES / "meta-zyon/recipes-zyon/zyon/zyon.bb").read_text()
 # The card's second core is real, or QEMU's, and nothing there loads these.
-WITH_UNICORN = {"zyon.sim.cpu1.emulated", "zyon.sim.cpu1.engine"}
+WITH_UNICORN = {f"zyon.sim.cpu1.{name}" for name in ("emulated", "engine", "strict")}
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +88,7 @@ def test_the_recipe_installs_the_same_package(package, tmp_path):
     """BitBake's variables are spelt as the shell's."""
     source = tmp_path / "source"
     shutil.copytree(CHECKOUT / "zyon", source / "zyon")
+    shutil.copy(package / "runtime.elf", source)
     steps = re.search(r"(?s)do_install\(\) \{\n(.*?)\n\n", RECIPE)[1]
     names = {"S": source, "D": tmp_path, "PYTHON_SITEPACKAGES_DIR": "/site", "nonarch_libdir": "/l"}
     subprocess.run(["sh", "-euc", steps], env={**os.environ, **names}, check=True)

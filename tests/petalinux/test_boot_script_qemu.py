@@ -21,17 +21,23 @@ GAVE_UP = b"neither slot can be booted"
 class Card:
     """Each slot's kernel knows which slot it was written to."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, sealed=True):
         self.path = folder / "card.img"
         card.create(self.path, {"boot.scr": boot_script.build(folder)})
-        (folder / "root").write_bytes(b"root")
+        (folder / "root").write_bytes(b"root" * 30_001 + b"end-of-root")
         kernel = assemble(Path(__file__).with_name("print_devicetree.S"))
         (folder / "zImage").write_bytes(kernel.read_bytes() + b"end-of-kernel")
         for slot in SLOTS:
             # This U-Boot takes only a tree that is for its own machine.
             tree = f'/dts-v1/; / {{ model = "tree-of-{slot}"; compatible = "linux,dummy-virt"; }};'
             run("dtc", "--out", folder / "zyon.dtb", "-", stdin=tree)
-            card.write_slot(self.path, slot, folder / "root", fit.pack(folder))
+            packed = fit.pack(folder)
+            if sealed:
+                packed = fit.seal(packed, folder / "root", folder / "sealed.fit")
+            card.write_slot(self.path, slot, folder / "root", packed)
+
+    def damage_root(self, slot):
+        self.write(SLOTS[slot].start_bytes + 4 * 30_001 + len("end-of-roo"), b"?")
 
     def read(self, offset_bytes, size_bytes):
         with self.path.open("rb") as file:
@@ -139,6 +145,26 @@ def test_a_slot_with_a_damaged_device_tree_gives_way_to_the_other(sd):
     write_state(sd.path, BootState("b"))
     sd.damage("b", b"tree-of-b")
     assert sd.boot() == "a"
+
+
+@pytest.mark.parametrize(("confirmed", "other"), ["ab", "ba"])
+def test_a_confirmed_slot_with_a_damaged_root_gives_way_to_the_other(sd, confirmed, other):
+    write_state(sd.path, BootState(confirmed))
+    sd.damage_root(confirmed)
+    assert sd.boot() == other
+
+
+def test_a_damaged_root_is_booted_when_there_is_nothing_else(sd):
+    sd.damage_root("a")
+    sd.erase_kernel("b")
+    assert sd.boot() == "a"
+
+
+def test_a_system_of_the_first_release_has_no_checksum_and_still_boots(sd, tmp_path):
+    (tmp_path / "first").mkdir()
+    first = Card(tmp_path / "first", sealed=False)
+    write_state(first.path, BootState("a", trial="b"))
+    assert first.boot() == "b on trial"
 
 
 def test_with_no_kernel_at_all_it_says_so(sd):

@@ -1,7 +1,11 @@
+import re
+import shutil
+
 import pytest
 
 from petalinux.image.fit import compile_devicetree
-from petalinux.image.stage import run
+from petalinux.image.stage import FILES, run
+from zyon.abi.generate_devicetree import reserved_memory
 from zyon.abi.memory import Partitions
 
 # The nodes of the kernel's own tree that Zyon's refers to.
@@ -54,3 +58,23 @@ def test_it_keeps_three_clocks_on_arms_the_watchdog_and_names_no_phy(compiled):
     assert "reset-on-timeout" in get("--properties", "/watchdog")
     assert "phy-handle" not in get("--properties", "/ethernet")
     assert get("--list", "/ethernet") == []
+
+
+@pytest.mark.parametrize("folder", ["dts", "dts/xilinx"])
+def test_the_yocto_layer_reserves_them_in_the_kernels_own_tree(need, tmp_path, folder):
+    """The stock ZedBoard machine boots that tree. The task is run as BitBake would, twice."""
+    need("gcc", "dtc", "fdtget")
+    append = (FILES / "meta-zyon/recipes-kernel/linux/linux-xlnx_%.bbappend").read_text()
+    task = re.search(r"(?s)do_configure:append:zynq\(\) \{(.*)\}", append)[1]
+    board = tmp_path / "arch/arm/boot" / folder / "zynq-zed.dts"
+    board.parent.mkdir(parents=True)
+    board.write_text(BOARD)
+    shutil.copy(FILES / "devicetree/zyon.dtsi", tmp_path)
+    (tmp_path / "zyon-memory.dtsi").write_text(reserved_memory(Partitions()))
+    run("sh", "-ec", f"S={tmp_path} WORKDIR={tmp_path}\n{task * 2}")
+    source = run("gcc", "-E", "-P", "-nostdinc", "-undef", "-x", "assembler-with-cpp", board)
+    run("dtc", "--include", board.parent, "--out", tmp_path / "zed.dtb", "-", stdin=source)
+    nodes = run("fdtget", "--list", tmp_path / "zed.dtb", "/reserved-memory").split()
+    assert {f"zyon-{name}@{at.address:x}" for name, at in Partitions().reserved().items()} < {
+        *nodes
+    }

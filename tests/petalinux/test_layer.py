@@ -5,12 +5,14 @@ import re
 
 from petalinux.image import application, services
 from petalinux.image.stage import CHECKOUT, FILES
+from zyon.firmware import PREBUILT_RUNTIME
 
 RECIPE = (FILES / "meta-zyon/recipes-zyon/zyon/zyon.bb").read_text()
 
 
 def test_the_recipe_takes_the_same_files_as_the_image():
-    taken = set(re.findall(r"file://([\w.]+)", RECIPE))
+    taken = set(re.findall(r"file://([\w.]+)", RECIPE)) - {PREBUILT_RUNTIME.name}
+    assert f"{{S}}/{PREBUILT_RUNTIME.name} " in RECIPE
     assert taken == services.PLACES.keys() - {"rootfs"} | {"LICENSE", "zyon", "zyon.yaml"}
     assert all((FILES / name).exists() or (CHECKOUT / name).exists() for name in taken)
 

@@ -15,6 +15,7 @@ from zyon.server.access.audit import Audit
 from zyon.server.access.keys import KEY_FILE_NAME, Access
 from zyon.server.storage import Storage
 from zyon.server.system import Hardware
+from zyon.system.boot_state import read_state
 from zyon.system.card_settings import FILE_NAME, read_card_settings
 from zyon.system.machine import Machine
 from zyon.system.notify import Notifier
@@ -61,7 +62,16 @@ class Appliance:
             "the network was not set up",
             lambda: machine.join_network(self.config.name, self.config.network),
         )
+        self._attempt("the card's boot state cannot be read", self._note_damaged_slot)
         self.hardware = self._bring_up()
+
+    def _note_damaged_slot(self) -> None:
+        wanted = read_state(self._machine.card).slot
+        if wanted != self._machine.slot and not self._machine.trial_boot:
+            self._warnings.append(
+                f"slot {wanted} is damaged, so this is the older system in the other; "
+                "install the newer one again with `zyon update`, and distrust the card"
+            )
 
     def status(self) -> SystemStatus:
         return SystemStatus(

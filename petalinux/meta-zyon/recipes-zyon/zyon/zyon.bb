@@ -2,10 +2,11 @@ SUMMARY = "Zyon's daemon, with its services and its default configuration"
 LICENSE = "BSD-3-Clause"
 LIC_FILES_CHKSUM = "file://LICENSE;md5=7a3d1650630e04bfd668b5b91d049be5"
 
-FILESEXTRAPATHS:prepend := "${ZYON_FILES}:${ZYON_CHECKOUT}:"
+FILESEXTRAPATHS:prepend := "${ZYON_FILES}:${ZYON_CHECKOUT}:${ZYON_GENERATED}:"
 SRC_URI = " \
     file://LICENSE;subdir=source \
     file://zyon;subdir=source \
+    file://runtime.elf;subdir=source \
     file://systemd;subdir=source \
     file://scripts;subdir=source \
     file://network;subdir=source \
@@ -36,6 +37,8 @@ do_install() {
     cp -R ${S}/zyon ${D}${PYTHON_SITEPACKAGES_DIR}
     # The readers of other people's formats are for a host.
     rm -r ${D}${PYTHON_SITEPACKAGES_DIR}/zyon/files
+    # Not executable, so that packaging leaves it the symbols that the loader needs.
+    install -m 0644 ${S}/runtime.elf ${D}${PYTHON_SITEPACKAGES_DIR}/zyon
     find ${D}${PYTHON_SITEPACKAGES_DIR} -name __pycache__ -prune -exec rm -r {} +
 
     cp -R ${S}/network/. ${D}${nonarch_libdir}/systemd/network
