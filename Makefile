@@ -9,12 +9,13 @@ test test-quick test-pynq test-sanitized: export OMP_NUM_THREADS = 1
 SANITIZE := gcc -g1 -fsanitize=address,undefined -fno-sanitize-recover=all
 
 .PHONY: demo test test-quick test-pynq test-sanitized test-wheel lint bench generate bitstream resources clean
-.PHONY: bench-experiments bench-analysis bench-arm design-space soak image test-image simulators synthesiser qemu
+.PHONY: bench-experiments bench-analysis bench-arm design-space soak image test-image simulators qemu
+.PHONY: timing prove test-netlist
 
 demo: .venv/installed
 	$(BIN)/zyon demo
 
-test: .venv/installed-dev simulators synthesiser qemu
+test: .venv/installed-dev simulators qemu
 	ZYON_REQUIRE_GATEWARE=1 ZYON_REQUIRE_QEMU=1 ZYON_REQUIRE_RELEASES=1 $(BIN)/pytest $(PYTEST_FLAGS)
 
 test-quick: .venv/installed-dev
@@ -65,7 +66,7 @@ bench-arm: .venv/installed
 	$(BIN)/python -m benchmarks daemon_on_arm
 
 # For example: make design-space QUIROGA=$HOME/Simulator
-design-space: .venv/installed-bench simulators synthesiser
+design-space: .venv/installed-bench simulators
 	$(BIN)/python -m benchmarks.design_space $(if $(QUIROGA),--quiroga "$(QUIROGA)")
 
 # For example: make soak MINUTES=3. It runs in real time, unless FAST=1.
@@ -77,13 +78,26 @@ generate: .venv/installed
 	cp build/generated/abi.md docs/abi.md
 	$(BIN)/python -m zyon_host.cli.reference docs/commands.md
 
-# For example: make bitstream PROFILE=sinaps, or DENOISER=1.
+# For example: make bitstream PROFILE=sinaps, CONFIG=zyon.yaml or DENOISER=1.
 bitstream: .venv/installed-gateware
-	$(BIN)/python -m overlays.zedboard.bitstream $(PROFILE) $(if $(DENOISER),--denoiser)
+	$(BIN)/python -m overlays.zedboard.bitstream $(PROFILE) $(if $(DENOISER),--denoiser) \
+		$(if $(CONFIG),--config "$(CONFIG)")
 
 # Every profile, or those in PROFILE.
-resources: .venv/installed-gateware synthesiser
+resources: .venv/installed-gateware
 	$(BIN)/python -m overlays.zedboard.resources $(PROFILE)
+
+timing: .venv/installed-gateware
+	$(BIN)/python -m overlays.zedboard.timing $(PROFILE) $(if $(DENOISER),--denoiser)
+
+# Every proof, or those in PROOF; and each again with a planted bug, which it must find.
+prove: .venv/installed-gateware
+	$(BIN)/python -m overlays.proofs.prove $(PROOF)
+
+# On what Yosys makes of the design: Vivado's script and constraints, and a simulation of its cells.
+test-netlist: .venv/installed-dev simulators
+	@command -v tclsh >/dev/null || .ci/apt-install tcl
+	ZYON_REQUIRE_GATEWARE=1 $(BIN)/pytest -q tests/netlist/check_*.py
 
 # For example: make image BITSTREAM=zyon.bit CONFIG=zyon.yaml. XZ=0 leaves it uncompressed.
 image: .venv/installed
@@ -95,9 +109,6 @@ test-image: image
 
 simulators:
 	@{ command -v verilator && command -v g++; } >/dev/null || .ci/apt-install verilator g++
-
-synthesiser:
-	@command -v yosys >/dev/null || .ci/apt-install yosys
 
 qemu:
 	@command -v qemu-system-arm >/dev/null || .ci/apt-install qemu-system-arm

@@ -4,6 +4,9 @@ from amaranth import signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
+# Every aligned word of Camera Link: its 24 data bits, and above them its four control bits.
+RAW_WORDS = wiring.Signature({"valid": Out(1), "word": Out(28)})
+
 
 def live_samples(sample_bits: int) -> wiring.Signature:
     """In the order of the wire, at most one a clock, with no way to say wait.

@@ -9,12 +9,19 @@ from amaranth.back import rtlil
 
 from benchmarks.design_space import thesis
 from benchmarks.tables import table_head, table_row
-from overlays import verilog
+from overlays import verilog, yosys
 from overlays.chain import fir
 from overlays.chain.chain import Chain
 from overlays.chain.pipeline import Stage
 from overlays.zedboard.netlist import TOP
-from overlays.zedboard.synthesis import CACHE, Z7020, cached_resources, yosys_version
+from overlays.zedboard.synthesis import (
+    CACHE,
+    Z7020,
+    cells_of,
+    count_resources,
+    synthesise,
+    top_module,
+)
 from zyon.abi.chain_registers import MAX_TAPS
 from zyon.abi.profile import BIOCAM_X
 
@@ -56,7 +63,7 @@ def _chain(channels: int, sample_bits: int) -> Usage:
 
 def _usage(name: str, text: str) -> Usage:
     print(f"Synthesising {name}, unless {CACHE} has it.", file=sys.stderr)
-    resources = cached_resources(text)
+    resources = count_resources(cells_of(top_module(synthesise(text))))
     return [resources[kind] for kind in SHOWN]
 
 
@@ -70,7 +77,7 @@ def _row(profile: str, part: str, ours: Usage, theirs: Usage = ()) -> str:
 
 def resource_table() -> Iterator[str]:
     yield (
-        f"By Yosys {yosys_version()}. Taps, detector and window are registers, so no setting "
+        f"By Yosys {yosys.version()}. Taps, detector and window are registers, so no setting "
         "changes these figures, and nor does the frame rate."
     )
     yield from table_head("profile", "part", "LUT", "BRAM36", "DSP48", "of a Z-7020", "published")

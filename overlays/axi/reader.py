@@ -4,10 +4,11 @@ from typing import Any
 
 from amaranth import Module, Mux, Signal
 from amaranth.lib import stream, wiring
-from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
 from overlays.axi.bus import BURST_BYTES, MAX_BEATS, READ_PORT, RING
+from overlays.queues import Queue
+from overlays.shallow import held, less
 
 QUEUE_WORDS = 512
 
@@ -26,33 +27,38 @@ class WordReader(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.queue = queue = SyncFIFOBuffered(width=64, depth=QUEUE_WORDS)
+        m.submodules.queue = queue = Queue(64, QUEUE_WORDS)
         ar, r = self.bus.ar, self.bus.r
-        offset = Signal.like(self.ring.size_bytes)
-        promised, unanswered = Signal(range(QUEUE_WORDS + 1)), Signal(8)
-        asks = self.enable & ~ar.valid & (promised <= QUEUE_WORDS - MAX_BEATS)
+        # It asks in every fourth clock at most, and keeps its books in the others.
+        step, asks = Signal(2), Signal()
+        offset, promised = Signal.like(self.ring.size_bytes), Signal(range(QUEUE_WORDS + 1))
+        asked, answered = Signal(8), Signal(8)
+        room = held(m, less(promised, QUEUE_WORDS - MAX_BEATS + 1))
+        at_end = held(m, ~less(offset, self.ring.size_bytes))
+        taken = held(m, self.words.valid & self.words.ready)
+        m.d.sync += [
+            step.eq(step + 1),
+            asks.eq((step == 0) & self.enable & room & ~ar.valid),
+            promised.eq(promised + Mux(asks, MAX_BEATS - taken, -taken)),
+            answered.eq(answered + (r.valid & r.p.last)),
+            self.idle.eq(asked == answered),
+        ]
+        with m.If(ar.ready):
+            m.d.sync += ar.valid.eq(0)
         with m.If(asks):
             m.d.sync += [
                 ar.valid.eq(1),
                 ar.p.addr.eq(self.ring.address + offset),
                 offset.eq(offset + BURST_BYTES),
+                asked.eq(asked + 1),
             ]
-        with m.If(ar.valid):
-            m.d.sync += ar.valid.eq(~ar.ready)
-            with m.If(offset == self.ring.size_bytes):
-                m.d.sync += offset.eq(0)
-        taken = Signal()
-        m.d.sync += [
-            taken.eq(self.words.valid & self.words.ready),
-            promised.eq(promised + Mux(asks, MAX_BEATS, 0) - taken),
-            unanswered.eq(unanswered + asks - (r.valid & r.p.last)),
-        ]
+        with m.Elif((step == 3) & at_end):
+            m.d.sync += offset.eq(0)
         m.d.comb += [
             ar.p.len.eq(MAX_BEATS - 1),
             r.ready.eq(1),
-            queue.w_en.eq(r.valid),
-            queue.w_data.eq(r.p.data),
-            self.idle.eq(unanswered == 0),
+            queue.write.eq(r.valid),
+            queue.word.eq(r.p.data),
         ]
-        wiring.connect(m, queue.r_stream, wiring.flipped(self.words))
+        wiring.connect(m, queue.words, wiring.flipped(self.words))
         return m

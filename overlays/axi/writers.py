@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
-from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
 from overlays.axi.bus import MAX_BEATS, RING, WRITE_PORT
+from overlays.queues import LEVEL_LAG, Queue
+from overlays.shallow import held, less
 
 QUEUE_WORDS = 512
 RECORD_BITS = 128
@@ -16,8 +17,8 @@ RECORD_BITS = 128
 class WordWriter(wiring.Component):
     """Writes words in bursts that end on multiples of 16 words, or sooner while `flush` is high.
 
-    `room` falls while there is still space for `margin` words. `idle` says that DDR has
-    acknowledged every word. While it is idle, `skip` passes over that many words.
+    `room` falls while there is still space for `margin` words. `idle` says, three clocks late, that
+    DDR has acknowledged every word. While it is idle, `skip` passes over that many words.
     """
 
     bus: Out(WRITE_PORT)
@@ -35,56 +36,83 @@ class WordWriter(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.queue = queue = SyncFIFOBuffered(width=64, depth=QUEUE_WORDS)
-        aw, w, b = self.bus.aw, self.bus.w, self.bus.b
-        position = Signal(len(self.ring.size_bytes) - 3)
-        unclaimed, unanswered = Signal.like(queue.level), Signal(8)
-        beats_left, beats = Signal(range(MAX_BEATS + 1)), Signal(range(MAX_BEATS + 1))
+        m.submodules.queue = queue = Queue(64, QUEUE_WORDS)
+        m.d.comb += [queue.write.eq(self.valid), queue.word.eq(self.word)]
+        m.d.sync += self.room.eq(less(queue.level, QUEUE_WORDS - self._margin - LEVEL_LAG))
+        # A burst's address goes out ahead of its data, so the data never pauses between bursts.
+        queued = Signal()
+        self._plan(m, queued)
+        self._send(m, queue.words, queued)
+        return m
 
-        sending = aw.valid | (beats_left != 0)
-        to_boundary = (MAX_BEATS - position[:4])[:5]
-        fills = unclaimed[5:].any() | (unclaimed[:5] >= to_boundary)
-        # The books follow a clock behind a burst's start, and the wrap a clock behind them.
-        begins, claims, wraps = Signal(), Signal(), Signal()
-        wanted = fills | (self.flush & (unclaimed != 0))
-        m.d.comb += begins.eq(wanted & ~sending & ~claims & ~wraps)
+    def _plan(self, m: Module, queued: Any) -> None:
+        """Goes round six steps, far quicker than a whole burst is sent."""
+        aw, b = self.bus.aw, self.bus.b
+        steps = Signal(6, init=1)
+        checking, wrapping, measuring, planning, beginning, claiming = steps
+        m.d.sync += steps.eq(steps.rotate_left(1))
+
+        position = Signal(len(self.ring.size_bytes) - 3)
+        received, claimed = Signal(range(2 * QUEUE_WORDS)), Signal(range(2 * QUEUE_WORDS))
+        asked, answered = Signal.like(received), Signal.like(received)
+        unclaimed = held(m, (received - claimed)[: len(received)])
+        to_boundary, at_hand, beats = (Signal(range(MAX_BEATS + 1)) for _ in range(3))
+        outside, begins, stride, skipped = Signal(), Signal(), Signal(16), Signal(16)
+        all_claimed = held(m, received == claimed)
+        all_answered = held(m, asked == answered)
+        with m.If(checking):
+            m.d.sync += outside.eq(~less(position, self.ring.size_bytes[3:]))
+        with m.If(wrapping & outside):
+            m.d.sync += position.eq(0)
+        with m.If(measuring):
+            m.d.sync += [
+                to_boundary.eq(MAX_BEATS - position[:4]),
+                at_hand.eq(Mux(unclaimed[4:].any(), MAX_BEATS, unclaimed[:4])),
+            ]
+        with m.If(planning):
+            short = less(at_hand, to_boundary)
+            m.d.sync += beats.eq(Mux(short, at_hand, to_boundary))
+            m.d.sync += begins.eq((~short | (self.flush & at_hand.any())) & ~aw.valid & ~queued)
+        with m.Else():
+            m.d.sync += begins.eq(0)
+        with m.If(aw.ready):
+            m.d.sync += aw.valid.eq(0)
         with m.If(begins):
-            planned = Mux(fills, to_boundary, unclaimed[:5])
             m.d.sync += [
                 aw.valid.eq(1),
                 aw.p.addr.eq(self.ring.address + (position << 3)),
-                aw.p.len.eq(planned - 1),
-                beats.eq(planned),
-                beats_left.eq(planned),
+                aw.p.len.eq(beats - 1),
+                queued.eq(1),
+                claimed.eq(claimed + beats),
+                asked.eq(asked + 1),
             ]
-        with m.If(aw.valid & aw.ready):
-            m.d.sync += aw.valid.eq(0)
-        with m.If(w.valid & w.ready):
-            m.d.sync += beats_left.eq(beats_left - 1)
-
-        m.d.sync += [claims.eq(begins), wraps.eq(claims | self.skip.any())]
-        claimed = Mux(claims, beats, 0)
         m.d.sync += [
-            position.eq(position + (claimed | self.skip)),
-            unclaimed.eq(unclaimed + self.valid - claimed),
-            unanswered.eq(unanswered + claims - b.valid),
-            self.room.eq(queue.level < QUEUE_WORDS - self._margin),
+            stride.eq(Mux(begins, beats, skipped)),
+            skipped.eq(Mux(beginning & ~begins, 0, skipped) + self.skip),
+            received.eq(received + self.valid),
+            answered.eq(answered + b.valid),
+            self.idle.eq(all_claimed & all_answered),
         ]
-        with m.If(wraps & (position == self.ring.size_bytes[3:])):
-            m.d.sync += position.eq(0)
+        with m.If(claiming):
+            m.d.sync += position.eq(position + stride)
+        m.d.comb += b.ready.eq(1)
 
+    def _send(self, m: Module, words: Any, queued: Any) -> None:
+        aw, w = self.bus.aw, self.bus.w
+        sending, beats_left = Signal(), Signal(range(MAX_BEATS))
         m.d.comb += [
-            queue.w_en.eq(self.valid),
-            queue.w_data.eq(self.word),
-            w.valid.eq(queue.r_rdy & (beats_left != 0)),
-            w.p.data.eq(queue.r_data),
+            w.valid.eq(sending & words.valid),
+            w.p.data.eq(words.payload),
             w.p.strb.eq(0xFF),
-            w.p.last.eq(beats_left == 1),
-            queue.r_en.eq(w.valid & w.ready),
-            b.ready.eq(1),
-            self.idle.eq((unclaimed == 0) & (unanswered == 0)),
+            words.ready.eq(sending & w.ready),
         ]
-        return m
+        moves = words.valid & w.ready
+        with m.If(~sending | (moves & w.p.last)):
+            m.d.sync += [sending.eq(queued), beats_left.eq(aw.p.len), w.p.last.eq(aw.p.len == 0)]
+            with m.If(queued):
+                m.d.sync += queued.eq(0)
+        with m.Elif(moves):
+            m.d.sync += [beats_left.eq(beats_left - 1), w.p.last.eq(beats_left == 1)]
 
 
 class RecordWriter(wiring.Component):
@@ -99,7 +127,11 @@ class RecordWriter(wiring.Component):
         m = Module()
         aw, w, b = self.bus.aw, self.bus.w, self.bus.b
         under_way, offset_mask = Signal(), Signal.like(self.ring.size_bytes)
-        m.d.sync += offset_mask.eq(self.ring.size_bytes - 1)
+        m.d.sync += [offset_mask.eq(self.ring.size_bytes - 1), self.records.ready.eq(b.valid)]
+        with m.If(aw.ready):
+            m.d.sync += aw.valid.eq(0)
+        with m.If(w.valid & w.ready):
+            m.d.sync += [w.p.last.eq(~w.p.last), w.valid.eq(~w.p.last)]
         with m.If(self.records.valid & ~under_way):
             m.d.sync += [
                 under_way.eq(1),
@@ -107,18 +139,13 @@ class RecordWriter(wiring.Component):
                 aw.p.addr.eq(self.ring.address + (self.written << 4 & offset_mask)),
                 w.valid.eq(1),
             ]
-        with m.If(aw.valid & aw.ready):
-            m.d.sync += aw.valid.eq(0)
-        with m.If(w.valid & w.ready):
-            m.d.sync += [w.p.last.eq(~w.p.last), w.valid.eq(~w.p.last)]
-        with m.If(b.valid):
+        with m.If(self.records.ready):
             m.d.sync += [under_way.eq(0), self.written.eq(self.written + 1)]
         m.d.comb += [
             aw.p.len.eq(1),
             w.p.data.eq(self.records.payload.word_select(w.p.last, 64)),
             w.p.strb.eq(0xFF),
             b.ready.eq(1),
-            self.records.ready.eq(b.valid),
         ]
         return m
 
@@ -135,26 +162,29 @@ class WriteArbiter(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         aw, w, b = self.bus.aw, self.bus.w, self.bus.b
-        turn, granted = Signal(range(len(self.writers))), Signal()
-        address_sent, data_sent = Signal(), Signal()
+        count = len(self.writers)
+        # A bit for each writer: whose turn it is, and whose address and data are let through.
+        turn, passes_address, passes_data = Signal(count, init=1), Signal(count), Signal(count)
         m.d.comb += b.ready.eq(1)
         for number, writer in enumerate(self.writers):
-            m.d.comb += [writer.b.valid.eq(b.valid & (b.p.id == number)), writer.b.p.eq(b.p)]
-            with m.If(turn == number):
-                for ours, theirs, sent in ((aw, writer.aw, address_sent), (w, writer.w, data_sent)):
+            m.d.sync += writer.b.valid.eq(b.valid & (b.p.id == number))
+            for ours, theirs, passes in (
+                (aw, writer.aw, passes_address),
+                (w, writer.w, passes_data),
+            ):
+                m.d.comb += theirs.ready.eq(ours.ready & passes[number])
+                with m.If(passes[number]):
                     m.d.comb += [
                         ours.payload.eq(theirs.payload),
                         ours.p.id.eq(number),
-                        ours.valid.eq(theirs.valid & granted & ~sent),
-                        theirs.ready.eq(ours.ready & granted & ~sent),
+                        ours.valid.eq(theirs.valid),
                     ]
-                with m.If(writer.aw.valid):
-                    m.d.sync += granted.eq(1)
-                with m.If((address_sent & data_sent) | ~(granted | writer.aw.valid)):
-                    m.d.sync += [granted.eq(0), address_sent.eq(0), data_sent.eq(0)]
-                    m.d.sync += turn.eq((number + 1) % len(self.writers))
-        with m.If(aw.valid & aw.ready):
-            m.d.sync += address_sent.eq(1)
-        with m.If(w.valid & w.ready & w.p.last):
-            m.d.sync += data_sent.eq(1)
+            with m.If(writer.aw.valid & writer.aw.ready):
+                m.d.sync += passes_address[number].eq(0)
+            with m.If(writer.w.valid & writer.w.ready & writer.w.p.last):
+                m.d.sync += passes_data[number].eq(0)
+        with m.If(~passes_address.any() & ~passes_data.any()):
+            granted = turn & Cat(writer.aw.valid for writer in self.writers)
+            m.d.sync += [passes_address.eq(granted), passes_data.eq(granted)]
+            m.d.sync += turn.eq(turn.rotate_left(1))
         return m

@@ -3,6 +3,7 @@
 from amaranth import Cat, Const, Mux, Value
 
 from overlays.chain.pipeline import Staged, earliest
+from overlays.shallow import less
 from zyon.abi.chain_registers import ALPHA_FRACTION_BITS
 from zyon.dsp.thresholds import LEVEL_FRACTION_BITS
 
@@ -12,7 +13,7 @@ FINE_BITS = LEVEL_FRACTION_BITS - COARSE_FRACTION_BITS
 
 
 def smaller(a: Value, b: Value | int) -> Value:
-    return Mux(a < b, a, b)
+    return Mux(less(a, b), a, b)
 
 
 def log2(value: Value) -> Value:
@@ -28,7 +29,7 @@ def exceeds(size: Staged, alpha: Staged, level: Staged) -> Staged:
     at = earliest(alpha, level)
     product = at.register(at(level)[FINE_BITS:] * at(alpha))
     at = earliest(size, product)
-    return at.register(at(size) > at(product)[COARSE_FRACTION_BITS + ALPHA_FRACTION_BITS :])
+    return at.register(less(at(product)[COARSE_FRACTION_BITS + ALPHA_FRACTION_BITS :], at(size)))
 
 
 def square_root(square: Staged) -> Staged:

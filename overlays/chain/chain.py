@@ -12,12 +12,15 @@ from overlays.chain.noise import close_epoch
 from overlays.chain.pipeline import Stage, Staged, earliest, steady
 from overlays.chain.state import NOISE, RUNNING, SIZE_BITS, Epoch, Frame, Noise, Peak, Sample
 from overlays.chain.store import ChannelStore
+from overlays.shallow import REPLICATED
 from zyon.abi.chain_registers import CHAIN_REGISTERS, CHANNEL_TABLE, MAX_CHANNELS, MAX_TAPS
 from zyon.abi.schema import Register
 from zyon.dsp.thresholds import FADE_EPOCHS
 
 # Enough for the deepest delay line. The output waits for it, so it is the same for every array.
-LATENCY = 60
+LATENCY = 61
+# A channel's number addresses many RAMs, and a shift register in a LUT could not be copied.
+_ADDRESS = {**REPLICATED, "keep": 1}
 
 
 def _setting(register: Register) -> Any:
@@ -40,7 +43,7 @@ class Chain(wiring.Component):
 
     | stages | work |
     |---|---|
-    | 29 at 12 bits, 17 at 14 | the FIR (fir.py) |
+    | 30 at 12 bits, 18 at 14 | the FIR (fir.py) |
     | 1 | the sample's size and sign, beside the channel's two words (state.py) |
     | 5 | the threshold and the peak (peaks.py), and the epoch (epoch.py); RUNNING is written |
     | 22 | the level, age and α (noise.py); NOISE is written if the epoch closes |
@@ -77,7 +80,7 @@ class Chain(wiring.Component):
         valid = at.enter(self.i_valid, "valid")
         sample = at.enter(self.i_sample, "sample")
         old = at.enter(self.i_old, "old")
-        channel = at.enter(self._count_channels(m), "channel")
+        channel = Staged(m, 0, self._count_channels(m), "channel", _ADDRESS)
         frame = self._count_frames(m, valid, channel)
 
         past = fir.delay_line(self.channels, MAX_TAPS - 1, valid, channel, sample, frame.first)
@@ -91,7 +94,7 @@ class Chain(wiring.Component):
         return m
 
     def _count_channels(self, m: Module) -> Value:
-        channel = Signal(range(max(self.channels, 2)))
+        channel = Signal(range(max(self.channels, 2)), attrs=_ADDRESS)
         with m.If(self.clear | (self.i_valid & (channel == self.channels - 1))):
             m.d.sync += channel.eq(0)
         with m.Elif(self.i_valid):
@@ -100,7 +103,7 @@ class Chain(wiring.Component):
 
     def _count_frames(self, m: Module, valid: Staged, channel: Staged) -> Frame:
         """Moves on as a frame's last sample leaves, long before a detector sees the next."""
-        first, first_epoch, blanked = Signal(init=1), Signal(init=1), Signal()
+        first, first_epoch, blanked = Signal(init=1, attrs=REPLICATED), Signal(init=1), Signal()
         position, epochs = Signal(2 ** len(self.epoch_shift) - 1), Signal(range(FADE_EPOCHS))
         last_position = steady(m, (Const(1) << self.epoch_shift) - 1)
         opens_epoch = steady(m, position == 0)

@@ -23,6 +23,7 @@ from amaranth import Cat, Const, Mux, Value, signed
 
 from overlays.chain.pipeline import Staged, earliest, steady
 from overlays.chain.store import COLUMN_BITS, READ_CLOCKS, ChannelStore
+from overlays.shallow import less
 from zyon.abi.chain_registers import FULL_SCALE
 
 # It wraps, as the reference's does.
@@ -86,6 +87,9 @@ def convolve(
     shifted = at.register(at(sums[0]) >> shift)
     at += 1
     value = at(shifted)
-    high = ~value[-1] & value[15:].any()
-    low = value[-1] & ~(value[15:].all() & value[:15].any())
-    return at.register(Mux(high, FULL_SCALE, Mux(low, -FULL_SCALE, value[:16])), signed(16))
+    high = at.register(less(FULL_SCALE, value))
+    low = at.register(less(value, -FULL_SCALE))
+    within = at.register(value[:16])
+    at += 1
+    saturated = Mux(at(high), FULL_SCALE, Mux(at(low), -FULL_SCALE, at(within)))
+    return at.register(saturated, signed(16))

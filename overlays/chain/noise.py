@@ -17,6 +17,7 @@ from overlays.chain.arithmetic import (
 )
 from overlays.chain.pipeline import Staged, earliest, steady
 from overlays.chain.state import AGE_BITS, ALPHA_BITS, LEVEL_BITS, SIZE_BITS, Epoch, Frame, Noise
+from overlays.shallow import less
 from zyon.abi.chain_registers import FULL_SCALE, MAX_ALPHA, Detector
 from zyon.dsp.parameters import SETTLE_EPOCHS
 from zyon.dsp.thresholds import ALPHA_FALL, ALPHA_RISE, LEVEL_FRACTION_BITS
@@ -84,7 +85,7 @@ def _follow_peaks(
         young = at.register(at(noise.age) < SETTLE_EPOCHS)
         at += 1
         capped = smaller(at(moved), settings.alpha_highest)
-        clipped = Mux(at(moved) < settings.alpha_lowest, settings.alpha_lowest, capped)
+        clipped = Mux(less(at(moved), settings.alpha_lowest), settings.alpha_lowest, capped)
         followed = at.register(Mux(at(young), settings.alpha_quiet, clipped), ALPHA_BITS)
         alphas.append(followed)
     return alphas
@@ -128,7 +129,7 @@ def _follow_window(
 ) -> tuple[Staged, Staged]:
     """σ, and whether it holds: only at an age that is a power of two."""
     at = earliest(older)
-    divisible = at.register((at(older) & (at(older) - 1)) == 0)
+    divisible = at.register(at(older).matches(0, *(1 << bit for bit in range(AGE_BITS))))
     places = at.register(settings.epoch_shift + log2(at(older)) - _LEAST_EPOCH_SHIFT, 4)
     at = earliest(energy, places)
     mean = at(energy).shift_left(2 * COARSE_FRACTION_BITS - _LEAST_EPOCH_SHIFT) >> at(places)

@@ -7,6 +7,7 @@ from amaranth import Mux, signed
 from overlays.chain.arithmetic import exceeds
 from overlays.chain.pipeline import Staged, earliest, steady
 from overlays.chain.state import TIMER_BITS, Noise, Peak, Sample
+from overlays.shallow import less
 from zyon.abi.chain_registers import DECAY_FRACTION_BITS, Detector
 from zyon.dsp.parameters import SETTLE_EPOCHS
 
@@ -35,7 +36,8 @@ def follow_peak(settings: Any, sample: Sample, over: Staged, peak: Peak) -> tupl
 
     at += 1
     opposite = at(idle) & (at(sample.negative) != at(peak.negative))
-    higher = at.register(Mux(opposite, at(sample.size)[1:], at(sample.size)) > at(peak.height))
+    whole, half = (less(at(peak.height), at(sample.size)[halved:]) for halved in (0, 1))
+    higher = at.register(Mux(opposite, half, whole))
     faded = at.register(at(product)[DECAY_FRACTION_BITS:])
     due = at.register(at(confirming) & (at(run_down) == settings.dead_frames))
 

@@ -11,8 +11,10 @@ from amaranth import Module, Shape, Signal, Value
 class Staged:
     """A value that belongs to the sample which entered `clocks` ago."""
 
-    def __init__(self, m: Module, clocks: int, value: Value, name: str) -> None:
-        self.m, self.clocks, self.name = m, clocks, name
+    def __init__(
+        self, m: Module, clocks: int, value: Value, name: str, attrs: dict[str, int] | None = None
+    ) -> None:
+        self.m, self.clocks, self.name, self._attrs = m, clocks, name, attrs
         self._delayed = [value]
 
     def at(self, clocks: int) -> Value:
@@ -20,7 +22,8 @@ class Staged:
             raise ValueError(f"{self.name} is ready at stage {self.clocks}, not at {clocks}")
         while self.clocks + len(self._delayed) <= clocks:
             last = self._delayed[-1]
-            later = Signal(last.shape(), name=f"{self.name}_{len(self._delayed)}", reset_less=True)
+            name = f"{self.name}_{len(self._delayed)}"
+            later = Signal(last.shape(), name=name, reset_less=True, attrs=self._attrs)
             self.m.d.sync += later.eq(last)
             self._delayed.append(later)
         return self._delayed[clocks - self.clocks]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, ResetInserter, Signal
+from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -12,9 +12,12 @@ from overlays.axi.writers import RecordWriter, WordWriter
 from overlays.chain.chain import Chain
 from overlays.core.assembler import Assembler
 from overlays.core.packing import LANES, Packer, Unpacker
+from overlays.core.probes import Stopwatch, WordCapture
 from overlays.core.sequencer import Sequencer
 from overlays.core.timeline import Timeline
-from overlays.samples import live_samples
+from overlays.queues import Slice
+from overlays.samples import RAW_WORDS, live_samples
+from overlays.shallow import cleared, held, less
 from zyon.abi.chain_registers import CHAIN_REGISTERS, MAX_CHANNELS, Detector
 from zyon.abi.records import FrameFault
 
@@ -41,7 +44,9 @@ class Acquisition(wiring.Component):
         super().__init__(
             {
                 "live": In(live_samples(sample_bits)),
+                "raw": In(RAW_WORDS),
                 "clear": In(1),
+                "armed": In(1),
                 "active": In(1),
                 "idle": Out(1),
                 **dict.fromkeys(writes, Out(WRITE_PORT)),
@@ -72,15 +77,17 @@ class Acquisition(wiring.Component):
         ]
         replayed, replay = self._read(m, "replay", self.replay_bus, working & registers.replay)
         old, history = self._read(m, "history", self.old_bus, working & sequencer.uses_history)
-        wiring.connect(m, old, sequencer.old_samples)
-        m.d.comb += self.idle.eq(~working & replay.idle & history.idle)
+        old_slice = self._add(m, "old_slice", Slice(signed(16)))
+        wiring.connect(m, old, old_slice.i)
+        wiring.connect(m, old_slice.o, sequencer.old_samples)
         self._choose_input(m, replayed)
         self._connect_chain(m)
-        self._write_rings(m)
+        captured = self._write_rings(m, working)
+        m.d.sync += self.idle.eq(~working & replay.idle & history.idle & captured)
         return m
 
     def _add(self, m: Module, name: str, block: Any) -> Any:
-        m.submodules[name] = ResetInserter(self.clear)(block)
+        m.submodules[name] = cleared(block)
         return block
 
     def _read(self, m: Module, name: str, bus: Any, enable: Any) -> tuple[Any, Any]:
@@ -88,18 +95,24 @@ class Acquisition(wiring.Component):
         reader = self._add(m, f"{name}_reader", WordReader())
         unpacker = self._add(m, f"{name}_unpacker", Unpacker(self._channels))
         wiring.connect(m, reader.bus, wiring.flipped(bus))
-        wiring.connect(m, reader.words, unpacker.words)
+        words = self._add(m, f"{name}_words", Slice(64))
+        wiring.connect(m, reader.words, words.i)
+        wiring.connect(m, words.o, unpacker.words)
         m.d.comb += [reader.ring.eq(ring(self._registers, name)), reader.enable.eq(enable)]
         return unpacker.samples, reader
 
     def _choose_input(self, m: Module, replayed: Any) -> None:
-        registers, timeline, samples = self._registers, self.timeline, self._sequencer.samples
+        registers, timeline = self._registers, self.timeline
+        chosen_slice = self._add(m, "chosen_slice", Slice(signed(16)))
+        wiring.connect(m, chosen_slice.o, self._sequencer.samples)
+        samples = chosen_slice.i
         assembler = self._add(m, "assembler", self._assembler)
         wiring.connect(m, wiring.flipped(self.live), assembler.live)
         wanted = self.active & ~timeline.finished
-        in_table = registers.channel_order_index < self._channels
+        goes_live = held(m, self.active & ~registers.replay)
+        in_table = held(m, less(registers.channel_order_index, self._channels))
         m.d.comb += [
-            assembler.enable.eq(wanted & ~registers.replay),
+            assembler.enable.eq(goes_live & ~timeline.finished),
             assembler.accepting.eq(timeline.accepting),
             assembler.frame_clocks.eq(registers.frame_clocks),
             assembler.order_write.eq(registers.wrote_channel_order & in_table),
@@ -108,13 +121,16 @@ class Acquisition(wiring.Component):
         ]
         # A replay can wait for DDR, so it drops nothing.
         clocks, due, tick = Signal.like(registers.frame_clocks), Signal(), Signal()
+        due_clocks = held(m, registers.frame_clocks - 3)
         m.d.sync += [
-            due.eq(~tick & (clocks + 3 >= registers.frame_clocks)),
+            due.eq(~tick & ~less(clocks, due_clocks)),
             tick.eq(due & ~tick & wanted & timeline.accepting),
             clocks.eq(Mux(tick | ~wanted, 0, clocks + ~due)),
         ]
+        assembled = self._add(m, "assembled", Slice(assembler.samples.payload.shape()))
+        wiring.connect(m, assembler.samples, assembled.i)
         for source, arrived, fault, chosen in (
-            (assembler.samples, assembler.arrived, assembler.fault, ~registers.replay),
+            (assembled.o, assembler.arrived, assembler.fault, ~registers.replay),
             (replayed, tick, FrameFault.NONE, registers.replay),
         ):
             with m.If(chosen):
@@ -134,7 +150,7 @@ class Acquisition(wiring.Component):
         for number, tap in enumerate(chain.taps):
             with m.If(registers.wrote_taps & (registers.taps_index == number)):
                 m.d.sync += tap.eq(registers.taps)
-        in_table = registers.channel_table_index < self._channels
+        in_table = held(m, less(registers.channel_table_index, self._channels))
         m.d.comb += [
             chain.clear.eq(self.clear),
             chain.table_write.eq(registers.wrote_channel_table & in_table),
@@ -146,27 +162,40 @@ class Acquisition(wiring.Component):
         for name in ("o_valid", "o_spike", "o_amplitude"):
             m.d.comb += getattr(sequencer, name).eq(getattr(chain, name))
 
-    def _write_rings(self, m: Module) -> None:
+    def _write_rings(self, m: Module, working: Any) -> Any:
+        """Returns whether no capture of the link's words is under way."""
         registers, sequencer, chain = self._registers, self._sequencer, self._chain
         packer = self._add(m, "packer", Packer(self._channels))
         m.d.comb += [packer.sample_valid.eq(chain.o_valid), packer.sample.eq(chain.o_filtered)]
+        capture = self._add(m, "capture", WordCapture())
+        wiring.connect(m, wiring.flipped(self.raw), capture.raw)
+        flush = held(m, sequencer.flush | ~(working | capture.busy))
+        # No run is on during a capture, so it borrows the spikes' writer and ring.
+        spike_valid = held(m, sequencer.spike_valid | capture.valid)
+        spike_word = held(m, Mux(capture.valid, capture.word, sequencer.spike))
         writers = {}
         for name, bus, valid, word in (
             ("sample", self.sample_bus, packer.word_valid, packer.word),
             ("history", self.history_bus, packer.word_valid & sequencer.keeps_history, packer.word),
-            ("spike", self.spike_bus, sequencer.spike_valid, sequencer.spike),
+            ("spike", self.spike_bus, spike_valid, spike_word),
         ):
             # All that is inside the chain, and what enters before `room` is seen to fall.
-            writers[name] = writer = self._add(m, f"{name}_writer", WordWriter(chain.latency + 12))
+            writers[name] = writer = self._add(m, f"{name}_writer", WordWriter(chain.latency + 16))
             wiring.connect(m, writer.bus, wiring.flipped(bus))
             m.d.comb += [
                 writer.ring.eq(ring(registers, name)),
                 writer.valid.eq(valid),
                 writer.word.eq(word),
-                writer.flush.eq(sequencer.flush),
+                writer.flush.eq(flush),
             ]
         frame_words = -(-self._channels // LANES)
-        m.d.comb += writers["sample"].skip.eq(Mux(sequencer.skips_frame, frame_words, 0))
+        m.d.comb += [
+            writers["sample"].skip.eq(Mux(sequencer.skips_frame, frame_words, 0)),
+            capture.start.eq(registers.wrote_link_capture),
+            capture.count.eq(registers.link_capture),
+            capture.allowed.eq(self.armed & ~self.active),
+            capture.room.eq(sequencer.room),
+        ]
         m.d.sync += [
             sequencer.room.eq(Cat(writer.room for writer in writers.values()).all()),
             sequencer.drained.eq(Cat(writer.idle for writer in writers.values()).all()),
@@ -180,3 +209,9 @@ class Acquisition(wiring.Component):
             sequencer.headers.ready.eq(headers.records.ready),
             registers.frames_written.eq(headers.written),
         ]
+        stopwatch = self._add(m, "stopwatch", Stopwatch(len(registers.ddr_clocks)))
+        m.d.comb += [
+            stopwatch.running.eq(headers.records.valid & ~headers.records.ready),
+            registers.ddr_clocks.eq(stopwatch.last),
+        ]
+        return ~capture.busy & sequencer.drained

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from overlays.core.layouts import FAULT_BITS
 from overlays.samples import live_samples
+from overlays.shallow import held
 from zyon.abi.records import FrameFault
 from zyon.abi.registers import REGISTERS
 
@@ -62,7 +63,7 @@ class Assembler(wiring.Component):
         live, channels = self.live, self._channels
         bank, in_frame, has_bank, too_long = Signal(), Signal(), Signal(), Signal()
         count = Signal(range(channels + 1))
-        complete = count == channels
+        complete = Signal()
 
         # A clock to look the channel up, and one to add the bank's offset.
         keep, sample, sample_bank = Signal(), Signal.like(live.sample), Signal()
@@ -76,11 +77,13 @@ class Assembler(wiring.Component):
             store.addr.eq(order.data + Mux(sample_bank, channels, 0)),
         ]
         with m.If(live.valid):
-            m.d.sync += [count.eq(count + ~complete), too_long.eq(complete)]
+            m.d.sync += too_long.eq(complete)
+            with m.If(~complete):
+                m.d.sync += [count.eq(count + 1), complete.eq(count == channels - 1)]
 
         overdue, missed = self._keep_time(m)
-        rest = Signal(range(_ARRIVAL_GAP_CLOCKS + 1))
-        m.d.sync += [self.arrived.eq(0), rest.eq(rest - (rest != 0))]
+        rest = Signal(_ARRIVAL_GAP_CLOCKS)
+        m.d.sync += [self.arrived.eq(0), missed.eq(0), rest.eq(rest >> 1)]
 
         # A clock late, since the last sample is still on its way into the bank.
         filled = Signal()
@@ -89,13 +92,13 @@ class Assembler(wiring.Component):
 
         def announce(fault: Any) -> None:
             m.d.sync += [self.arrived.eq(1), self.fault.eq(fault), in_frame.eq(0)]
-            m.d.sync += rest.eq(_ARRIVAL_GAP_CLOCKS)
+            m.d.sync += rest.eq(-1)
 
         with m.If(~self.enable):
             m.d.sync += in_frame.eq(0)
         with m.Elif(live.start):
             m.d.sync += [in_frame.eq(1), has_bank.eq(~full.bit_select(bank, 1))]
-            m.d.sync += [count.eq(0), too_long.eq(0)]
+            m.d.sync += [count.eq(0), complete.eq(0), too_long.eq(0)]
         with m.Elif(in_frame & live.end):
             with m.If(~complete):
                 announce(FrameFault.SHORT_FRAME)
@@ -106,9 +109,9 @@ class Assembler(wiring.Component):
             with m.Else():
                 announce(FrameFault.NONE)
                 m.d.sync += [filled.eq(1), bank.eq(~bank)]
-        with m.Elif(overdue & (rest == 0)):
+        with m.Elif(overdue & ~rest[0]):
             announce(Mux(in_frame, FrameFault.LONG_FRAME, FrameFault.NO_SIGNAL))
-            m.d.comb += missed.eq(~in_frame)
+            m.d.sync += missed.eq(~in_frame)
 
     def _keep_time(self, m: Module) -> tuple[Any, Any]:
         """Whether the next start is half a period overdue; and a strobe that gives it up."""
@@ -116,10 +119,11 @@ class Assembler(wiring.Component):
         patience = Signal(len(self.frame_clocks) + 1)
         clocks_left = Signal(signed(len(patience) + 1))
         m.d.sync += patience.eq(self.frame_clocks + (self.frame_clocks >> 1))
+        period_less_one = held(m, self.frame_clocks - 1)
         with m.If(self.live.start | ~self.enable):
             m.d.sync += clocks_left.eq(patience)
         with m.Else():
-            m.d.sync += clocks_left.eq(clocks_left + Mux(missed, self.frame_clocks, 0) - 1)
+            m.d.sync += clocks_left.eq(clocks_left + Mux(missed, period_less_one, -1))
         m.d.comb += overdue.eq(clocks_left < 0)
         return overdue, missed
 

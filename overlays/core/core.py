@@ -1,6 +1,6 @@
 """Everything between the front end, the processor's ports and the output pins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from amaranth import Cat, Module
@@ -8,13 +8,18 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
 from overlays.axi.bus import READ_PORT, WRITE_PORT
+from overlays.axi.ports import RegisteredPort
 from overlays.axi.register_slave import RegisterSlave
 from overlays.axi.writers import WriteArbiter
 from overlays.core.acquisition import Acquisition
+from overlays.core.probes import EdgeTimer
 from overlays.core.run_control import RunControl
 from overlays.core.stimulation import Stimulation
+from overlays.shallow import add_run_domain
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.registers import ABI_ID, BASE_ADDRESS, REGISTERS
+from zyon.board.overlay.adapter import AdapterPins
+from zyon.board.overlay.settings import LinkSettings
 
 HP_PORTS = 4
 
@@ -27,15 +32,17 @@ class Build:
     sample_bits: int
     clock_mhz: int
     denoiser: bool = False
+    word_clock_hz: float = 50e6
+    adapter: AdapterPins = field(default_factory=AdapterPins)
 
     @classmethod
-    def of(cls, profile: ArrayProfile, denoiser: bool = False) -> "Build":
-        return cls(profile.channels, profile.sample_bits, profile.clock_mhz, denoiser)
-
-    @property
-    def word_clock_hz(self) -> float:
-        """Camera Link's. Wider samples need more words."""
-        return 50e6 if self.sample_bits <= 12 else 64e6
+    def of(
+        cls, profile: ArrayProfile, denoiser: bool = False, link: LinkSettings | None = None
+    ) -> "Build":
+        link = link or LinkSettings()
+        word_clock_hz = (link.word_clock_mhz or profile.word_clock_mhz) * 1e6
+        shape = profile.channels, profile.sample_bits, profile.clock_mhz
+        return cls(*shape, denoiser, word_clock_hz, link.pins)
 
 
 class Core(wiring.Component):
@@ -58,6 +65,7 @@ class Core(wiring.Component):
         m.submodules.control = control = self.control
         m.submodules.acquisition = acquisition = self.acquisition
         m.submodules.stimulation = stimulation = self.stimulation
+        add_run_domain(m, control.clear)
         build, timeline = self._build, acquisition.timeline
         stop = (registers.wrote_run & ~registers.run) | registers.wrote_halt
         m.d.comb += [
@@ -66,6 +74,7 @@ class Core(wiring.Component):
             registers.sample_bits.eq(build.sample_bits),
             registers.clock_mhz.eq(build.clock_mhz),
             registers.has_denoiser.eq(build.denoiser),
+            registers.word_clock_khz.eq(round(build.word_clock_hz / 1000)),
             registers.busy.eq(control.busy),
             registers.ending.eq(control.ending),
             registers.pins.eq(Cat(stimulation.ttl.lines, timeline.sync_line)),
@@ -77,16 +86,32 @@ class Core(wiring.Component):
             control.microsecond.eq(stimulation.ttl.microsecond),
             control.blocks_idle.eq(acquisition.idle & stimulation.idle),
             acquisition.clear.eq(control.clear),
+            acquisition.armed.eq(control.armed),
             acquisition.active.eq(control.active),
-            timeline.pulsed.eq(stimulation.ttl.pulsed),
             timeline.triggered.eq(stimulation.triggers.logged),
-            stimulation.clear.eq(control.clear),
             stimulation.armed.eq(control.armed),
             stimulation.active.eq(control.active),
             stimulation.frame.eq(timeline.frame),
         ]
+        # A clock late, as the log's stamp is.
+        m.d.sync += timeline.pulsed.eq(stimulation.ttl.pulsed)
+        self._time_edges(m)
         self._share_ports(m)
         return m
+
+    def _time_edges(self, m: Module) -> None:
+        m.submodules.edge_timer = timer = EdgeTimer()
+        registers, levels = self.registers, self.stimulation.triggers.levels
+        m.d.sync += [
+            timer.level.eq(levels.bit_select(registers.probe_input, 1)),
+            timer.restart.eq(registers.wrote_probe_input),
+            timer.frame_arrived.eq(self.acquisition.timeline.arrived),
+        ]
+        m.d.comb += [
+            timer.frame.eq(self.acquisition.timeline.frame),
+            registers.probe_level.eq(timer.level),
+            *(getattr(registers, f"probe_{name}").eq(getattr(timer, name)) for name in timer.READ),
+        ]
 
     def _share_ports(self, m: Module) -> None:
         """Spikes get a port to themselves: with every channel firing, they fill it."""
@@ -97,9 +122,15 @@ class Core(wiring.Component):
             wiring.connect(m, writer, place)
         writers = (acquisition.sample_bus, acquisition.spike_bus, arbiter.bus, projector.write)
         readers = (acquisition.replay_bus, acquisition.old_bus, projector.read)
-        for masters, ports in ((writers, self.writes), (readers, self.reads)):
-            for master, port in zip(masters, ports, strict=False):
-                wiring.connect(m, master, wiring.flipped(port))
-        responses = [port.b for port in self.writes] + [port.r for port in self.reads]
-        errors = Cat(each.valid & each.p.resp.any() for each in responses)
-        m.d.sync += self.control.bus_error.eq(errors.any())
+        errors = []
+        for kind, masters, ports, signature, answers in (
+            ("write", writers, self.writes, WRITE_PORT, "b"),
+            ("read", readers, self.reads, READ_PORT, "r"),
+        ):
+            for number, (master, port) in enumerate(zip(masters, ports, strict=False)):
+                m.submodules[f"{kind}_{number}"] = registered = RegisteredPort(signature)
+                wiring.connect(m, master, registered.master)
+                wiring.connect(m, registered.port, wiring.flipped(port))
+                answer = getattr(registered.master, answers)
+                errors.append(answer.valid & answer.p.resp.any())
+        m.d.sync += self.control.bus_error.eq(Cat(errors).any())

@@ -4,10 +4,11 @@ from typing import Any
 
 from amaranth import Cat, Module, Signal
 from amaranth.lib import stream, wiring
-from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.wiring import In, Out
 
 from overlays.core.layouts import EVENT, EVENTS, STIMULUS
+from overlays.queues import LEVEL_LAG, Queue
+from overlays.shallow import held, less
 
 QUEUE_EVENTS = 32
 
@@ -32,6 +33,7 @@ def line_number(value: Any) -> Any:
 class EventLog(wiring.Component):
     """Logs an event a clock, the first source first, and never makes one wait for DDR.
 
+    An event gets the `frame` of the clock after it was taken.
     What does not fit the queue is counted in `dropped`, as is each strobe of `missed`. Half of the
     queue is kept for the first `favoured` sources, so that no flood can push a real stimulus out.
     """
@@ -51,27 +53,29 @@ class EventLog(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.queue = queue = SyncFIFO(width=EVENT.size + 64, depth=QUEUE_EVENTS)
+        m.submodules.queue = queue = Queue(EVENT.size + 64, QUEUE_EVENTS)
         event, waiting = Signal(EVENT), Cat(source.valid for source in self.sources)
         for number, source in reversed(list(enumerate(self.sources))):
             m.d.comb += source.ready.eq(~waiting[:number].any())
             with m.If(source.valid):
-                m.d.comb += event.eq(source.payload)
-        admitted = waiting[: self._favoured].any() | (queue.level < QUEUE_EVENTS // 2)
-        turned_away = Signal()
-        lost = turned_away | (queue.w_en & ~queue.w_rdy)
+                m.d.sync += event.eq(source.payload)
+        arrived = held(m, waiting.any())
+        favoured = held(m, waiting[: self._favoured].any())
+        has_room = held(m, less(queue.level, QUEUE_EVENTS - LEVEL_LAG - 1))
+        half_empty = held(m, less(queue.level, QUEUE_EVENTS // 2 - 1))
+        admitted = half_empty | (favoured & has_room)
+        lost = held(m, self.missed + (arrived & ~admitted))
         m.d.sync += [
-            queue.w_en.eq(waiting.any() & admitted),
-            turned_away.eq(waiting.any() & ~admitted),
-            queue.w_data.eq(Cat(event, self.frame)),
-            self.dropped.eq(self.dropped + (self.missed + lost)),
+            self.dropped.eq(self.dropped + lost),
+            self.idle.eq(~waiting.any() & ~arrived & ~queue.words.valid),
         ]
-        queued, record = EVENT(queue.r_data[: EVENT.size]), self.records.payload
+        queued, record = EVENT(queue.words.payload[: EVENT.size]), self.records.payload
         m.d.comb += [record[name].eq(queued[name]) for name, _ in EVENT]
         m.d.comb += [
-            record.frame.eq(queue.r_data[EVENT.size :]),
-            self.records.valid.eq(queue.r_rdy),
-            queue.r_en.eq(self.records.ready),
-            self.idle.eq(~waiting.any() & ~queue.w_en & ~queue.r_rdy),
+            queue.write.eq(arrived & admitted),
+            queue.word.eq(Cat(event, self.frame)),
+            record.frame.eq(queue.words.payload[EVENT.size :]),
+            self.records.valid.eq(queue.words.valid),
+            queue.words.ready.eq(self.records.ready),
         ]
         return m

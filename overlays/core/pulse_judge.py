@@ -6,8 +6,9 @@ from amaranth import Module, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from overlays.core.event_log import hold, line_number, offer
+from overlays.core.event_log import hold, line_number
 from overlays.core.layouts import EVENT, EVENTS
+from overlays.shallow import REPLICATED, held, less
 from zyon.abi.records import Outcome, StimulusKind
 from zyon.abi.registers import DUTY_SCALE, REGISTERS, TTL_LINES
 
@@ -16,113 +17,157 @@ WIDTH_BITS = REGISTERS["MAX_WIDTH_US"].bits
 PULSE = data.StructLayout({"rise_us": TIME_BITS, "width_us": WIDTH_BITS})
 # A single pulse is a train of one.
 TRAIN = data.StructLayout({"first": PULSE, "period_us": 32, "count": 32})
+REQUEST = data.StructLayout(
+    dict.fromkeys(("line", "delay_us", "width_us", "period_us", "count"), 32)
+)
+LIMITS = data.StructLayout(
+    {name: REGISTERS[name.upper()].bits for name in ("max_width_us", "min_interval_us", "max_duty")}
+)
+SPACING_CLOCKS = 5
+JUDGING_CLOCKS = SPACING_CLOCKS + 4
 _OWED_BITS = WIDTH_BITS + DUTY_SCALE.bit_length()
-_JUDGING_CLOCKS = 7
+_FACTOR_BITS = 19  # A DSP48 takes this much of an interval at once.
+
+
+class Spacing(wiring.Component):
+    """Whether an edge this long after a pulse's own breaks the least interval, and the duty.
+
+    Both answers are right once the inputs have stood for SPACING_CLOCKS.
+    """
+
+    limits: In(LIMITS)
+    interval_us: In(TIME_BITS)
+    width_us: In(WIDTH_BITS)
+    too_soon: Out(1)
+    too_dense: Out(1)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+
+        def later(value: Any) -> Signal:
+            register = Signal(value.shape(), reset_less=True, src_loc_at=1)
+            m.d.sync += register.eq(value)
+            return register
+
+        # An interval with more bits than can be owed is enough at any duty but 0.
+        interval_us, duty = self.interval_us, self.limits.max_duty
+        is_long = held(m, interval_us[_OWED_BITS:].any())
+        low = later(later(interval_us[:_FACTOR_BITS] * duty))
+        high = later(later(interval_us[_FACTOR_BITS:_OWED_BITS] * duty))
+        owed = later(later(self.width_us * DUTY_SCALE))
+        earned = later(low + (high << _FACTOR_BITS))
+        in_debt = held(m, less(earned, owed))
+        m.d.sync += [
+            self.too_soon.eq(less(interval_us, self.limits.min_interval_us)),
+            self.too_dense.eq(in_debt & ~is_long),
+        ]
+        return m
 
 
 class PulseJudge(wiring.Component):
-    """Accepts a train whole, or refuses it whole.
+    """Accepts a train whole, or refuses it whole. It ignores a request while it is `judging`.
 
-    The request must stand still from the clock after its strobe until `judging` falls. `busy`,
-    `has_last` and `last` describe `line`. `stale` says that they or the time are about to change:
-    nothing is accepted in that clock, and the judging starts again.
+    `busy`, `has_last` and `last` describe `line`. `stale` says that they or the time are about to
+    change, and starts the judging again. `accepted` never follows a clock with `wait`.
     """
 
     active: In(1)
-    max_width_us: In(WIDTH_BITS)
-    min_interval_us: In(REGISTERS["MIN_INTERVAL_US"].bits)
-    max_duty: In(REGISTERS["MAX_DUTY"].bits)
+    limits: In(LIMITS)
+    asks: In(1)
+    request: In(REQUEST)
 
-    request: In(1)
-    line: In(32)
-    delay_us: In(32)
-    width_us: In(32)
-    period_us: In(32)
-    count: In(32)
-
+    line: Out(range(TTL_LINES))
     now_us: In(TIME_BITS)
     busy: In(1)
     has_last: In(1)
     last: In(PULSE)
     stale: In(1)
+    wait: In(1)
 
     judging: Out(1)
     accepted: Out(1)
     train: Out(TRAIN)
     refusals: Out(EVENTS)
 
+    def __init__(self) -> None:
+        # After the line's last pulse, and within the train.
+        self.after_last, self.within = Spacing(), Spacing()
+        super().__init__()
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.d.sync += self.train.first.rise_us.eq(self.now_us + self.delay_us + 1)
+        request = Signal(REQUEST, reset_less=True)
+        asked = Signal()
+        clocks = Signal(JUDGING_CLOCKS)
+        self.judging.attrs.update(REPLICATED)
+        m.d.sync += self.train.first.rise_us.eq(self.now_us + request.delay_us + 1)
         m.d.comb += [
-            self.train.first.width_us.eq(self.width_us),
-            self.train.period_us.eq(self.period_us),
-            self.train.count.eq(self.count),
+            self.line.eq(request.line),
+            self.train.first.width_us.eq(request.width_us),
+            self.train.period_us.eq(request.period_us),
+            self.train.count.eq(request.count),
         ]
-        outcome = self._outcome(m)
+        outcome = self._outcome(m, request)
+        line = held(m, line_number(request.line))
 
-        asked, clocks = Signal(), Signal(range(_JUDGING_CLOCKS + 1))
-        m.d.comb += self.judging.eq(asked | self.refusals.valid)
         hold(m, self.refusals)
-        with m.If(self.request):
-            m.d.sync += [asked.eq(1), clocks.eq(0)]
-        with m.Elif(self.stale):
+        m.d.sync += [self.accepted.eq(0), clocks.eq(clocks << 1 | 1)]
+        with m.If(self.stale | ~asked):
             m.d.sync += clocks.eq(0)
-        with m.Elif(asked & (clocks != _JUDGING_CLOCKS)):
-            m.d.sync += clocks.eq(clocks + 1)
-        with m.Elif(asked):
+        with m.Elif(clocks[-1] & ~self.wait):
             m.d.sync += asked.eq(0)
             with m.If(outcome == Outcome.DELIVERED):
-                m.d.comb += self.accepted.eq(1)
+                m.d.sync += self.accepted.eq(1)
             with m.Else():
-                fields = {"line": line_number(self.line), "value": self.width_us}
-                offer(m, self.refusals, kind=StimulusKind.PULSE, outcome=outcome, **fields)
+                m.d.sync += self.refusals.valid.eq(1)
+        with m.If(asked):
+            fields = {"line": line, "value": request.width_us, "outcome": outcome}
+            m.d.sync += [self.refusals.p[name].eq(value) for name, value in fields.items()]
+            m.d.sync += self.refusals.p.kind.eq(StimulusKind.PULSE)
+        with m.If(self.judging):
+            m.d.sync += self.judging.eq(asked | self.refusals.valid)
+        with m.Else():
+            m.d.sync += [self.judging.eq(self.asks), asked.eq(self.asks), request.eq(self.request)]
         return m
 
-    def _outcome(self, m: Module) -> Any:
-        """Runs freely, and is right _JUDGING_CLOCKS after its inputs last changed."""
-        last, interval_us = Signal(PULSE), Signal(TIME_BITS)
-        outcome = Signal(EVENT["outcome"].shape)
-        no_line, too_wide, no_count, repeats, has_last, busy = (Signal() for _ in range(6))
+    def _outcome(self, m: Module, request: Any) -> Any:
+        """Runs freely, and is right JUDGING_CLOCKS after its inputs last changed."""
+        m.submodules.after_last = after_last = self.after_last
+        m.submodules.within = within = self.within
+        last = Signal(PULSE)
         m.d.sync += [
             last.eq(self.last),
-            interval_us.eq(self.train.first.rise_us - last.rise_us),
-            no_line.eq(self.line >= TTL_LINES),
-            too_wide.eq((self.width_us == 0) | (self.width_us > self.max_width_us)),
-            no_count.eq(self.count == 0),
-            repeats.eq(self.count[1:].any()),
-            has_last.eq(self.has_last),
-            busy.eq(self.busy),
-            outcome.eq(Outcome.DELIVERED),
+            after_last.interval_us.eq(self.train.first.rise_us - last.rise_us),
         ]
-        too_soon, too_dense = self._spacing(m, interval_us, last.width_us)
-        too_fast, too_full = self._spacing(m, self.period_us, self.train.first.width_us)
+        m.d.comb += [
+            after_last.limits.eq(self.limits),
+            after_last.width_us.eq(last.width_us),
+            within.limits.eq(self.limits),
+            within.interval_us.eq(request.period_us),
+            within.width_us.eq(request.width_us),
+        ]
+        no_line = held(m, ~less(request.line, TTL_LINES))
+        no_width = held(m, less(request.width_us, 1))
+        too_wide = held(m, less(self.limits.max_width_us, request.width_us))
+        no_count = held(m, less(request.count, 1))
+        repeats = held(m, ~less(request.count, 2))
+        no_duty = held(m, self.limits.max_duty == 0)
+        has_last = held(m, self.has_last)
+        busy = held(m, self.busy)
+        dense = held(m, (has_last & after_last.too_dense) | (repeats & within.too_dense) | no_duty)
+        soon = held(m, (has_last & after_last.too_soon) | (repeats & within.too_soon))
+        outcome = Signal(EVENT["outcome"].shape)
+        m.d.sync += outcome.eq(Outcome.DELIVERED)
         # Of several reasons, the last here counts.
         for holds, reason in (
-            ((has_last & too_dense) | (repeats & too_full) | (self.max_duty == 0), Outcome.DUTY),
-            ((has_last & too_soon) | (repeats & too_fast), Outcome.INTERVAL),
+            (dense, Outcome.DUTY),
+            (soon, Outcome.INTERVAL),
             (busy, Outcome.BUSY),
             (no_count, Outcome.COUNT),
-            (too_wide, Outcome.WIDTH),
+            (no_width | too_wide, Outcome.WIDTH),
             (no_line, Outcome.NO_SUCH_LINE),
             (~self.active, Outcome.STOPPED),
         ):
             with m.If(holds):
                 m.d.sync += outcome.eq(reason)
         return outcome
-
-    def _spacing(self, m: Module, interval_us: Any, width_us: Any) -> tuple[Any, Any]:
-        """Whether an edge this long after a pulse's own breaks the least interval, and the duty."""
-        # An interval with more bits than can be owed is enough at any duty but 0.
-        low_us, is_long = interval_us[:_OWED_BITS], interval_us[_OWED_BITS:].any()
-        earned = Signal(len(low_us) + len(self.max_duty), reset_less=True)
-        earned_held, owed = Signal.like(earned), Signal(_OWED_BITS, reset_less=True)
-        too_soon, too_dense = Signal(), Signal()
-        m.d.sync += [
-            earned.eq(low_us * self.max_duty),
-            earned_held.eq(earned),
-            owed.eq(width_us * DUTY_SCALE),
-            too_soon.eq(interval_us < self.min_interval_us),
-            too_dense.eq(~is_long & (earned_held < owed)),
-        ]
-        return too_soon, too_dense

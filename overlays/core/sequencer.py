@@ -8,10 +8,11 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from overlays.core.layouts import FRAME_HEADER, SPIKE, TICKET
+from overlays.shallow import held, less
 from zyon.abi.records import FrameFault
 
 # From the chain's output until the writers' books show the last word.
-_PACKING_CLOCKS = 6
+_PACKING_CLOCKS = 8
 
 
 class Sequencer(wiring.Component):
@@ -56,7 +57,8 @@ class Sequencer(wiring.Component):
         m = Module()
         header, ticket = self.headers.payload, self.tickets.payload
         blanked_left, seen, reporting = Signal(16), Signal(16), Signal()
-        countdown = Signal(range(max(self._channels, self._drain_clocks) + 1))
+        # Its last step is at -1, so that one bit tells.
+        countdown = Signal(range(-1, max(self._channels, self._drain_clocks)))
         channel = Signal(range(self._channels))
 
         # The lag counts only frames that the chain saw, so a peak's number has to be looked up.
@@ -64,8 +66,10 @@ class Sequencer(wiring.Component):
         remember, recall = numbers.write_port(), numbers.read_port(domain="comb")
         m.d.comb += remember.data.eq(header.frame_low)
 
+        too_early = held(m, less(seen, self.lag_frames))
+        settled = held(m, ~less(seen, self.settle_frames))
         m.d.sync += [
-            recall.addr.eq(Mux(seen < self.lag_frames, 0, remember.addr - self.lag_frames)),
+            recall.addr.eq(Mux(too_early, 0, remember.addr - self.lag_frames)),
             self.i_valid.eq(0),
             self.skips_frame.eq(0),
             self.i_sample.eq(self.samples.payload),
@@ -99,11 +103,11 @@ class Sequencer(wiring.Component):
                     self.i_blanked.eq(blanked),
                     self.keeps_history.eq(self.uses_history & ~blanked),
                     blanked_left.eq(blanked_left - blanked),
-                    reporting.eq(seen >= self.settle_frames),
+                    reporting.eq(settled),
                     seen.eq(seen + ~seen.all()),
                     self.spike.frame_low.eq(recall.data),
                     remember.addr.eq(remember.addr + 1),
-                    countdown.eq(self._channels - 1),
+                    countdown.eq(self._channels - 2),
                     channel.eq(0),
                 ]
                 m.next = "feed"
@@ -113,12 +117,12 @@ class Sequencer(wiring.Component):
                     m.d.comb += self.samples.ready.eq(1)
                     m.d.comb += self.old_samples.ready.eq(self.keeps_history)
                     m.d.sync += [self.i_valid.eq(1), countdown.eq(countdown - 1)]
-                    with m.If(countdown == 0):
-                        m.d.sync += countdown.eq(self._drain_clocks)
+                    with m.If(countdown[-1]):
+                        m.d.sync += countdown.eq(self._drain_clocks - 1)
                         m.next = "drain"
             with m.State("drain"):
                 m.d.sync += countdown.eq(countdown - 1)
-                with m.If(countdown == 0):
+                with m.If(countdown[-1]):
                     m.next = "flush"
             with m.State("flush"):
                 m.d.comb += self.flush.eq(1)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, ResetInserter, Signal
+from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
@@ -12,7 +12,9 @@ from overlays.axi.writers import RecordWriter
 from overlays.core.acquisition import ring
 from overlays.core.event_log import EventLog, hold, line_number, offer
 from overlays.core.layouts import EVENT, EVENTS
+from overlays.core.pulse_judge import LIMITS
 from overlays.core.ttl import TtlLines
+from overlays.shallow import cleared, held, less
 from overlays.video.projector import Projector
 from zyon.abi.records import Outcome, StimulusKind
 from zyon.abi.registers import TRIGGER_INPUTS
@@ -20,33 +22,35 @@ from zyon.abi.video_registers import DRAW_QUEUE
 
 
 class Triggers(wiring.Component):
-    """Logs each rising edge in a run. `missed` counts those that came too fast for that."""
+    """Logs each rising edge in a run. `missed` counts those that came too fast for that.
+
+    `logged` follows an entry by a clock.
+    """
 
     pins: In(TRIGGER_INPUTS)
     active: In(1)
+    levels: Out(TRIGGER_INPUTS)
     logged: Out(TRIGGER_INPUTS)
     missed: Out(range(TRIGGER_INPUTS + 1))
     events: Out(EVENTS)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        level, before, unlogged, rose = (Signal(TRIGGER_INPUTS) for _ in range(4))
-        m.submodules.crossing = FFSynchronizer(self.pins, level)
+        taken, unlogged = Signal(TRIGGER_INPUTS), Signal(TRIGGER_INPUTS)
+        m.submodules.crossing = FFSynchronizer(self.pins, self.levels)
+        events = self.events
+        hold(m, events)
         for number in reversed(range(TRIGGER_INPUTS)):
-            with m.If(unlogged[number]):
-                m.d.comb += [
-                    self.events.p.line.eq(number),
-                    self.logged.eq(self.events.ready << number),
-                ]
-        m.d.comb += [
-            self.events.valid.eq(unlogged.any()),
-            self.events.p.kind.eq(StimulusKind.TRIGGER),
-        ]
+            with m.If(unlogged[number] & ~events.valid):
+                m.d.comb += taken.eq(1 << number)
+                offer(m, events, kind=StimulusKind.TRIGGER, line=number)
+        before = held(m, self.levels)
+        rose = held(m, Mux(self.active, self.levels & ~before, 0))
+        overrun = held(m, unlogged & ~taken & rose)
         m.d.sync += [
-            before.eq(level),
-            rose.eq(Mux(self.active, level & ~before, 0)),
-            unlogged.eq(unlogged & ~self.logged | rose),
-            self.missed.eq(sum(unlogged & ~self.logged & rose)),
+            self.logged.eq((events.valid & events.ready) << events.p.line[:2]),
+            unlogged.eq(unlogged & ~taken | rose),
+            self.missed.eq(sum(overrun)),
         ]
         return m
 
@@ -54,7 +58,6 @@ class Triggers(wiring.Component):
 class Stimulation(wiring.Component):
     """Carries out the commands in `registers`, a RegisterSlave, and drives their status there."""
 
-    clear: In(1)
     armed: In(1)
     active: In(1)
     frame: In(64)
@@ -75,14 +78,13 @@ class Stimulation(wiring.Component):
         sources = (ttl.edges, showings, ttl.judge.refusals, refusals, triggers.events)
         log, writer = EventLog(len(sources), favoured=2), RecordWriter()
         for name, block in {"ttl": ttl, "log": log, "log_writer": writer}.items():
-            m.submodules[name] = ResetInserter(self.clear)(block)
+            m.submodules[name] = cleared(block)
         m.submodules.triggers = triggers
         m.submodules.projector = self.projector
         for source, place in zip(sources, log.sources, strict=True):
             wiring.connect(m, source, place)
         wiring.connect(m, writer.bus, wiring.flipped(self.log_bus))
         m.d.comb += [
-            ttl.active.eq(self.active & ~registers.inhibit),
             triggers.active.eq(self.active),
             log.frame.eq(self.frame),
             log.missed.eq(triggers.missed),
@@ -92,9 +94,12 @@ class Stimulation(wiring.Component):
             log.records.ready.eq(writer.records.ready),
             registers.stimuli_written.eq(writer.written),
             registers.stimuli_dropped.eq(log.dropped),
-            registers.stall.eq(ttl.stall | refusals.valid),
         ]
-        m.d.sync += self.idle.eq(ttl.idle & log.idle & (self.projector.idle | self.armed))
+        m.d.sync += [
+            ttl.active.eq(self.active & ~registers.inhibit),
+            registers.stall.eq(ttl.stall | refusals.valid),
+            self.idle.eq(ttl.idle & log.idle & (self.projector.idle | self.armed)),
+        ]
         self._command_lines(m)
         self._connect_projector(m)
         self._command_projector(m, refusals, showings)
@@ -102,24 +107,22 @@ class Stimulation(wiring.Component):
 
     def _command_lines(self, m: Module) -> None:
         registers, judge = self._registers, self.ttl.judge
-        for name in ("max_width_us", "min_interval_us", "max_duty"):
-            m.d.comb += getattr(judge, name).eq(getattr(registers, name))
+        is_train = registers.wrote_train_line
         m.d.comb += [
-            judge.request.eq(registers.wrote_pulse_line | registers.wrote_train_line),
-            judge.delay_us.eq(registers.pulse_delay_us),
-            judge.width_us.eq(registers.pulse_width_us),
-            judge.period_us.eq(registers.train_period_us),
+            *(judge.limits[name].eq(getattr(registers, name)) for name, _ in LIMITS),
+            judge.asks.eq(registers.wrote_pulse_line | is_train),
+            judge.request.line.eq(Mux(is_train, registers.train_line, registers.pulse_line)),
+            judge.request.delay_us.eq(registers.pulse_delay_us),
+            judge.request.width_us.eq(registers.pulse_width_us),
+            judge.request.period_us.eq(registers.train_period_us),
+            judge.request.count.eq(Mux(is_train, registers.train_count, 1)),
             self.ttl.cancel.eq(Mux(registers.wrote_cancel, registers.cancel, 0)),
         ]
-        with m.If(registers.wrote_pulse_line):
-            m.d.sync += [judge.line.eq(registers.pulse_line), judge.count.eq(1)]
-        with m.If(registers.wrote_train_line):
-            m.d.sync += [judge.line.eq(registers.train_line), judge.count.eq(registers.train_count)]
 
     def _connect_projector(self, m: Module) -> None:
         registers, projector = self._registers, self.projector
         shape = (f"draw_{name}" for name in ("image", "x", "y", "width", "height"))
-        for name in ("images_address", "image_count", "swap_bytes", *shape):
+        for name in ("images_address", "image_count", "swap_bytes", "swap_chroma", *shape):
             m.d.comb += getattr(projector, name).eq(getattr(registers, name))
         m.d.comb += [
             projector.enable.eq(self.armed),
@@ -132,31 +135,38 @@ class Stimulation(wiring.Component):
 
     def _command_projector(self, m: Module, refusals: Any, showings: Any) -> None:
         registers, projector = self._registers, self.projector
+        # A clock to compare, and one to decide; then it is carried out or refused.
+        fills = held(m, registers.wrote_fill)
+        flips = held(m, registers.wrote_flip)
+        draws = held(m, registers.wrote_draw)
+        flip_line = held(m, line_number(registers.flip))
+        can_flip = held(m, less(registers.flip, registers.image_count))
+        can_draw = held(m, less(registers.draw_image, registers.image_count))
+        has_room = held(m, less(projector.draws_pending, DRAW_QUEUE))
         asked, last_shown = Signal(EVENT), Signal(EVENT)
-        with m.If(registers.wrote_fill):
-            m.d.comb += [asked.kind.eq(StimulusKind.IMAGE), asked.value.eq(registers.fill)]
-        with m.If(registers.wrote_flip):
-            m.d.comb += [
-                asked.kind.eq(StimulusKind.FLIP),
-                asked.line.eq(line_number(registers.flip)),
-            ]
-            with m.If(registers.flip >= registers.image_count):
-                m.d.comb += asked.outcome.eq(Outcome.NO_SUCH_IMAGE)
-        with m.If(registers.wrote_draw):
-            m.d.comb += [asked.kind.eq(StimulusKind.DRAW), asked.line.eq(registers.draw_image)]
-            with m.If(registers.draw_image >= registers.image_count):
-                m.d.comb += asked.outcome.eq(Outcome.NO_SUCH_IMAGE)
-            with m.Elif(projector.draws_pending >= DRAW_QUEUE):
-                m.d.comb += asked.outcome.eq(Outcome.BUSY)
-        with m.If(~self.armed | (registers.inhibit & ~registers.wrote_draw)):
-            m.d.comb += asked.outcome.eq(Outcome.STOPPED)
+        m.d.sync += asked.eq(0)
+        with m.If(fills):
+            m.d.sync += [asked.kind.eq(StimulusKind.IMAGE), asked.value.eq(registers.fill)]
+        with m.If(flips):
+            m.d.sync += [asked.kind.eq(StimulusKind.FLIP), asked.line.eq(flip_line)]
+            with m.If(~can_flip):
+                m.d.sync += asked.outcome.eq(Outcome.NO_SUCH_IMAGE)
+        with m.If(draws):
+            m.d.sync += [asked.kind.eq(StimulusKind.DRAW), asked.line.eq(registers.draw_image)]
+            with m.If(~can_draw):
+                m.d.sync += asked.outcome.eq(Outcome.NO_SUCH_IMAGE)
+            with m.Elif(~has_room):
+                m.d.sync += asked.outcome.eq(Outcome.BUSY)
+        with m.If(~self.armed | (registers.inhibit & ~draws)):
+            m.d.sync += asked.outcome.eq(Outcome.STOPPED)
+        decided = held(m, fills | flips | draws)
 
         hold(m, refusals)
         m.d.sync += [projector.show.eq(0), projector.draw.eq(0)]
-        with m.If(Cat(registers.wrote_fill, registers.wrote_flip, registers.wrote_draw).any()):
+        with m.If(decided):
             with m.If(asked.outcome != Outcome.DELIVERED):
                 offer(m, refusals, **{name: asked[name] for name, _ in EVENT})
-            with m.Elif(registers.wrote_draw):
+            with m.Elif(asked.kind == StimulusKind.DRAW):
                 m.d.sync += projector.draw.eq(1)
             with m.Else():
                 m.d.sync += [projector.show.eq(1), last_shown.eq(asked)]

@@ -2,16 +2,19 @@
 
 from typing import Any
 
-from amaranth import Module, Signal
+from amaranth import Cat, Module, Signal
 from amaranth.lib import stream, wiring
-from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.wiring import In, Out
 
 from overlays.core.layouts import FAULT_BITS, TICKET
+from overlays.queues import Queue
+from overlays.shallow import held, less
 from zyon.abi.records import FrameFault
 from zyon.abi.registers import TRIGGER_INPUTS
 
-QUEUE_TICKETS = 16
+QUEUE_TICKETS = 32
+# For the tickets that are on their way while `accepting` falls.
+_SPARE_TICKETS = 8
 
 
 class Timeline(wiring.Component):
@@ -39,15 +42,20 @@ class Timeline(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.queue = queue = SyncFIFO(width=TICKET.size, depth=QUEUE_TICKETS)
-        ticket, owed = TICKET(queue.w_data), Signal(32)
+        m.submodules.queue = queue = Queue(TICKET, QUEUE_TICKETS)
+        ticket, owed, owes = queue.word, Signal(32), Signal()
         blank, triggers = Signal(), Signal(TRIGGER_INPUTS)
-        whole, room, owes = self.fault == FrameFault.NONE, queue.level < QUEUE_TICKETS - 2, Signal()
+        whole = self.fault == FrameFault.NONE
+        room = held(m, less(queue.level, QUEUE_TICKETS - _SPARE_TICKETS))
+        # Stale for a clock after `owed` moves, so no ticket is repaid in that clock.
+        owes_one = held(m, less(owed, 2))
+        just_moved = Signal()
 
+        m.d.sync += [queue.write.eq(0), ticket.eq(0), just_moved.eq(0)]
         m.d.sync += [blank.eq(blank | self.pulsed), triggers.eq(triggers | self.triggered)]
         with m.If(self.arrived & (whole | self.accepting)):
-            m.d.comb += [
-                queue.w_en.eq(1),
+            m.d.sync += [
+                queue.write.eq(1),
                 ticket.fault.eq(self.fault),
                 ticket.blank.eq(blank | self.pulsed),
                 ticket.triggers.eq(triggers | self.triggered),
@@ -56,29 +64,26 @@ class Timeline(wiring.Component):
             with m.If(whole):
                 m.d.sync += blank.eq(0)
         with m.Elif(self.arrived):
-            m.d.sync += [owed.eq(owed + 1), owes.eq(1)]
-        with m.Elif(owes & room):
-            m.d.comb += [queue.w_en.eq(1), ticket.fault.eq(FrameFault.BUS_STALL)]
-            m.d.sync += [owed.eq(owed - 1), owes.eq(owed != 1)]
+            m.d.sync += [owed.eq(owed + 1), owes.eq(1), just_moved.eq(1)]
+        with m.Elif(owes & room & ~just_moved):
+            m.d.sync += [queue.write.eq(1), ticket.fault.eq(FrameFault.BUS_STALL)]
+            m.d.sync += [owed.eq(owed - 1), owes.eq(~owes_one), just_moved.eq(1)]
 
-        phase, phase_ends = Signal.like(self.sync_period), Signal()
-        last_frame, is_last = Signal.like(self.frame), Signal()
+        phase = Signal.like(self.sync_period)
+        last_phase = held(m, self.sync_period - 1)
+        phase_ends = held(m, ~less(phase, last_phase))
+        last_frame = held(m, (self.stop_frame - 1)[: len(self.frame)])
+        differences = self.frame ^ last_frame
+        differs = held(m, Cat(differences[n : n + 16].any() for n in range(0, len(self.frame), 16)))
         with m.If(self.arrived):
             m.d.sync += [self.frame.eq(self.frame + 1), phase.eq(phase + 1)]
-            m.d.sync += self.finished.eq(is_last)
+            m.d.sync += self.finished.eq(~differs.any())
             with m.If(phase_ends):
                 m.d.sync += phase.eq(0)
         m.d.sync += [
-            phase_ends.eq(phase + 1 >= self.sync_period),
-            self.sync_line.eq(self.active & ~self.finished & (phase < self.sync_width)),
-            last_frame.eq(self.stop_frame - 1),
-            is_last.eq(self.frame == last_frame),
+            self.sync_line.eq(self.active & ~self.finished & less(phase, self.sync_width)),
             self.accepting.eq(room & ~owes),
+            self.idle.eq(~queue.words.valid & ~owes & ~queue.write & (queue.level == 0)),
         ]
-        m.d.comb += [
-            self.idle.eq(~queue.r_rdy & ~owes),
-            self.tickets.valid.eq(queue.r_rdy),
-            self.tickets.payload.eq(queue.r_data),
-            queue.r_en.eq(self.tickets.ready),
-        ]
+        wiring.connect(m, queue.words, wiring.flipped(self.tickets))
         return m

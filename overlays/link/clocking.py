@@ -2,18 +2,16 @@
 
 from typing import Any
 
-from amaranth import ClockDomain, ClockSignal, Instance, Module, Signal
+from amaranth import ClockDomain, ClockSignal, Instance, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from overlays.link.word import LANE_BITS
+from overlays.shallow import held
+from zyon.abi.registers import REGISTERS
 
-# Below this, the delay line cannot reach a quarter of a bit either way with taps to spare.
-MIN_WORD_CLOCK_HZ = 40e6
-# A -1 part's global clock buffers end at 464 MHz, and its MMCM's oscillator at 1200 MHz.
-MAX_WORD_CLOCK_HZ = 66e6
-_MAX_VCO_HZ = 1200e6
+_MAX_VCO_HZ = 1200e6  # Of a -1 part's MMCM.
 
 _SILENCE_CLOCKS = 63
 _RESET_CLOCKS = 32  # IDELAYCTRL needs 60 ns.
@@ -21,21 +19,23 @@ _PATIENCE_CLOCKS = 2**15  # The MMCM may take 100 us to lock.
 
 
 class Clocking(wiring.Component):
-    """Makes `bit_clock` and `word_clock`, which are good while `running`, in `sync`, is high."""
+    """Makes `bit_clock` and `word_clock`, which are good while `halted`, in `sync`, is low.
 
-    def __init__(self, word_clock_hz: float) -> None:
-        if not MIN_WORD_CLOCK_HZ <= word_clock_hz <= MAX_WORD_CLOCK_HZ:
-            raise ValueError(
-                f"a word clock of {word_clock_hz / 1e6:g} MHz is outside the receiver's range"
-                f" ({MIN_WORD_CLOCK_HZ / 1e6:g} to {MAX_WORD_CLOCK_HZ / 1e6:g} MHz)"
-            )
+    `settled` rises well after that falls, once the word clock's own reset has had its effect.
+    `clock_khz` is the camera's, whether or not the multiplier can lock to it.
+    """
+
+    def __init__(self, word_clock_hz: float, clock_mhz: int) -> None:
+        self._clock_mhz = clock_mhz
         self._word_clock_hz = word_clock_hz
         super().__init__(
             {
                 "camera_clock": In(1),
                 "bit_clock": Out(1),
                 "word_clock": Out(1),
-                "running": Out(1),
+                "halted": Out(1, init=1),
+                "settled": Out(1),
+                "clock_khz": Out(REGISTERS["LINK_CLOCK_KHZ"].bits),
             }
         )
 
@@ -55,12 +55,15 @@ class Clocking(wiring.Component):
         # Neither primitive recovers from a lost clock without a reset.
         timer = Signal(range(_PATIENCE_CLOCKS + 1))
         m.d.sync += timer.eq(timer + 1)
-        with m.If(absent | timer[-1] | (self.running & ~ready.all())):
-            m.d.sync += [reset.eq(1), self.running.eq(0), timer.eq(0)]
+        with m.If(absent | timer[-1] | (~self.halted & ~ready.all())):
+            m.d.sync += [reset.eq(1), self.halted.eq(1), timer.eq(0)]
         with m.Elif(reset):
             m.d.sync += reset.eq(timer != _RESET_CLOCKS)
         with m.Elif(ready.all()):
-            m.d.sync += [self.running.eq(1), timer.eq(0)]
+            m.d.sync += [self.halted.eq(0), timer.eq(0)]
+        since = Signal(range(2 * _RESET_CLOCKS))
+        m.d.sync += since.eq(Mux(self.halted, 0, since + ~since[-1]))
+        m.d.comb += self.settled.eq(~self.halted & since[-1])
         return m
 
     def _watch_camera_clock(self, m: Module) -> Signal:
@@ -76,7 +79,17 @@ class Clocking(wiring.Component):
             m.d.sync += credit.eq(_SILENCE_CLOCKS)
         with m.Elif(credit != 0):
             m.d.sync += credit.eq(credit - 1)
+        self._count_beats(m, held(m, beat != last_beat))
         return absent
+
+    def _count_beats(self, m: Module, beats: Signal) -> None:
+        """A beat is four words, so those of four milliseconds are the clock in kHz."""
+        gate_clocks = 4000 * self._clock_mhz
+        clocks, counted = Signal(range(gate_clocks)), Signal.like(self.clock_khz)
+        ends = held(m, clocks == gate_clocks - 2)
+        m.d.sync += [clocks.eq(clocks + 1), counted.eq(counted + beats)]
+        with m.If(ends):
+            m.d.sync += [clocks.eq(0), counted.eq(beats), self.clock_khz.eq(counted)]
 
     def _multiply(self, m: Module, reset: Signal) -> Signal:
         bit_divider = int(_MAX_VCO_HZ // (LANE_BITS * self._word_clock_hz))

@@ -23,18 +23,20 @@ _LANES_TRAINED = _CLOCK_CENTRED + TRAINING_WORDS + 32
 class Deserialiser(wiring.Component):
     """Slips every lane by half bits until the clock lane shows its pattern, then trains the rest.
 
-    `aligned` and `doubtful` describe the `lanes` of the same clock.
+    `aligned` and `doubtful` describe the `lanes` of the same clock. `camera_clock` is
+    `serial_clock`, on its way to the clock network.
     """
 
-    def __init__(self, word_clock_hz: float, deskew: bool) -> None:
+    def __init__(self, word_clock_hz: float, deskew: bool, swapped: tuple[str, ...]) -> None:
         quarter_bit_ps = 1e12 / (4 * LANE_BITS * word_clock_hz)
         self._reach_taps = ceil(quarter_bit_ps / serdes.TAP_PS) + _DITHER_TAPS
-        self._deskew = deskew
+        self._deskew, self._swapped = deskew, swapped
         super().__init__(
             {
                 "bit_clock": In(1),
                 "serial_clock": In(1),
                 "serial_data": In(LANES),
+                "camera_clock": Out(1),
                 "lanes": Out(LaneBits),
                 "aligned": Out(1),
                 "doubtful": Out(1),
@@ -79,5 +81,8 @@ class Deserialiser(wiring.Component):
     def _lane(self, m: Module, name: str, serial: Value, slip: Value) -> EyeTracker:
         m.submodules[name] = tracker = EyeTracker()
         delayed = serdes.delay(m, name, serial, tracker.tap)
-        m.d.comb += tracker.samples.eq(serdes.oversample(m, name, delayed, self.bit_clock, slip))
+        samples, passed = serdes.oversample(m, name, serial, delayed, self.bit_clock, slip)
+        m.d.comb += tracker.samples.eq(~samples if f"in_{name}" in self._swapped else samples)
+        if name == "clock":
+            m.d.comb += self.camera_clock.eq(passed)
         return tracker

@@ -32,15 +32,21 @@ def delay(m: Module, name: str, serial: Value, tap: Value) -> Signal:
     return delayed
 
 
-def oversample(m: Module, name: str, delayed: Value, bit_clock: Value, slip: Value) -> Signal:
-    """Two samples of each bit, the earliest first. Fourteen take both ISERDESE2 of the pair."""
+def oversample(
+    m: Module, name: str, serial: Value, delayed: Value, bit_clock: Value, slip: Value
+) -> tuple[Signal, Signal]:
+    """Two samples of each bit, the earliest first; fourteen take both ISERDESE2 of the pair.
+
+    Also `serial` itself. A pad's only way on into the chip is through the site of its ISERDESE2.
+    """
+    passed = Signal(name=f"{name}_passed")
     samples, cascade = Signal(2 * LANE_BITS, name=f"{name}_samples"), Signal(2)
-    unused = ("D", "CLKDIVP", "OCLK", "OCLKB", "OFB", "DYNCLKSEL", "DYNCLKDIVSEL")
+    unused = ("CLKDIVP", "OCLK", "OCLKB", "OFB", "DYNCLKSEL", "DYNCLKDIVSEL")
     common = {
         "p_INTERFACE_TYPE": "NETWORKING",
         "p_DATA_RATE": "DDR",
         "p_DATA_WIDTH": len(samples),
-        "p_IOBDELAY": "IFD",
+        "p_IOBDELAY": "IFD",  # The samples are of DDLY, and O is D.
         "i_CLK": bit_clock,
         "i_CLKB": ~bit_clock,
         "i_CLKDIV": ClockSignal(),
@@ -54,7 +60,9 @@ def oversample(m: Module, name: str, delayed: Value, bit_clock: Value, slip: Val
     m.submodules[f"{name}_master"] = Instance(
         "ISERDESE2",
         p_SERDES_MODE="MASTER",
+        i_D=serial,
         i_DDLY=delayed,
+        o_O=passed,
         i_SHIFTIN1=0,
         i_SHIFTIN2=0,
         o_SHIFTOUT1=cascade[0],
@@ -65,13 +73,14 @@ def oversample(m: Module, name: str, delayed: Value, bit_clock: Value, slip: Val
     m.submodules[f"{name}_slave"] = Instance(
         "ISERDESE2",
         p_SERDES_MODE="SLAVE",
+        i_D=0,
         i_DDLY=0,
         i_SHIFTIN1=cascade[0],
         i_SHIFTIN2=cascade[1],
         **{f"o_Q{n}": samples[8 - n] for n in range(3, 9)},
         **common,
     )
-    return samples
+    return samples, passed
 
 
 def transmit(

@@ -3,11 +3,11 @@
 from amaranth import Cat, Value
 from amaranth.lib import data
 
-from zyon.abi.registers import CONTROL_BITS
+from zyon.abi.registers import CONTROL_BITS, LINK_DATA_BITS
 
 LANES = 4
 LANE_BITS = 7
-DATA_BITS = 24
+DATA_BITS = LINK_DATA_BITS
 CLOCK_PATTERN = 0b1100011
 
 # A lane's bit 0 is its earliest.

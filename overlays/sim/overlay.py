@@ -28,13 +28,13 @@ class GatewareOverlay:
 
     reads_take_time = True
 
-    def __init__(self, source: Source, memory: Ddr) -> None:
+    def __init__(self, source: Source, memory: Ddr, synthesised: bool = False) -> None:
         self.running = False
         self.frames_written = 0
         self._source = source
         self._oversampled = source if isinstance(source, OversampledArray) else None
         build = Build.of(source.profile, denoiser=self._oversampled is not None)
-        self.simulation = simulation_of(build)
+        self.simulation = simulation_of(build, synthesised)
         self.simulation.restart(memory)
         self.camera = Camera(self.simulation, build.sample_bits, build.word_clock_hz)
         self._frame_ps = round(1e12 / source.profile.rate_hz)

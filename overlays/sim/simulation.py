@@ -28,8 +28,9 @@ class Simulation:
         models: Sequence[Path] = (),
         memory: Ddr | None = None,
         seed: int = 0,
+        optimise: bool = True,
     ) -> None:
-        library = verilator.build(name, bench, clocks, models)
+        library = verilator.build(name, bench, clocks, models, optimise)
         self._ffi, self._c = open_library(library, verilator.HERE / "harness.h")
         self._periods_ps = list(clocks.values())
         # A simulated board runs it in a thread of its own, while a test reads its probes.

@@ -46,7 +46,9 @@ def _compile(sources: Sequence[Path], output: Path, *flags: str | Path) -> None:
     toolchain.run_compiler([*command, "-o", output])
 
 
-def build(name: str, bench: Any, clocks: Mapping[str, int], models: Sequence[Path]) -> Path:
+def build(
+    name: str, bench: Any, clocks: Mapping[str, int], models: Sequence[Path], optimise: bool
+) -> Path:
     top = Module()
     domains = [ClockDomain(clock) for clock in clocks]
     for domain in domains:
@@ -70,7 +72,8 @@ def build(name: str, bench: Any, clocks: Mapping[str, int], models: Sequence[Pat
         files = [HERE / "probes.sv", *models, folder / "bench.v"]
         toolchain.run_compiler([*_VERILATOR, "--Mdir", folder, *files])
         sources = [*sorted(folder.glob("V*.cpp")), HERE / "harness.cpp"]
-        _compile(sources, library, "-I", folder, "-shared", "-Wl,-Bsymbolic", runtime)
+        flags = ("-shared", "-Wl,-Bsymbolic", *([] if optimise else ["-O0"]))
+        _compile(sources, library, "-I", folder, *flags, runtime)
 
     inputs: list[str | Path] = [
         design,

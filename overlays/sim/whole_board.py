@@ -10,7 +10,8 @@ from amaranth import Cat, ClockSignal, DomainRenamer, Module, Signal
 from overlays.core.core import Build
 from overlays.denoiser import bench as adc_bench
 from overlays.link import bench as link_bench
-from overlays.link.pins import PINS as LINK_PINS
+from overlays.link.pins import PORTS as LINK_PORTS
+from overlays.sim.gates import Gates
 from overlays.sim.probes import Knob, Sink
 from overlays.sim.simulation import Simulation
 from overlays.video import bench as video_bench
@@ -22,7 +23,7 @@ MODELS = [Path(__file__).with_name("ps7.sv"), *link_bench.MODELS, *video_bench.M
 
 def _add_front_end(m: Module, system: Any, build: Build) -> None:
     if not build.denoiser:
-        pins = SimpleNamespace(**{name: getattr(system, f"link_{name}") for name in LINK_PINS})
+        pins = SimpleNamespace(**{name: getattr(system, f"link_{name}") for name in LINK_PORTS})
         m.submodules.cable = link_bench.Cable(pins)
         return
     data, bits = system.adc_data, build.sample_bits
@@ -35,20 +36,26 @@ def _add_front_end(m: Module, system: Any, build: Build) -> None:
 
 
 @cache
-def simulation_of(build: Build) -> Simulation:
-    """The sink `pins` has each change of the TTL and sync lines; `triggers` is a knob."""
+def simulation_of(build: Build, synthesised: bool = False) -> Simulation:
+    """The sink `pins` has each change of the TTL and sync lines; `triggers` is a knob.
+
+    The knob `jumper` wires a line to a trigger input: it is 64 + 4 × line + input.
+    """
     m = Module()
-    m.submodules.system = system = System(build)
+    m.submodules.system = system = Gates(build, MODELS) if synthesised else System(build)
     _add_front_end(m, system, build)
     m.submodules.monitor = video_bench.Monitor(system)
-    m.submodules.transmitter = DomainRenamer("fclk0")(video_bench.Adv7511(system))
+    if not synthesised:
+        m.submodules.transmitter = DomainRenamer("fclk0")(video_bench.Adv7511(system))
+    m.submodules.jumper = jumper = Knob("jumper", 7, "fclk0")
+    wired = (system.ttl.bit_select(jumper.value[2:6], 1) & jumper.value[6]) << jumper.value[:2]
     m.submodules.triggers = triggers = Knob("triggers", len(system.triggers), "fclk0")
     levels = Cat(system.ttl, system.sync_line)
     m.submodules.pins = pins = Sink("pins", len(levels), "fclk0")
     before = Signal(len(levels))
     m.d.fclk0 += before.eq(levels)
     m.d.comb += [
-        system.triggers.eq(triggers.value),
+        system.triggers.eq(triggers.value | wired),
         pins.valid.eq(levels != before),
         pins.payload.eq(levels),
     ]
@@ -63,4 +70,7 @@ def simulation_of(build: Build) -> Simulation:
     }
     if build.denoiser:
         clocks["converter"] = adc_bench.ADC_PERIOD_PS
+    if synthesised:
+        # Its size would keep an optimising compiler busy for longer than it then runs.
+        return Simulation("gates", m, clocks, [*MODELS, *system.models], optimise=False)
     return Simulation("zedboard", m, clocks, MODELS)

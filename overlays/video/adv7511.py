@@ -6,6 +6,7 @@ from amaranth import Module, Signal
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 
+from overlays.shallow import held
 from overlays.video.colour import inverse_matrix
 from overlays.video.i2c import I2cMaster
 
@@ -92,6 +93,7 @@ class TransmitterSetUp(wiring.Component):
         unexpected, pause = Signal(), Signal(range(POLL_CLOCKS))
         wrong_bits = (i2c.answer ^ step.wants_set.replicate(8)) & step.value
         m.d.sync += unexpected.eq(step.is_check & wrong_bits.any())
+        rested = held(m, pause == POLL_CLOCKS - 2)
         with m.FSM():
             with m.State("begin"):
                 m.d.comb += i2c.start.eq(1)
@@ -108,6 +110,6 @@ class TransmitterSetUp(wiring.Component):
                     m.next = "begin"
             with m.State("pause"):
                 m.d.sync += pause.eq(pause + 1)
-                with m.If(pause == POLL_CLOCKS - 1):
+                with m.If(rested):
                     m.next = "begin"
         return m

@@ -38,12 +38,16 @@ def inverse_matrix() -> NDArray[np.float64]:
 
 
 class Encoder(wiring.Component):
-    """Makes YCbCr. `pair` holds for two clocks, `odd` high in the second; they give Cb, then Cr."""
+    """Makes YCbCr. `pair` holds for two clocks, `odd` high in the second; they give Cb, then Cr.
+
+    With `swap_chroma` they give Cr first.
+    """
 
     LATENCY_CLOCKS = 3
 
     pair: In(PAIR)
     odd: In(1)
+    swap_chroma: In(1)
     luma: Out(8)
     chroma: Out(8)
 
@@ -59,7 +63,7 @@ class Encoder(wiring.Component):
             m.d.sync += [
                 own.eq(Mux(self.odd, right, left)),
                 both.eq(left + right),
-                weight.eq(Mux(self.odd, _CR[n], _CB[n])),
+                weight.eq(Mux(self.odd ^ self.swap_chroma, _CR[n], _CB[n])),
                 luma_part.eq(own * _Y[n]),
                 chroma_part.eq(both * weight),
             ]

@@ -4,10 +4,11 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, ResetInserter, Signal
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
 from overlays.axi.bus import MAX_BEATS, WRITE_PORT
+from overlays.queues import Queue
+from overlays.shallow import held, less
 from overlays.video.layout import BURST_NUMBER_BITS, BURST_PIXELS, ROW_BURSTS, first_burst
 from zyon.abi.video_registers import DRAW_QUEUE, IMAGE_HEIGHT, IMAGE_WIDTH
 
@@ -35,15 +36,16 @@ class _SpanWriter(wiring.Component):
 
         outstanding = Signal(range(_MAX_OUTSTANDING + 1))
         taken = self.spans.valid & self.spans.ready
-        m.d.sync += outstanding.eq(outstanding + taken - b.valid)
+        with m.If(taken != b.valid):
+            m.d.sync += outstanding.eq(outstanding + Mux(b.valid, -1, 1))
 
         # The address goes out a burst ahead of its data, so the data never pauses between bursts.
         waiting, skip_first, skip_last = Signal(), Signal(), Signal()
         m.d.comb += [
-            self.spans.ready.eq(~aw.valid & ~waiting & (outstanding != _MAX_OUTSTANDING)),
             self.idle.eq(outstanding == 0),
             b.ready.eq(1),
         ]
+        m.d.sync += self.spans.ready.eq(~aw.valid & ~waiting & ~outstanding[-1] & ~taken)
         with m.If(aw.ready):
             m.d.sync += aw.valid.eq(0)
         with m.If(taken):
@@ -97,37 +99,43 @@ class Creator(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        queue = SyncFIFOBuffered(width=RECTANGLE.size, depth=DRAW_QUEUE + 1)
+        queue = Queue(RECTANGLE, 2 * DRAW_QUEUE)
         m.submodules.queue = ResetInserter(~self.enable)(queue)
         m.submodules.writer = writer = _SpanWriter()
         wiring.connect(m, writer.write, wiring.flipped(self.write))
 
         asked = self.draw & self.enable
-        fits = (self.rectangle.image < self.image_count) & (self.pending != DRAW_QUEUE)
+        fits = less(self.rectangle.image, self.image_count) & ~self.pending[-1]
         m.d.comb += [
-            queue.w_data.eq(self.rectangle),
-            queue.w_en.eq(asked & fits),
+            queue.word.eq(self.rectangle),
+            queue.write.eq(asked & fits),
             self.idle.eq(writer.idle),
         ]
         m.d.sync += self.refused.eq(asked & ~fits)
 
         painting = self._paint(m, queue, writer)
-        with m.If(self.enable):
-            m.d.sync += self.pending.eq(self.pending + queue.w_en - self.finished)
-        with m.Else():
+        with m.If(~self.enable):
             m.d.sync += self.pending.eq(painting & ~self.finished)
+        with m.Elif(queue.write != self.finished):
+            m.d.sync += self.pending.eq(self.pending + Mux(self.finished, -1, 1))
         return m
 
-    def _paint(self, m: Module, queue: SyncFIFOBuffered, writer: _SpanWriter) -> Any:
+    def _paint(self, m: Module, queue: Queue, writer: _SpanWriter) -> Any:
         """Cuts the queue's rectangles into spans. Returns whether one is in hand."""
-        head = RECTANGLE(queue.r_data)
-        left, right = Signal(_COLUMN), Signal(_COLUMN)
-        x_last, y_last, y = Signal(11), Signal(11), Signal(10)
-        row, rows_above = Signal(BURST_NUMBER_BITS), Signal(range(IMAGE_HEIGHT * ROW_BURSTS))
-        column = Signal.like(left.burst)
+        head = queue.words.payload
+        left = Signal(_COLUMN)
+        right = Signal(_COLUMN)
+        column = Signal(len(left.burst))
+        x_last = Signal(11)
+        y_last = Signal(11)
+        y = Signal(10)
+        row = Signal(BURST_NUMBER_BITS)
+        rows_above = Signal(range(IMAGE_HEIGHT * ROW_BURSTS))
         empty = Signal()
 
-        ends_row = column == right.burst
+        # Stale for a clock after each move, when the writer is not ready anyway.
+        ends_row = held(m, column == right.burst)
+        last_row = held(m, y == y_last)
         m.d.comb += [
             writer.spans.p.burst.eq(row + column),
             writer.spans.p.first.eq(Mux(column == left.burst, left.pixel, 0)),
@@ -135,8 +143,10 @@ class Creator(wiring.Component):
         ]
         with m.FSM() as fsm:
             with m.State("take"):
-                m.d.comb += queue.r_en.eq(1)
+                m.d.comb += queue.words.ready.eq(1)
                 outside = (head.x >= IMAGE_WIDTH) | (head.y >= IMAGE_HEIGHT)
+                # Again, so that no word in the queue can lead outside the images.
+                outside |= ~less(head.image, self.image_count)
                 m.d.sync += [
                     writer.rgb.eq(head.rgb),
                     left.eq(head.x),
@@ -147,7 +157,7 @@ class Creator(wiring.Component):
                     row.eq(first_burst(self.images_address, head.image)),
                     rows_above.eq(head.y * ROW_BURSTS),
                 ]
-                with m.If(queue.r_rdy & self.enable):
+                with m.If(queue.words.valid & self.enable):
                     m.next = "clip"
             with m.State("clip"):
                 m.d.sync += [
@@ -156,6 +166,8 @@ class Creator(wiring.Component):
                     row.eq(row + rows_above),
                     column.eq(left.burst),
                 ]
+                m.next = "compare"
+            with m.State("compare"):
                 m.next = "spans"
                 with m.If(empty | ~self.enable):
                     m.next = "settle"
@@ -165,10 +177,13 @@ class Creator(wiring.Component):
                     m.d.sync += column.eq(column + 1)
                     with m.If(ends_row):
                         m.d.sync += [column.eq(left.burst), row.eq(row + ROW_BURSTS), y.eq(y + 1)]
-                with m.If(~self.enable | (writer.spans.ready & ends_row & (y == y_last))):
+                with m.If(~self.enable | (writer.spans.ready & ends_row & last_row)):
                     m.next = "settle"
             with m.State("settle"):
                 with m.If(writer.idle):
-                    m.d.comb += self.finished.eq(1)
-                    m.next = "take"
+                    m.d.sync += self.finished.eq(1)
+                    m.next = "finish"
+            with m.State("finish"):
+                m.d.sync += self.finished.eq(0)
+                m.next = "take"
         return ~fsm.ongoing("take")

@@ -7,6 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
+from overlays.shallow import held
+
 # 195 kHz from 100 MHz and 244 kHz from 125 MHz: inside every limit of fast mode.
 QUARTER_CLOCKS = 128
 _MAX_STRETCH_QUARTERS = 255
@@ -45,7 +47,9 @@ class I2cMaster(wiring.Component):
         divider, quarter = Signal(range(QUARTER_CLOCKS)), Signal(2)
         stretched = Signal(range(_MAX_STRETCH_QUARTERS + 1))
         m.d.sync += [divider.eq(divider + 1), ended.eq(0)]
-        with m.If(running & (divider == QUARTER_CLOCKS - 1)):
+        ticks = held(m, divider == QUARTER_CLOCKS - 1)
+        gives_up = held(m, stretched == _MAX_STRETCH_QUARTERS)
+        with m.If(running & ticks):
             m.d.sync += quarter.eq(quarter + 1)
             with m.Switch(quarter):
                 with m.Case(0):
@@ -55,7 +59,7 @@ class I2cMaster(wiring.Component):
                 with m.Case(2):
                     m.d.sync += [self.scl_low.eq(0), stretched.eq(0)]
                 with m.Case(3):
-                    with m.If(scl | (stretched == _MAX_STRETCH_QUARTERS)):
+                    with m.If(scl | gives_up):
                         m.d.sync += [self.sda_low.eq(~after), sample.eq(sda), ended.eq(1)]
                         m.d.sync += self.failed.eq(self.failed | ~scl)
                     with m.Else():
@@ -69,6 +73,10 @@ class I2cMaster(wiring.Component):
         m.d.sync += outgoing.eq(
             Cat(address, self.register, third, Const(-1, 8)).word_select(byte, 8)
         )
+        acknowledging = held(m, bit == 8)
+        is_last = held(m, byte == Mux(self.is_read, 3, 2))
+        turns_round = held(m, self.is_read & (byte == 1))
+        listens = held(m, byte != 3)
         m.d.sync += self.done.eq(0)
         with m.FSM() as fsm:
             with m.State("idle"):
@@ -87,15 +95,15 @@ class I2cMaster(wiring.Component):
             with m.State("byte"):
                 level = Cat(outgoing[::-1], 1).bit_select(bit, 1)
                 m.d.comb += [before.eq(level), after.eq(level)]
-                with m.If(ended & (bit != 8)):
+                with m.If(ended & ~acknowledging):
                     m.d.sync += [bit.eq(bit + 1), self.answer.eq(Cat(sample, self.answer))]
                 with m.Elif(ended):
                     m.d.sync += [bit.eq(0), byte.eq(byte + 1)]
-                    with m.If(byte == Mux(self.is_read, 3, 2)):
+                    with m.If(is_last):
                         m.next = "stop"
-                    with m.Elif(self.is_read & (byte == 1)):
+                    with m.Elif(turns_round):
                         m.next = "start"
-                    with m.If(self.failed | (sample & (byte != 3))):
+                    with m.If(self.failed | (sample & listens)):
                         m.d.sync += self.failed.eq(1)
                         m.next = "stop"
             with m.State("stop"):
@@ -105,5 +113,5 @@ class I2cMaster(wiring.Component):
             with m.State("release"):
                 m.d.sync += [self.sda_low.eq(0), self.done.eq(1)]
                 m.next = "idle"
-        m.d.comb += running.eq(~fsm.ongoing("idle"))
+        m.d.sync += running.eq(~fsm.ongoing("idle"))
         return m

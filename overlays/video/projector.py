@@ -5,10 +5,11 @@ from typing import Any
 from amaranth import Cat, DomainRenamer, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer, PulseSynchronizer
-from amaranth.lib.fifo import AsyncFIFO
 from amaranth.lib.wiring import In, Out
 
 from overlays.axi.bus import MAX_BEATS, READ_PORT, WRITE_PORT
+from overlays.queues import LEVEL_LAG, Queue
+from overlays.shallow import held, less
 from overlays.video.adv7511 import TransmitterSetUp
 from overlays.video.colour import PAIR
 from overlays.video.creator import RECTANGLE, Creator
@@ -40,19 +41,23 @@ class Fetcher(wiring.Component):
         # Low until the last frame's late bursts have come in and been thrown away.
         current = Signal()
         room, ask = Signal(), Signal()
+        # Stale for a clock after an ask, when `ar.valid` is high anyway.
+        unfinished = held(m, asked != IMAGE_BURSTS)
+        answered = held(m, r.valid & r.p.last)
+        promised = held(m, self.buffered_pairs + outstanding * MAX_BEATS)
 
         m.d.comb += [
             ar.p.len.eq(MAX_BEATS - 1),
             r.ready.eq(1),
-            ask.eq(self.run & current & room & ~ar.valid & (asked != IMAGE_BURSTS)),
+            ask.eq(self.run & current & room & ~ar.valid & unfinished),
             self.valid.eq(current & r.valid),
             self.idle.eq(outstanding == 0),
         ]
         m.d.sync += [
             current.eq(self.run & (current | self.idle)),
-            outstanding.eq(outstanding + ask - (r.valid & r.p.last)),
-            # One burst for the request, and one because `buffered_pairs` lags by a few beats.
-            room.eq(self.buffered_pairs + outstanding * MAX_BEATS <= BUFFER_PAIRS - 2 * MAX_BEATS),
+            outstanding.eq(outstanding + ask - answered),
+            # Two bursts for the requests that this lags by, and one for the beats.
+            room.eq(less(promised, BUFFER_PAIRS - 3 * MAX_BEATS + 1)),
         ]
         with m.If(~current):
             m.d.sync += [start.eq(first_burst(self.images_address, self.image)), asked.eq(0)]
@@ -76,6 +81,7 @@ class Projector(wiring.Component):
     images_address: In(32)
     image_count: In(5)
     swap_bytes: In(1)
+    swap_chroma: In(1)
     enable: In(1)
     dark: In(1)  # As a low `enable` for the picture, but draws go on.
     idle: Out(1)
@@ -151,7 +157,9 @@ class Projector(wiring.Component):
         self._feed(m, fetcher, raster, wanted=fetching & lit)
 
         m.submodules.lit = FFSynchronizer(lit, raster.lit, o_domain="pixel")
-        m.submodules.swap = FFSynchronizer(self.swap_bytes, raster.swap_bytes, o_domain="pixel")
+        for name in ("swap_bytes", "swap_chroma"):
+            ours, theirs = getattr(self, name), getattr(raster, name)
+            m.submodules[name] = FFSynchronizer(ours, theirs, o_domain="pixel")
         m.submodules.late = late = PulseSynchronizer("pixel", "sync")
         m.d.comb += late.i.eq(raster.late)
         m.d.sync += self.underrun.eq(late.o & lit)
@@ -159,7 +167,8 @@ class Projector(wiring.Component):
 
     def _choose(self, m: Module, creator: Creator, frame_starts: Value) -> Value:
         """Holds each `show` until its frame. Returns whether there is anything to show."""
-        lit, is_flip, value = Signal(), Signal(), Signal(24)
+        lit = Signal()
+        is_flip, value = Signal(), Signal(24)
         draws_ahead = Signal.like(creator.pending)
         with m.If(creator.finished & (draws_ahead != 0)):
             m.d.sync += draws_ahead.eq(draws_ahead - 1)
@@ -187,23 +196,23 @@ class Projector(wiring.Component):
 
     def _feed(self, m: Module, fetcher: Fetcher, raster: Raster, wanted: Value) -> None:
         """Fills the raster's buffer with the image, or with the plain colour."""
-        m.submodules.buffer = buffer = AsyncFIFO(
-            width=PAIR.size, depth=BUFFER_PAIRS, w_domain="sync", r_domain="pixel"
-        )
+        m.submodules.buffer = buffer = Queue(PAIR, BUFFER_PAIRS, "sync", "pixel")
         m.d.comb += [
             fetcher.images_address.eq(self.images_address),
             fetcher.image.eq(self.shown_value),
             fetcher.run.eq(wanted & self.shown_is_flip & self.enable),
-            fetcher.buffered_pairs.eq(buffer.w_level),
-            raster.pairs.p.eq(buffer.r_data),
-            raster.pairs.valid.eq(buffer.r_rdy),
-            buffer.r_en.eq(raster.pairs.ready),
+            fetcher.buffered_pairs.eq(buffer.level),
         ]
+        wiring.connect(m, buffer.words, raster.pairs)
+        room = held(m, less(buffer.level, BUFFER_PAIRS - LEVEL_LAG - 1))
         beat = self.read.r.p
         with m.If(self.shown_is_flip):
             m.d.sync += [
-                buffer.w_data.eq(Mux(beat.resp.any(), 0, Cat(beat.data[:24], beat.data[32:56]))),
-                buffer.w_en.eq(fetcher.valid),
+                buffer.word.eq(Mux(beat.resp.any(), 0, Cat(beat.data[:24], beat.data[32:56]))),
+                buffer.write.eq(fetcher.valid),
             ]
         with m.Else():
-            m.d.sync += [buffer.w_data.eq(self.shown_value.replicate(2)), buffer.w_en.eq(wanted)]
+            m.d.sync += [
+                buffer.word.eq(self.shown_value.replicate(2)),
+                buffer.write.eq(wanted & room),
+            ]

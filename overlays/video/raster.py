@@ -51,6 +51,7 @@ class Raster(wiring.Component):
     pairs: In(stream.Signature(PAIR))
     lit: In(1)
     swap_bytes: In(1)
+    swap_chroma: In(1)
     fetch: Out(1)
     late: Out(1)
     clock: Out(1)
@@ -73,6 +74,7 @@ class Raster(wiring.Component):
 
         m.submodules.encoder = encoder = Encoder()
         m.d.sync += encoder.odd.eq(x[0])
+        m.d.comb += encoder.swap_chroma.eq(self.swap_chroma)
         on_time = self._keep_pace(m, due=visible & ~x[0])
         with m.If(~x[0]):
             m.d.sync += encoder.pair.eq(Mux(on_time, self.pairs.p, 0))

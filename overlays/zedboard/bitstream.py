@@ -12,7 +12,9 @@ from overlays.zedboard.netlist import TOP, top_verilog
 from overlays.zedboard.top import DOMAINS
 from zyon.abi.denoiser_registers import LANES
 from zyon.abi.generate_hwh import hardware_description
-from zyon.abi.profile import BIOCAM_X, PROFILES
+from zyon.abi.profile import PROFILES
+from zyon.board.overlay.settings import LinkSettings
+from zyon.config import load_config
 from zyon.errors import BadInput, ZyonError, exit_status, unknown_name
 
 PART = "xc7z020clg484-1"
@@ -46,14 +48,14 @@ write_bitstream -force {TOP}.bit
 """
 
 
-def build_of(profile: str, denoiser: bool = False) -> Build:
+def build_of(profile: str, denoiser: bool = False, link: LinkSettings | None = None) -> Build:
     if profile not in PROFILES:
         raise unknown_name("profile", profile, PROFILES)
     if denoiser and PROFILES[profile].channels % LANES:
         raise BadInput(
             f"the denoiser needs a multiple of {LANES} channels, which {profile} has not"
         )
-    return Build.of(PROFILES[profile], denoiser)
+    return Build.of(PROFILES[profile], denoiser, link)
 
 
 def make_bitstream(build: Build, folder: Path) -> None:
@@ -83,13 +85,18 @@ def make_bitstream(build: Build, folder: Path) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("profile", nargs="?", default=BIOCAM_X.name, help=", ".join(PROFILES))
+    parser.add_argument("profile", nargs="?", help=", ".join(PROFILES))
     parser.add_argument("--denoiser", action="store_true", help="in Camera Link's place")
+    parser.add_argument("--config", type=Path, help="a zyon.yaml, for its profile and its link")
     arguments = parser.parse_args()
-    folder = Path("build") / (arguments.profile + "-denoiser" * arguments.denoiser)
-    return exit_status(
-        "bitstream", lambda: make_bitstream(build_of(arguments.profile, arguments.denoiser), folder)
-    )
+
+    def make() -> None:
+        config = load_config(arguments.config)
+        profile = arguments.profile or config.profile
+        folder = Path("build") / (profile + "-denoiser" * arguments.denoiser)
+        make_bitstream(build_of(profile, arguments.denoiser, config.link), folder)
+
+    return exit_status("bitstream", make)
 
 
 if __name__ == "__main__":

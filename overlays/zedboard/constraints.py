@@ -25,7 +25,8 @@ _PULLED_DOWN = ("ttl", "sync_line", "triggers")
 
 def pins(build: Build) -> dict[str, tuple[str, ...]]:
     """Each top-level port's package pins. A denoiser's converters have none: no board is known."""
-    link = {f"link_{name}": at for name, at in link_pins.PINS.items() if not build.denoiser}
+    on_fmc = {} if build.denoiser else link_pins.pins(build.adapter)
+    link = {f"link_{name}": at for name, at in on_fmc.items()}
     return {**BOARD_PINS, **video_pins.PINS, **link}
 
 
@@ -34,7 +35,7 @@ def _pin_lines(build: Build) -> list[str]:
     for port, locations in pins(build).items():
         properties = {"IOSTANDARD": "LVCMOS33"}
         if port.startswith("link_"):
-            properties = link_pins.PIN_PROPERTIES[port.removeprefix("link_")]
+            properties = link_pins.pin_properties(port.removeprefix("link_"))
         elif port in _PULLED_DOWN:
             properties["PULLTYPE"] = "PULLDOWN"
         settings = " ".join(f"{name} {value}" for name, value in properties.items())
@@ -46,29 +47,37 @@ def _pin_lines(build: Build) -> list[str]:
     return lines
 
 
+def periods_ns(build: Build) -> dict[str, float]:
+    divisors = zip(DOMAINS, clock_divisors(build.clock_mhz), strict=True)
+    periods = {name: divisor * 1000 / IO_PLL_MHZ for name, divisor in divisors}
+    if build.denoiser:
+        return periods | {"adc": ADC_PERIOD_NS}
+    return periods | dict.fromkeys(("link", "link_word"), 1e9 / build.word_clock_hz)
+
+
 def _timing_lines(build: Build) -> list[str]:
-    clocks = dict(zip(DOMAINS, clock_divisors(build.clock_mhz), strict=True))
+    periods = periods_ns(build)
     lines = [
-        f"create_clock -name {name} -period {divisor * 1000 / IO_PLL_MHZ:.3f} "
+        f"create_clock -name {name} -period {periods[name]:.3f} "
         f"[get_pins -hierarchical -filter {{NAME =~ *ps7/FCLKCLK[{number}]}}]"
-        for number, (name, divisor) in enumerate(clocks.items())
+        for number, name in enumerate(DOMAINS)
     ]
     if build.denoiser:
         lines.append(f"create_clock -name adc -period {ADC_PERIOD_NS} [get_ports adc_clock]")
-        lines += [
-            f"set_max_delay -datapath_only {ADC_PERIOD_NS} -from [get_clocks {one}] "
-            f"-to [get_clocks {other}]"
-            for one, other in (("adc", "sync"), ("sync", "adc"))
-        ]
     else:
-        lines += link_pins.timing_constraints(build.word_clock_hz)
+        lines += link_pins.timing_constraints(build.word_clock_hz, build.adapter)
     lines += video_pins.timing_constraints()
+    lines.append("# Not left untimed: the bits of a Gray count must cross within a clock.")
+    for name in (*DOMAINS[1:], "adc" if build.denoiser else "link"):
+        # The clock `reference` has no registers, only a reset that `sync` holds for long.
+        most_ns = periods["sync"] if name == "reference" else min(periods["sync"], periods[name])
+        ends = ("[get_clocks sync]", f"[get_clocks -include_generated_clocks {name}]")
+        lines += [
+            f"set_max_delay -datapath_only {most_ns:.3f} -from {one} -to {other}"
+            for one, other in (ends, ends[::-1])
+        ]
     return [
         *lines,
-        *(
-            f"set_clock_groups -asynchronous -group [get_clocks -include_generated_clocks {name}]"
-            for name in DOMAINS[1:]
-        ),
         "# Slow lines, with no clock at their other end.",
         "set_false_path -to [get_ports {ttl[*] sync_line leds[*]}]",
         "set_false_path -from [get_ports {triggers[*]}]",

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Any
 
-from amaranth import Module, Signal
+from amaranth import ClockDomain, ClockSignal, Module, Signal
 from amaranth.back import rtlil
 
 from overlays import verilog
@@ -13,26 +13,32 @@ from overlays.zedboard.top import with_pads
 TOP = "zyon"
 
 
+def _stages(m: Module, first: Any, crossing: Any, domain: str, **options: Any) -> Module:
+    # Side by side, and never folded into a shift register, which does not resolve.
+    attrs = {"ASYNC_REG": "TRUE", "keep": 1}
+    stages = [
+        Signal(crossing.o.shape(), name=f"stage{number}", attrs=attrs, **options)
+        for number in range(crossing._stages)
+    ]
+    for earlier, later in pairwise((first, *stages)):
+        m.d[domain] += later.eq(earlier)
+    m.d.comb += crossing.o.eq(stages[-1])
+    return m
+
+
 class _Xilinx:
-    """The one thing asked of a platform here: synchronisers that the tools know for such."""
+    """All that is asked of a platform here: synchronisers that the tools know for such."""
 
     def get_ff_sync(self, crossing: Any) -> Module:
+        options = {"init": crossing._init, "reset_less": crossing._reset_less}
+        return _stages(Module(), crossing.i, crossing, crossing._o_domain, **options)
+
+    def get_async_ff_sync(self, crossing: Any) -> Module:
         m = Module()
-        stages = [
-            Signal(
-                crossing.i.shape(),
-                name=f"stage{number}",
-                init=crossing._init,
-                reset_less=crossing._reset_less,
-                # Side by side, and never folded into a shift register, which does not resolve.
-                attrs={"ASYNC_REG": "TRUE", "keep": 1},
-            )
-            for number in range(crossing._stages)
-        ]
-        for earlier, later in pairwise((crossing.i, *stages)):
-            m.d[crossing._o_domain] += later.eq(earlier)
-        m.d.comb += crossing.o.eq(stages[-1])
-        return m
+        m.domains.at_once = at_once = ClockDomain(async_reset=True, local=True)
+        m.d.comb += [at_once.clk.eq(ClockSignal(crossing._o_domain)), at_once.rst.eq(crossing.i)]
+        assert crossing._edge == "pos"
+        return _stages(m, 0, crossing, "at_once", init=1)
 
 
 def top_verilog(build: Build) -> str:

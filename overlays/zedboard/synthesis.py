@@ -2,24 +2,28 @@
 
 import hashlib
 import json
-import shutil
-import subprocess
+import os
 import tempfile
 from collections import Counter
+from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from overlays.zedboard.netlist import TOP
-from zyon import toolchain
+from overlays import yosys
+from overlays.core.core import Build
+from overlays.zedboard.netlist import TOP, top_verilog
 from zyon.errors import ZyonError
 
 Z7020 = {"lut": 53_200, "ff": 106_400, "bram36": 140, "dsp": 220}
 CACHE = Path("build/synthesis")
 
-_SCRIPT = (
-    f"read_verilog top.v; synth_xilinx -family xc7 -flatten -top {TOP}; "
-    "check -assert; write_json top.json"
-)
+_SCRIPT = f"""
+read_verilog top.v
+synth_xilinx -family xc7 -flatten -abc9 -top {TOP}
+check -assert
+write_json top.json
+"""
 # What one of each takes. Inverters, shift registers and distributed RAM are LUTs too.
 _COSTS: dict[str, tuple[str, float]] = {
     **{f"LUT{inputs}": ("lut", 1) for inputs in range(1, 7)},
@@ -37,20 +41,33 @@ _UNCOUNTED = (
 )
 
 
-def yosys_version() -> str:
-    if shutil.which("yosys") is None:
-        raise ZyonError("synthesis needs the package yosys")
-    return subprocess.check_output(["yosys", "-V"], encoding="utf-8").split()[1]
+def synthesise(verilog: str, cache: Path = CACHE) -> Path:
+    """Yosys's JSON, made only for a text, a script or a Yosys that `cache` has not seen."""
+    digest = hashlib.sha256(f"{yosys.version()}\0{_SCRIPT}\0{verilog}".encode()).hexdigest()
+    path = cache / f"{digest[:16]}.json"
+    if not path.exists():
+        cache.mkdir(parents=True, exist_ok=True)
+        # Renamed into place, so that an interrupted run leaves no half of a file.
+        with tempfile.TemporaryDirectory(dir=cache) as scratch:
+            (Path(scratch) / "top.v").write_text(verilog, encoding="utf-8")
+            yosys.run(_SCRIPT, Path(scratch))
+            (Path(scratch) / "top.json").replace(path)
+    return path
 
 
-def netlist_of(verilog: str) -> dict[str, Any]:
-    """The module TOP, flattened and mapped to the chip's cells."""
-    yosys_version()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        (folder / "top.v").write_text(verilog, encoding="utf-8")
-        toolchain.run_compiler(["yosys", "-q", "-p", _SCRIPT], folder)
-        module: dict[str, Any] = json.loads((folder / "top.json").read_bytes())["modules"][TOP]
+def _synthesise_build(build: Build) -> Path:
+    return synthesise(top_verilog(build))
+
+
+def synthesise_all(builds: Iterable[Build]) -> dict[Build, Path]:
+    """Side by side. The frame rate is no part of a build, so two profiles may share one."""
+    distinct = list(dict.fromkeys(builds))
+    with ProcessPoolExecutor(min(os.cpu_count() or 1, len(distinct))) as pool:
+        return dict(zip(distinct, pool.map(_synthesise_build, distinct), strict=True))
+
+
+def top_module(path: Path) -> dict[str, Any]:
+    module: dict[str, Any] = json.loads(path.read_bytes())["modules"][TOP]
     return module
 
 
@@ -67,17 +84,3 @@ def count_resources(cells: Counter[str]) -> dict[str, float]:
         elif not kind.startswith(_UNCOUNTED):
             raise ZyonError(f"synthesis left {count} cells of {kind}, whose cost is not known")
     return totals
-
-
-def cached_resources(verilog: str, cache: Path = CACHE) -> dict[str, float]:
-    """Yosys runs only for a text, a script or a version of itself that `cache` has not seen."""
-    digest = hashlib.sha256(f"{yosys_version()}\0{_SCRIPT}\0{verilog}".encode()).hexdigest()
-    path = cache / f"{digest[:16]}.json"
-    if not path.exists():
-        cells = cells_of(netlist_of(verilog))
-        cache.mkdir(parents=True, exist_ok=True)
-        # Renamed into place, so that an interrupted run leaves no half of a file.
-        unfinished = path.with_suffix(".part")
-        unfinished.write_text(json.dumps(cells), encoding="utf-8")
-        unfinished.replace(path)
-    return count_resources(Counter(json.loads(path.read_bytes())))

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from amaranth import Cat, ClockDomain, Instance, IOPort, Module, Mux, ResetSignal, Signal
+from amaranth import Cat, ClockDomain, Instance, IOPort, Module, Mux, Signal
 from amaranth.lib import wiring
-from amaranth.lib.cdc import ResetSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from overlays.core.core import Build, Core
 from overlays.denoiser.denoiser import Denoiser
 from overlays.link.link import CameraLink
-from overlays.link.pins import PINS as LINK_PINS
+from overlays.link.pins import PORTS as LINK_PORTS
+from overlays.shallow import add_reset
 from overlays.zedboard.processor import Processor
 from zyon.abi.registers import TRIGGER_INPUTS, TTL_LINES
 
@@ -24,8 +24,8 @@ class System(wiring.Component):
 
     def __init__(self, build: Build) -> None:
         self._build = build
-        self._core = Core(build)
-        projector = self._core.stimulation.projector
+        self.core, self.processor = Core(build), Processor()
+        projector = self.core.stimulation.projector
         # For each pin that a block drives or reads directly: the block, and its own name for it.
         self._direct = {name: (projector, name) for name in (*_VIDEO_PINS, *_I2C)}
         members = {"ttl": Out(TTL_LINES), "sync_line": Out(1), "triggers": In(TRIGGER_INPUTS)}
@@ -36,19 +36,23 @@ class System(wiring.Component):
             lanes = len(self._front_end.adc_lanes)
             members |= {"adc_clock": In(1), "adc_data": In(lanes * build.sample_bits)}
         else:
-            self._front_end = CameraLink(build.sample_bits, build.word_clock_hz)
-            self._direct |= {f"link_{name}": (self._front_end, name) for name in LINK_PINS}
+            self._front_end = CameraLink(
+                build.sample_bits, build.word_clock_hz, build.clock_mhz, build.adapter.swapped
+            )
+            self._direct |= {f"link_{name}": (self._front_end, name) for name in LINK_PORTS}
         for pin, (block, name) in self._direct.items():
             members[pin] = block.signature.members[name]
         super().__init__({**members, "leds": Out(8)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.processor = processor = Processor()
-        m.submodules.core = core = self._core
+        m.submodules.processor = processor = self.processor
+        m.submodules.core = core = self.core
         m.submodules.front_end = self._front_end
-        for number, name in enumerate(DOMAINS):
+        resets = [
             self._add_domain(m, name, processor.clocks[number], ~processor.resets_n[0])
+            for number, name in enumerate(DOMAINS)
+        ]
         wiring.connect(m, processor.registers, core.registers.bus)
         for ours, theirs in zip(
             [*core.writes, *core.reads], [*processor.writes, *processor.reads], strict=True
@@ -68,7 +72,7 @@ class System(wiring.Component):
 
         registers, timeline = core.registers, core.acquisition.timeline
         # The reset takes effect with no clock, so no line can stay high for want of one.
-        m.d.comb += Cat(self.ttl, self.sync_line).eq(Mux(ResetSignal(), 0, registers.pins))
+        m.d.comb += Cat(self.ttl, self.sync_line).eq(Mux(resets[0], 0, registers.pins))
         m.d.comb += core.stimulation.triggers.pins.eq(self.triggers)
         heartbeat = Signal(26)
         health = Cat(heartbeat[-1], registers.link_locked, registers.transmitter_ready)
@@ -76,17 +80,19 @@ class System(wiring.Component):
         m.d.sync += [heartbeat.eq(heartbeat + 1), self.leds.eq(Cat(health, run))]
         return m
 
-    def _add_domain(self, m: Module, name: str, clock: Any, reset: Any) -> None:
+    def _add_domain(self, m: Module, name: str, clock: Any, reset: Any) -> Any:
         m.domains += (domain := ClockDomain(name, local=True))
         m.submodules[f"{name}_buffer"] = Instance("BUFG", i_I=clock, o_O=domain.clk)
-        m.submodules[f"{name}_reset"] = ResetSynchronizer(reset, domain=name)
+        return add_reset(m, domain, reset)
 
     def _connect_link(self, m: Module) -> None:
-        registers, link = self._core.registers, self._front_end
+        registers, link = self.core.registers, self._front_end
         m.d.comb += [
             link.link_frame_mask.eq(registers.link_frame_mask),
             link.link_valid_mask.eq(registers.link_valid_mask),
+            registers.link_clock_khz.eq(link.clock_khz),
         ]
+        wiring.connect(m, link.raw, self.core.acquisition.raw)
         m.d.sync += [
             registers.link_locked.eq(link.locked),
             registers.link_losses.eq(
@@ -95,7 +101,7 @@ class System(wiring.Component):
         ]
 
     def _connect_denoiser(self, m: Module) -> None:
-        registers, denoiser = self._core.registers, self._front_end
+        registers, denoiser = self.core.registers, self._front_end
         m.d.comb += [
             Cat(*denoiser.adc_lanes).eq(self.adc_data),
             denoiser.denoise_shift.eq(registers.denoise_shift),

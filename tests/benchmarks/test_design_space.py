@@ -8,6 +8,7 @@ import pytest
 pytest.importorskip("amaranth")
 
 from benchmarks.design_space import hardware, oracle, prototype, spikeinterface_peer, sweeps, thesis
+from overlays import yosys
 from overlays.zedboard import synthesis
 from tests.fixtures import accuracy
 from tests.fixtures.ground_truth import Population, build, score
@@ -77,16 +78,9 @@ def test_spikeinterface_is_scored_on_real_work():
 @pytest.mark.slow
 @pytest.mark.skipif(gateware_tools_missing(), reason="needs the gateware's tools")
 def test_yosys_runs_once_for_each_text(tmp_path, monkeypatch):
-    texts = []
-
-    def netlist_of(verilog):
-        texts.append(verilog)
-        return {"cells": {number: {"type": "DSP48E1"} for number in range(verilog.count(" * "))}}
-
-    monkeypatch.setattr(synthesis, "netlist_of", netlist_of)
-    short, long = (hardware.fir_verilog(16, 12, length) for length in (4, 7))
-    multipliers = [
-        synthesis.cached_resources(text, tmp_path)["dsp"] for text in (short, long, short)
-    ]
-    assert multipliers == [4, 7, 4]
-    assert texts == [short, long]
+    scripts, run = [], yosys.run
+    monkeypatch.setattr(yosys, "run", lambda script, where: scripts.append(run(script, where)))
+    short, long = (hardware.fir_verilog(16, 12, length) for length in (2, 3))
+    netlists = [synthesis.synthesise(text, tmp_path) for text in (short, long, short)]
+    multipliers = [synthesis.cells_of(synthesis.top_module(each))["DSP48E1"] for each in netlists]
+    assert (multipliers, len(scripts)) == ([2, 3, 2], 2)

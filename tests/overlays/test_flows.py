@@ -8,21 +8,10 @@ import pytest
 
 from overlays.core.core import Build
 from overlays.zedboard import bitstream, constraints
-from overlays.zedboard.paths import longest_path
-from overlays.zedboard.resources import synthesise
 from overlays.zedboard.synthesis import count_resources
 from zyon.errors import BadInput, ZyonError
 
-DEFAULT = bitstream.build_of("biocam-x")
 TINY = Build(16, 12, 125)
-
-
-def test_the_whole_top_level_synthesises_within_its_budget_and_every_port_has_its_pins():
-    result = synthesise(DEFAULT)
-    assert 1000 < result.resources["lut"] <= 15_000
-    assert 84 < result.resources["bram36"] <= 122
-    assert result.longest_path.estimate_ns < 8
-    assert result.ports == {port: len(at) for port, at in constraints.pins(DEFAULT).items()}
 
 
 def test_no_pin_is_used_twice_and_the_clock_is_the_builds():
@@ -63,21 +52,15 @@ def test_memory_in_luts_counts_as_luts_and_no_cell_goes_uncounted():
         count_resources(Counter(LDCE=1))
 
 
-def test_the_longest_path_stops_at_registers_and_keeps_to_the_main_clock():
-    def cell(kind, output, **inputs):
-        name = "Q" if kind == "FDRE" else "O"
-        return {
-            "type": kind,
-            "port_directions": {**dict.fromkeys(inputs, "input"), name: "output"},
-            "connections": {port: [bit] for port, bit in {**inputs, name: output}.items()},
-        }
-
-    cells = [
-        cell("FDRE", 10, C=2, D=11),
-        *(cell("LUT1", bit + 1, I0=bit) for bit in (10, 11, 13, 12)),
-        cell("FDRE", 20, C=2, D=12),
-    ]
-    cells.append(cell("FDRE", 21, C=3, D=14))
-    names = {"first": {"hide_name": 0, "bits": [10]}, "second": {"hide_name": 0, "bits": [20]}}
-    path = longest_path({"cells": dict(enumerate(cells)), "netnames": names})
-    assert (path.start, path.cells, path.end) == ("first", ("LUT", "LUT"), "second")
+def test_the_adapter_and_the_word_clock_come_from_the_configuration(here, monkeypatch):
+    Path("zyon.yaml").write_text(
+        "profile: small-64\nlink: {word_clock_mhz: 40, pins: {in_clock: LA17_CC, out_x3: la33}}\n"
+    )
+    monkeypatch.setenv("PATH", str(here))
+    monkeypatch.setattr("sys.argv", ["bitstream", "--config", "zyon.yaml"])
+    assert bitstream.main() == 0
+    xdc = Path("build/small-64/zyon.xdc").read_text()
+    assert re.search(r"PACKAGE_PIN B19 .*\{link_in_clock_p\}", xdc)
+    assert re.search(r"PACKAGE_PIN B22 .*\{link_out_data_n\[3\]\}", xdc)
+    assert "create_clock -name link -period 25.000" in xdc
+    assert "CLKIN1_PERIOD(25.0" in Path("build/small-64/zyon.v").read_text()

@@ -2,6 +2,7 @@
 
 import gc
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from overlays.sim.probes import Knob, Sink
 from overlays.sim.simulation import Simulation
 from zyon.abi.profile import BIOCAM_X
 from zyon.abi.registers import CONTROL_BITS
+from zyon.board.overlay.adapter import AdapterPins
 from zyon.board.overlay.settings import BoardSettings
 
 US = 1_000_000
@@ -27,14 +29,14 @@ DEFAULTS = BoardSettings().registers(BIOCAM_X)
 
 
 class LinkBench(Elaboratable):
-    def __init__(self, link):
-        self.link = link
+    def __init__(self, link, swapped=()):
+        self.link, self.swapped = link, swapped
 
     def elaborate(self, platform):
         m = Module()
         m.domains.reference = ClockDomain()
         m.submodules.link = link = self.link
-        m.submodules.cable = bench.Cable(link)
+        m.submodules.cable = bench.Cable(crossed(m, link, self.swapped))
         m.submodules.frame_mask = frame_mask = Knob("frame_mask", 4)
         m.submodules.valid_mask = valid_mask = Knob("valid_mask", 4)
         m.submodules.events = events = Sink("events", 19)
@@ -55,15 +57,17 @@ class LinkBench(Elaboratable):
 
 
 @cache
-def simulation(sample_bits, deskew, sync_ps):
+def simulation(sample_bits, deskew, sync_ps, swapped):
     clocks = {"sync": sync_ps, **bench.bench_clocks(WORD_CLOCK_HZ[sample_bits])}
-    link = CameraLink(sample_bits, WORD_CLOCK_HZ[sample_bits], deskew=deskew)
-    return Simulation("link", LinkBench(link), clocks, bench.MODELS)
+    link = CameraLink(
+        sample_bits, WORD_CLOCK_HZ[sample_bits], 10**6 // sync_ps, swapped, deskew=deskew
+    )
+    return Simulation("link", LinkBench(link, swapped), clocks, bench.MODELS)
 
 
 class Rig(bench.Camera):
-    def __init__(self, sample_bits=12, deskew=True, sync_ps=None):
-        self.sim = simulation(sample_bits, deskew, sync_ps or SYNC_PS[sample_bits])
+    def __init__(self, sample_bits=12, deskew=True, sync_ps=None, swapped=()):
+        self.sim = simulation(sample_bits, deskew, sync_ps or SYNC_PS[sample_bits], swapped)
         self.sim.restart()
         self.sim.set("frame_mask", DEFAULTS["LINK_FRAME_MASK"])
         self.sim.set("valid_mask", DEFAULTS["LINK_VALID_MASK"])
@@ -239,7 +243,7 @@ def test_a_camera_faster_than_any_crystal_loses_nothing():
     assert rig.received() == frames.tolist()
 
 
-@pytest.mark.parametrize("channels", [40, 58, 64, 4096])
+@pytest.mark.parametrize("channels", [90, 122, 128, 4096])
 def test_an_overflow_makes_frames_short_and_never_wrong(channels):
     rig, frames = Rig(sync_ps=17_000).lock(), noise(30, channels)
     rig.send(frames, 1e7)
@@ -253,8 +257,8 @@ def test_an_overflow_makes_frames_short_and_never_wrong(channels):
 
 def test_a_frame_ends_even_if_the_overflow_takes_its_last_word():
     rig = Rig(sync_ps=17_000).lock()
-    for channels in range(100, 200, 2):
-        rig.send(noise(1, channels), 200_000)
+    for channels in range(700, 800, 2):
+        rig.send(noise(1, channels), 50_000)
         assert len(rig.received()) == 1
 
 
@@ -268,20 +272,39 @@ def test_the_camera_keeps_its_rate_over_many_calls():
 
 
 @pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
-@pytest.mark.parametrize(
-    ("sample_bits", "word_clock_hz", "message"),
-    [(12, 85e6, "85 MHz"), (12, 20e6, "20 MHz"), (16, 50e6, "not 16")],
-)
-def test_an_impossible_link_is_refused(sample_bits, word_clock_hz, message):
-    with pytest.raises(ValueError, match=message):
-        CameraLink(sample_bits, word_clock_hz)
+def test_an_impossible_link_is_refused():
+    with pytest.raises(ValueError, match="not 16"):
+        CameraLink(16, 50e6, 100)
     gc.collect()  # Amaranth warns of the unused parts when they are freed.
 
 
 def test_every_pin_has_a_ball_of_its_own():
-    link = CameraLink(12, 50e6)
+    link = CameraLink(12, 50e6, 100)
     Fragment.get(LinkBench(link), None)
-    members = link.signature.members
+    members, placed = link.signature.members, pins.pins(AdapterPins())
     widths = {name: members[name].shape for name in members if name.startswith(("in_", "out_"))}
-    assert {name: len(balls) for name, balls in pins.PINS.items()} == widths
-    assert len({ball for balls in pins.PINS.values() for ball in balls}) == sum(widths.values())
+    assert {name: len(balls) for name, balls in placed.items()} == widths
+    assert len({ball for pair in pins.PACKAGE_PINS.values() for ball in pair}) == 72
+
+
+def test_an_adapter_may_cross_any_pair():
+    swapped = ("in_clock", "in_x1", "in_x3", "out_clock", "out_x0")
+    rig, frames = Rig(swapped=swapped).lock(), noise(3, 1024)
+    rig.listen()
+    rig.send(frames, 50_000)
+    assert rig.received() == frames.tolist()
+    passed = rig.passed_through()
+    assert np.array_equal(passed[passed & FVAL != 0], encode(frames, 12).ravel())
+
+
+def crossed(m, link, swapped):
+    """The link's pins as the cable sees them, through an adapter."""
+    outer = SimpleNamespace()
+    for port in pins.PORTS:
+        way, kind, _ = port.split("_")
+        lanes = ["clock"] if kind == "clock" else [f"x{n}" for n in range(4)]
+        mask = sum(1 << n for n, lane in enumerate(lanes) if f"{way}_{lane}" in swapped)
+        inner, wire = getattr(link, port), Signal(len(lanes))
+        setattr(outer, port, wire)
+        m.d.comb += inner.eq(wire ^ mask) if way == "in" else wire.eq(inner ^ mask)
+    return outer

@@ -36,7 +36,7 @@ def simulation():
     m = Module()
     m.submodules.projector = p = Projector()
     m.submodules += [AxiMemory(p.write, p.read), Monitor(p), Adv7511(p)]
-    for name in ("images_address", "image_count", "swap_bytes", "enable", "dark"):
+    for name in ("images_address", "image_count", "swap_bytes", "swap_chroma", "enable", "dark"):
         m.submodules[name] = knob = Knob(name, len(getattr(p, name)))
         m.d.comb += getattr(p, name).eq(knob.value)
     m.submodules.shapes = shapes = Source("shapes", 44)

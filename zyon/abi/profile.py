@@ -32,6 +32,11 @@ class ArrayProfile:
         return 100 if self.channels * self.rate_hz <= 85e6 else 125
 
     @property
+    def word_clock_mhz(self) -> float:
+        """Camera Link's, unless the configuration gives another. Wider samples need more words."""
+        return 50.0 if self.sample_bits <= 12 else 64.0
+
+    @property
     def fraction_bits(self) -> int:
         """How many more a filtered count has than a sample."""
         return max(0, FILTERED_BITS - self.sample_bits)

@@ -45,6 +45,7 @@ BUILD = Bank(
         Register("SAMPLE_BITS", "The width of a sample.", bits=5, access=_READ),
         Register("CLOCK_MHZ", "The clock that it needs.", bits=8, access=_READ),
         Register("HAS_DENOISER", "The denoiser takes Camera Link's place.", bits=1, access=_READ),
+        Register("WORD_CLOCK_KHZ", "The camera's clock that it was built for.", 17, access=_READ),
     ),
 )
 
@@ -104,6 +105,7 @@ LIMITS = Bank(
     ),
 )
 
+LINK_DATA_BITS = 24
 # The bit number in a mask of each of Camera Link's four control bits. The camera's maker does not
 # publish how it uses them.
 CONTROL_BITS = {"lval": 0, "fval": 1, "dval": 2, "spare": 3}
@@ -131,6 +133,33 @@ LINK = Bank(
     ),
 )
 
+PROBE = Bank(
+    "probe",
+    "Linux only. What the self-test measures with. Times are in the overlay's own clocks.",
+    0x500,
+    (
+        Register("LINK_CLOCK_KHZ", "The camera's clock, counted over 4 ms.", 20, access=_READ),
+        Register(
+            "LINK_CAPTURE",
+            "In a run that is prepared and not started, puts this many of the link's words into "
+            "the spike ring, and is BUSY until then. Each has 24 data bits, the four control bits, "
+            "and from bit 32 its number.",
+            bits=20,
+            access=_WRITE,
+        ),
+        Register("DDR_CLOCKS", "How long the last frame's header took to write.", 16, access=_READ),
+        Register("PROBE_INPUT", "The trigger input to time. A write starts afresh.", bits=2),
+        Register("PROBE_LEVEL", "That input now.", bits=1, access=_READ),
+        Register("PROBE_RISES", "Its rising edges, in a run or out of one.", 16, access=_READ),
+        Register("PROBE_HIGH_CLOCKS", "How long it was last high.", access=_READ),
+        Register("PROBE_PERIOD_CLOCKS", "The time between its last two rises.", access=_READ),
+        Register("PROBE_AGE_CLOCKS", "The time since its last rise, up to 2^31.", access=_READ),
+        Register("PROBE_RISE_FRAME", "The frame that was arriving at that rise.", access=_READ),
+        Register("PROBE_RISE_CLOCKS", "How long after the one before it.", 24, access=_READ),
+    ),
+)
+
+# Its registers keep their places for good, since a routine's ELF may run on an older board.
 ROUTINE = Bank(
     "routine",
     "All that CPU1 needs, on a page of its own so that an MMU can hide the rest.",
@@ -178,6 +207,7 @@ REGISTERS = RegisterMap(
         Bank(
             "denoiser", "Linux only. With no denoiser, they do nothing.", 0x400, DENOISER_REGISTERS
         ),
+        PROBE,
         ROUTINE,
         Bank("channels", "Linux only.", 0x8000, (CHANNEL_TABLE, CHANNEL_ORDER)),
     ),

@@ -16,6 +16,7 @@ VIDEO_SETTINGS = (
     Register("IMAGES_ADDRESS", "Image 0 in DDR: rows of 32-bit 0xRRGGBB. The others follow it."),
     Register("IMAGE_COUNT", "How many there are.", bits=5),
     Register("SWAP_BYTES", "Exchanges luma and chroma on the HDMI transmitter's pins.", bits=1),
+    Register("SWAP_CHROMA", "Sends Cr with a pair's first pixel, and Cb with its second.", bits=1),
     Register("TRANSMITTER_READY", "The ADV7511 has taken its set-up.", bits=1, access=_READ),
     Register("VIDEO_UNDERRUNS", "Times that DDR was too slow for the picture.", 16, access=_READ),
 )

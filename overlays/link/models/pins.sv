@@ -54,7 +54,7 @@ module ISERDESE2 #(
 ) (
     input CLK, CLKB, CLKDIV, CLKDIVP, OCLK, OCLKB, RST, CE1, CE2, BITSLIP, D, DDLY, OFB,
     input DYNCLKSEL, DYNCLKDIVSEL, SHIFTIN1, SHIFTIN2,
-    output Q1, Q2, Q3, Q4, Q5, Q6, Q7, Q8, SHIFTOUT1, SHIFTOUT2);
+    output O, Q1, Q2, Q3, Q4, Q5, Q6, Q7, Q8, SHIFTOUT1, SHIFTOUT2);
   localparam MASTER = SERDES_MODE == "MASTER";
   reg [31:0] stream = 0;
   reg [13:0] taken = 0, word = 0;
@@ -82,6 +82,7 @@ module ISERDESE2 #(
   end
 
   assign {Q8, Q7, Q6, Q5, Q4, Q3, Q2, Q1} = MASTER ? word[7:0] : {word[13:8], 2'b0};
+  assign O = D;
   assign {SHIFTOUT1, SHIFTOUT2} = {DDLY, 1'b0};
 endmodule
 

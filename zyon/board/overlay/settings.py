@@ -6,10 +6,14 @@ from typing import Literal
 from zyon.abi.denoiser_registers import MAX_SHIFT
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.registers import CONTROL_BITS, DUTY_SCALE, REGISTERS
+from zyon.board.overlay.adapter import AdapterPins
 from zyon.errors import BadInput
 from zyon.typed import check_range
 
 ControlBit = Literal["lval", "fval", "dval", "spare"]
+# Below, the receiver's delay lines are too short for a quarter of a bit either way. Above, seven
+# times the clock is more than a -1 part's clock buffers take.
+WORD_CLOCKS_MHZ = (40.0, 66.0)
 RegisterValues = dict[str, int | tuple[int, ...]]
 
 
@@ -40,13 +44,20 @@ class Limits:
 
 @dataclass(frozen=True)
 class LinkSettings:
-    """How the camera marks its frames and samples on Camera Link, and their order on the wire."""
+    """How the camera marks its frames and samples on Camera Link, and their order on the wire.
+
+    The last two are built into the overlay.
+    """
 
     frame_bits: tuple[ControlBit, ...] = ("fval",)
     valid_bits: tuple[ControlBit, ...] = ("lval", "dval")
     channel_order: tuple[int, ...] = ()
+    word_clock_mhz: float | None = None  # None is the profile's.
+    pins: AdapterPins = field(default_factory=AdapterPins)
 
     def __post_init__(self) -> None:
+        if self.word_clock_mhz is not None:
+            check_range("word_clock_mhz", self.word_clock_mhz, *WORD_CLOCKS_MHZ)
         if not self.frame_bits:
             raise BadInput("frame_bits is empty; name the control bit that marks a frame")
         missing = set(range(len(self.channel_order))) - set(self.channel_order)
@@ -71,6 +82,7 @@ class ProjectorSettings:
     """How the picture is put on the HDMI transmitter's pins."""
 
     swap_bytes: bool = False
+    swap_chroma: bool = False
 
 
 @dataclass(frozen=True)
@@ -114,4 +126,5 @@ class BoardSettings:
             "SYNC_PERIOD_FRAMES": min(max(profile.frames(sync.period_ms / 1000), 2), most_frames),
             "SYNC_WIDTH_FRAMES": max(profile.frames(sync.width_ms / 1000), sync.width_ms > 0),
             "SWAP_BYTES": self.projector.swap_bytes,
+            "SWAP_CHROMA": self.projector.swap_chroma,
         }
