@@ -14,12 +14,13 @@ def _taken(path: Path) -> BadInput:
     return BadInput(f"{path} exists already; choose another name, or give --overwrite")
 
 
-def check_target(path: Path, recording: Path, overwrite: bool) -> None:
+def check_target(path: Path, recording: Path | None, overwrite: bool) -> None:
     """Before any long work."""
     if path.exists() and not path.is_file():
         raise BadInput(f"{path} is not a regular file; name the file to write")
     target = path.resolve()
-    if target.parent == recording.resolve() and target.suffix in (".bin", ".c", ".yaml"):
+    in_recording = recording and target.parent == recording.resolve()
+    if in_recording and target.suffix in (".bin", ".c", ".yaml"):
         raise BadInput(f"{path} would be a part of the recording itself; choose another name")
     if os.path.lexists(path) and not overwrite:
         raise _taken(path)

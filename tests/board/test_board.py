@@ -21,7 +21,7 @@ from zyon.abi.registers import REGISTERS
 from zyon.board.driver import BoardDriver
 from zyon.board.overlay.driver import OverlayDriver
 from zyon.board.overlay.settings import BoardSettings, DenoiserSettings, LinkSettings
-from zyon.board.selftest import selftest
+from zyon.board.selftest.chain import selftest
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.reference import ReferenceChain
 from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings
@@ -111,10 +111,10 @@ def test_a_replay_that_does_not_fit_is_refused_with_nothing_started(driver_bench
 
 def test_the_selftest_passes_and_notices_one_wrong_tap(driver_bench, monkeypatch):
     board = driver_bench(on_bench(10_000)).board
-    monkeypatch.setattr("zyon.board.selftest.FRAMES_AFTER_SETTLING", 30)
+    monkeypatch.setattr("zyon.board.selftest.chain.FRAMES_AFTER_SETTLING", 30)
     assert [(check.failure, check.spikes > 0) for check in selftest(board)] == [(None, True)] * 3
 
-    monkeypatch.setattr("zyon.board.selftest._chains", lambda _: {"plain": chain})
+    monkeypatch.setattr("zyon.board.selftest.chain._chains", lambda _: {"plain": chain})
     chain = derive_parameters(PLAIN, board.platform.profile)
     monkeypatch.setattr(board.overlay, "prepare", spoil(board.overlay.prepare))
     assert "frame 0, channel" in selftest(board)[0].failure

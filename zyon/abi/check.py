@@ -11,3 +11,15 @@ class Check:
     frames: int
     spikes: int
     failure: str | None
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that the self-test measured or tried, beside what we expect of it."""
+
+    name: str
+    value: float | None = None
+    unit: str = ""
+    expected: float | None = None
+    failure: str | None = None
+    note: str = ""

@@ -54,10 +54,12 @@ class BoardDriver:
         stop_frame: int = 0,
         replay: Frames | None = None,
         options: RunOptions | None = None,
+        inhibited: bool = False,
     ) -> Acquisition:
         """`stop_frame` 0 is never.
 
-        Given `replay`, those frames take the array's place, and the run ends with them.
+        Given `replay`, those frames take the array's place, and by default the run ends with
+        them. A run that begins `inhibited` must stay so.
         """
         rings = rings_for(chain, self.platform.partitions, 0 if replay is None else len(replay))
         if not self.halt():
@@ -66,7 +68,7 @@ class BoardDriver:
         self.rings = rings
         if replay is not None:
             self._load_replay(replay)
-            stop_frame = min(stop_frame or len(replay), len(replay))
+            stop_frame = stop_frame or len(replay)
         elif self.overlay.read("HAS_DENOISER"):
             shift = self._settings.denoiser.shift
             shift = calibrate_denoiser(self.overlay).shift if shift is None else shift
@@ -76,9 +78,10 @@ class BoardDriver:
         self.cpu1.clear()
         setup = RunSetup(rings, chain, options or RunOptions())
         acquisition = Acquisition(self.platform, self.overlay, self.cpu1, setup, self.halt)
+        acquisition.inhibit(inhibited)
         if program is None or acquisition.begin(program):
             self.overlay.write("RUN", 1)
-            self._running = program is not None
+            self._running = program is not None and not inhibited
         return acquisition
 
     def halt(self) -> bool:

@@ -60,6 +60,8 @@ COMMANDS = {
     "start": Command(_CONTROL, messages.Start, _BUSY, slow=True),
     "resume_stimulation": Command(_CONTROL),
     "selftest": Command(_CONTROL, not_in_run=_BUSY, slow=True),
+    "measure": Command(_CONTROL, messages.Measure, _BUSY, slow=True, audited=True),
+    "bulk": Command(_KEY, not_in_run=_BUSY),
     "delete": Command(_CONTROL, messages.NamedRecording, _CARD, slow=True, audited=True),
     "update_overlay": Command(_CONTROL, messages.UpdateOverlay, _UPDATE, slow=True, audited=True),
     "update_begin": Command(_CONTROL, messages.UpdateBegin, _UPDATE, audited=True),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from zyon.abi.check import Check
+from zyon.abi.check import Check, Finding
 from zyon.abi.memory import Region
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.routine import ArraySpec, LineTable, ParameterSpec, ResultSpec
@@ -11,6 +11,7 @@ from zyon.abi.routine import ArraySpec, LineTable, ParameterSpec, ResultSpec
 AUDIT_VERSION = 1
 GRACE_S, LEAST_GRACE_S = 10.0, 2.0
 STREAM_MB_PER_S = 10.0
+BULK_BYTES = 1 << 20
 
 IfLost = Literal["stop", "continue"]
 
@@ -248,6 +249,25 @@ class SelfTest:
     """The answer to `selftest`: a check for each filter and detector that was tried."""
 
     checks: tuple[Check, ...]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One part of a board's bring-up. `routine` and `jumper` take an ELF as their binary part."""
+
+    what: Literal["camera", "routine", "jumper"]
+    values: dict[str, Any] = field(default_factory=dict)
+    line: int | None = None
+    input: int | None = None
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The answer to `measure`. The last two are the camera's."""
+
+    findings: tuple[Finding, ...] = ()
+    link_section: str = ""
+    words: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -95,7 +95,7 @@ COMMANDS = {
         ("keygen", "make your key, and show what a board must list", ""),
         ("pin", "tell this computer a board's key", "zyon.local board-key.txt"),
         ("status", "say what a board is, and what it is doing", _SERVED),
-        ("selftest", "replay known frames through the overlay, and check it", "", _SERVED),
+        ("selftest", "check the overlay and the camera, and measure the board", "", _SERVED),
         (
             "recordings",
             "list, fetch or delete the recordings on a board's card",

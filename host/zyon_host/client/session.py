@@ -3,6 +3,7 @@
 import json
 import os
 import tempfile
+import time
 import warnings
 import weakref
 from collections.abc import Sequence
@@ -119,6 +120,17 @@ class Session:
     def selftest(self) -> tuple[Check, ...]:
         """Replays known frames through the overlay, and compares with the reference."""
         return self._ask("selftest", messages.NoArguments(), messages.SelfTest, SELFTEST_S).checks
+
+    def measure(self, request: messages.Measure, elf: bytes | None = None) -> messages.Measured:
+        """For `zyon selftest`."""
+        return self._ask("measure", request, messages.Measured, SELFTEST_S, [elf] if elf else [])
+
+    def link_mb_per_s(self) -> float:
+        """For `zyon selftest`: what comes from the board in half a second, through the cipher."""
+        started_s, total_bytes, nothing = time.monotonic(), 0, messages.NoArguments
+        while (elapsed_s := time.monotonic() - started_s) < 0.5:
+            total_bytes += sum(map(len, self._exchange("bulk", nothing(), nothing)[1]))
+        return total_bytes / elapsed_s / 1e6
 
     def keys(self) -> messages.Keys:
         return self._ask("keys", messages.NoArguments(), messages.Keys)

@@ -12,7 +12,10 @@ from zyon.board.cpu1.loader import RunOptions
 from zyon.board.cpu1.routine import Program, parse_routine
 from zyon.board.driver import BoardDriver, rings_for
 from zyon.board.platform import Platform
-from zyon.board.selftest import selftest
+from zyon.board.selftest.camera import examine_camera
+from zyon.board.selftest.chain import selftest
+from zyon.board.selftest.jumper import try_jumper
+from zyon.board.selftest.replay import time_routine
 from zyon.config import Config, parse_config
 from zyon.dsp.parameters import ChainParameters, derive_parameters
 from zyon.errors import BadInput, ZyonError
@@ -193,6 +196,27 @@ class Instrument:
     def on_selftest(self, *_: object) -> Reply:
         self._give_up_samples()
         return Reply(messages.SelfTest(selftest(self._board)))
+
+    def on_bulk(self, *_: object) -> Reply:
+        return Reply(messages.NoArguments(), [bytes(messages.BULK_BYTES)])
+
+    def on_measure(self, request: messages.Measure, call: Call) -> Reply:
+        self._give_up_samples()
+        if request.what == "camera":
+            report = examine_camera(self._board)
+            return Reply(
+                messages.Measured(tuple(report.findings), report.link_section, report.words)
+            )
+        if not call.parts:
+            raise BadInput(f"measuring a {request.what} takes an ELF as its binary part")
+        routine = parse_routine(call.parts[0], self._platform.partitions.cpu1)
+        program = Program.of(routine, request.values)
+        if request.what == "routine":
+            return Reply(messages.Measured(tuple(time_routine(self._board, program))))
+        if request.line is None or request.input is None:
+            raise BadInput("a jumper needs its line and its input")
+        findings = try_jumper(self._board, program, request.line, request.input)
+        return Reply(messages.Measured(tuple(findings)))
 
     def _check_unchanged(self, request: messages.Start) -> None:
         why = "the board has restarted, or another client has changed"

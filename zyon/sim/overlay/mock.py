@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.abi.denoiser_registers import MAX_SHIFT
+from zyon.abi.profile import PROFILES, ArrayProfile
 from zyon.abi.records import FrameFault, Outcome, StimulusKind
 from zyon.abi.registers import ABI_ID, TRIGGER_INPUTS, TTL_LINES, Ending
 from zyon.board.platform import Memory
@@ -11,6 +12,7 @@ from zyon.dsp.parameters import ChainParameters
 from zyon.errors import BadInput
 from zyon.sim.chain import NativeChain
 from zyon.sim.core import CLOCK_HZ, NEVER, CoreModel
+from zyon.sim.overlay.camera import link_words
 from zyon.sim.overlay.outputs import COMMANDS, Outputs
 from zyon.sim.overlay.pipeline import Chain, FrontEnd, Pipeline
 from zyon.sim.overlay.register_file import RegisterFile
@@ -32,6 +34,13 @@ class _PreparedRun:
     stop_frame: int
     watchdog_frame: int = NEVER
     halt_cycle: int = 0
+
+
+def _has_camera(source: Source) -> bool:
+    def shape(profile: ArrayProfile) -> tuple[float, ...]:
+        return profile.channels, profile.sample_bits, profile.rate_hz
+
+    return shape(source.profile) in map(shape, PROFILES.values())
 
 
 class MockOverlay:
@@ -63,6 +72,9 @@ class MockOverlay:
             "CLOCK_MHZ": profile.clock_mhz,
             "HAS_DENOISER": isinstance(source, OversampledArray),
             "LINK_LOCKED": 1,
+            "WORD_CLOCK_KHZ": round(profile.word_clock_mhz * 1000),
+            # A file's array may be one that no Camera Link could carry.
+            "LINK_CLOCK_KHZ": round(profile.word_clock_mhz * 1000) * _has_camera(source),
             "TRANSMITTER_READY": 1,
         }.items():
             self._registers[name] = value
@@ -86,6 +98,12 @@ class MockOverlay:
             self._capture()
         elif run is None:
             return
+        elif name == "LINK_CAPTURE" and not self.running:
+            marks = self._registers["LINK_FRAME_MASK"] | self._registers["LINK_VALID_MASK"]
+            words = link_words(self._source.profile, marks, self._registers[name])
+            self._memory.map(run.pipeline.spikes.ring.region).view(words.dtype)[: len(words)] = (
+                words
+            )
         elif name in COMMANDS:
             run.outputs.command(name, frame, cycle)
         # CPU1 runs a frame ahead, and so may cancel what the run's end has dropped first.

@@ -1,5 +1,7 @@
 """The flags of the commands that set a board up and look after it."""
 
+import argparse
+import re
 from pathlib import Path
 
 from zyon.protocol.wire import DEFAULT_PORT
@@ -41,7 +43,31 @@ def of_pin(parser: Parser) -> None:
     parser.add_argument("--replace", action="store_true", help="the board has a new key")
 
 
+def _jumper(text: str) -> tuple[int, int]:
+    found = re.fullmatch(r"(\d{1,2}):(\d)", text.strip(), re.ASCII)
+    if not found or int(found[1]) > 15 or int(found[2]) > 3:
+        raise argparse.ArgumentTypeError(
+            "give a line from 0 to 15 and an input from 0 to 3, as 0:0"
+        )
+    return int(found[1]), int(found[2])
+
+
 def of_selftest(parser: Parser) -> None:
+    parser.add_argument(
+        "--jumper",
+        type=_jumper,
+        metavar="LINE:INPUT",
+        help="PULSE this TTL line, which is wired to this trigger input and to nothing else",
+    )
+    parser.add_argument(
+        "--routine",
+        default="rate-flash",
+        help="the one to time; its stimuli are held back (default: rate-flash)",
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="keep the report, as JSON"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace that file")
     add_flags(parser, "--board", "--config", "--json")
 
 
