@@ -76,7 +76,7 @@ def reference_page() -> str:
     parts = [
         "# Registers, memory and records",
         "Generated from `zyon/abi` by `make generate`. These layouts are private to one release: "
-        "the drivers refuse an overlay or a compiled routine whose `ABI_ID`, a checksum of the "
+        "the drivers refuse an overlay or a runtime whose `ABI_ID`, a checksum of the "
         f"layouts, is not theirs. It is {registers.ABI_ID:#010x}.",
         *_memory(),
         "## Registers",
