@@ -213,6 +213,16 @@ def test_a_fill_needs_no_ddr_and_the_lanes_can_be_swapped(rig):
     assert not rig.sim.queued("underrun")
 
 
+def test_swapped_chroma_gives_cr_before_cb(rig):
+    rig.set(swap_chroma=1)
+    rig.fill(0xC86432)
+    rig.shown()
+    words = capture_words(rig.sim)
+    assert np.abs(decode(words) - rgb_of(0xC86432)).max() > 100
+    in_order = words.reshape(IMAGE_HEIGHT, -1, 2)[..., ::-1].reshape(words.shape)
+    assert np.abs(decode(in_order) - rgb_of(0xC86432)).max() <= 1
+
+
 def test_a_flip_in_mid_frame_waits_for_the_blank(rig):
     first, second = rig.load_greys(0), rig.load_greys(2)
     rig.flip(0)
