@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth import Cat, Fragment, Module, Shape, Signal, Value
+from amaranth import Cat, Const, Fragment, Module, Shape, Signal, Value
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class Proof:
 class Harness:
     """Holds a design, its inputs, and what is claimed of it. Whatever nothing drives is free."""
 
-    def __init__(self) -> None:
-        self.m = Module()
+    def __init__(self, has_bug: bool) -> None:
+        self.m, self._has_bug = Module(), has_bug
         self.inputs: list[Signal] = []
         self.assumptions: list[Value] = []
         self.claims: dict[str, Value] = {}
@@ -50,6 +50,10 @@ class Harness:
         """Any value, anew in each clock."""
         self.inputs.append(Signal(Shape.cast(shape), name=f"free_{len(self.inputs)}"))
         return self.inputs[-1]
+
+    def narrowed(self, value: Any, plain: int) -> Any:
+        """`value` in a proof. A planted bug needs one trace, found sooner with `plain`."""
+        return Const(plain, len(value)) if self._has_bug else value
 
     def free(self, *targets: Any) -> None:
         self.m.d.comb += [each.eq(self.any(len(Value.cast(each)))) for each in targets]

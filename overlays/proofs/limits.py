@@ -95,8 +95,8 @@ class _Oscilloscope:
 
 
 def lines(h: Harness, clock_mhz: int) -> None:
-    m, ttl, reset = h.m, TtlLines(clock_mhz), h.any() | ~h.started
-    limits, line = h.constant(LIMITS), h.constant(range(TTL_LINES))
+    m, ttl, reset = h.m, TtlLines(clock_mhz), h.narrowed(h.any(), 0) | ~h.started
+    limits, line = h.constant(LIMITS), h.narrowed(h.constant(range(TTL_LINES)), 0)
     soon_us, wide_us, by_duty = h.constant(TIME_BITS), h.constant(WIDTH_BITS), h.constant(1)
 
     def forbidden(interval_us: Value, width_us: Value) -> Value:
@@ -109,7 +109,13 @@ def lines(h: Harness, clock_mhz: int) -> None:
     judge.after_last, judge.within = (_Refuses(h, forbidden, by_duty) for _ in range(2))
     ports = [each.read_port(domain="comb") for each in (ttl.trains, ttl.risen, ttl.falls)]
     inside = h.add("ttl", ResetInserter(reset)(ttl))
-    h.free(ttl.active, ttl.cancel, ttl.edges.ready, judge.asks, judge.request, judge.refusals.ready)
+    request = judge.request
+    h.free(judge.asks, request.width_us, request.period_us, request.count)
+    for port, plain in (
+        *((each, 1) for each in (ttl.active, ttl.edges.ready, judge.refusals.ready)),
+        *((each, 0) for each in (ttl.cancel, request.line, request.delay_us)),
+    ):
+        m.d.comb += port.eq(h.narrowed(h.any(len(port)), plain))
     m.d.comb += [judge.limits.eq(limits), *(port.addr.eq(line) for port in ports)]
     phase, now_us = inside("phase"), inside("now_us")
     h.assume(~now_us[-1])  # A run is shorter than four years.

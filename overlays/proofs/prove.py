@@ -37,7 +37,7 @@ def _attempt(job: tuple[str, Bug | None]) -> tuple[bool, str]:
     if bug:
         _plant(bug)
     with tempfile.TemporaryDirectory() as scratch:
-        solver = Solver(all_proofs()[name], Path(scratch))
+        solver = Solver(all_proofs()[name], Path(scratch), has_bug=bug is not None)
         if bug:
             passed = solver.breaks_within(bug.clocks)
             said = f"{'fails' if passed else 'DOES NOT FAIL'} when {bug.name}"

@@ -42,9 +42,9 @@ write_aiger -zinit harness.aig
 class Solver:
     """Answers for one harness, in a folder of its own."""
 
-    def __init__(self, proof: Proof, folder: Path) -> None:
+    def __init__(self, proof: Proof, folder: Path, has_bug: bool) -> None:
         self._proof, self._folder = proof, folder
-        harness = Harness()
+        harness = Harness(has_bug)
         proof.write(harness)
         self.claims = list(harness.claims)
         self._names = [*harness.claims, *harness.lemmas]

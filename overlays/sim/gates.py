@@ -32,6 +32,12 @@ opt_clean -purge
 select {TOP}
 write_verilog -selected -noattr gates.v
 """
+# As one word, a cell's four carries would look like a loop, which is many times slower.
+_CARRIES_APART = """`verilator_config
+split_var -module "CARRY4" -var "CO"
+split_var -module "DSP48E1" -var "int_carry_out"
+`verilog
+"""
 
 
 class Gates(wiring.Component):
@@ -70,7 +76,7 @@ class Gates(wiring.Component):
         # Yosys's JSON keeps a real number as text.
         netlist = re.sub(r'"(\d+\.\d+)"', r"\1", output.read_text(encoding="utf-8"))
         with output.open("w", encoding="utf-8") as file:
-            file.write(netlist)
+            file.write(_CARRIES_APART + netlist)
             for name in self.from_yosys:
                 found = re.search(rf"(?ms)^module {name}\b.*?^endmodule\n", library)
                 assert found, f"Yosys has no model of {name}"
