@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from zyon.array_types import Floats, Indices, Integers
@@ -85,9 +86,12 @@ def _draw_light(axes: Axes, shaded: list[Axes], recording: Recording, end_s: flo
         totals = np.concatenate([[0], np.cumsum(values * np.diff(changes_s))])
         means = np.diff(np.interp(edges_s, changes_s, totals)) / np.diff(edges_s)
         axes.stairs(means, edges_s, fill=True, color=colour, label=label)
+        # Paler, and not lower, when dim: or it would seem to fall on some channels alone.
+        columns = list(zip(edges_s[:-1], np.diff(edges_s), strict=True))
+        shades = [to_rgba(colour, alpha) for alpha in 0.25 * np.clip(means, 0, 1)]
         for each in shaded:
             across = each.get_xaxis_transform()
-            each.stairs(means, edges_s, fill=True, color=colour, alpha=0.25, transform=across)
+            each.broken_barh(columns, (0, 1), facecolors=shades, transform=across, snap=True)
 
 
 def _draw_pulses(axes: Axes, recording: Recording, end_s: float) -> None:
