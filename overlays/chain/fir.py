@@ -19,7 +19,7 @@ The sum of the cascades, the shift and the saturation follow.
 from collections.abc import Sequence
 from math import gcd
 
-from amaranth import Cat, Const, Mux, Value, signed
+from amaranth import Cat, Const, Mux, Shape, Value, signed
 
 from overlays.chain.pipeline import Staged, earliest, steady
 from overlays.chain.store import COLUMN_BITS, READ_CLOCKS, ChannelStore
@@ -27,7 +27,12 @@ from overlays.shallow import less
 from zyon.abi.chain_registers import FULL_SCALE
 
 # It wraps, as the reference's does.
-_SUM = signed(32)
+_SUM_BITS = 32
+
+
+def _sum(value: Value) -> Shape:
+    # No wider than it needs to be: Yosys extends a repeated sign bit into a DSP48 with zeros.
+    return signed(min(len(value), _SUM_BITS))
 
 
 def delay_line(
@@ -66,7 +71,8 @@ def convolve(
     half = steady(at.m, (Const(1) << shift)[1:])
     product = at.register(at(sample) * taps[0])
     at += 1
-    cascades = {0: at.register(at(product) + half, _SUM)}
+    so_far = at(product) + half
+    cascades = {0: at.register(so_far, _sum(so_far))}
     remaining = iter(taps[1:])
     for word in words:
         for index, lag in enumerate(word):
@@ -74,13 +80,14 @@ def convolve(
             product = at.register(at(lag) * next(remaining))
             at += 1
             so_far = at(product) + at(cascades[index]) if index in cascades else at(product)
-            cascade = at.register(so_far, _SUM)
+            cascade = at.register(so_far, _sum(so_far))
             cascades[index] = cascade
 
     sums = list(cascades.values())
     while len(sums) > 1:
         at = earliest(*sums[:2])
-        total = at.register(at(sums[0]) + at(sums[1]), _SUM)
+        both = at(sums[0]) + at(sums[1])
+        total = at.register(both, _sum(both))
         sums = [*sums[2:], total]
 
     at = earliest(sums[0])
