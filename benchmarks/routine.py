@@ -30,7 +30,7 @@ def _costs() -> list[str]:
         "|---|---|---|---|---|---|",
     ]
     for name, script in scenarios(trial, config.array.frames(SECONDS), seed=0).items():
-        costs = trial.run(script, Inputs()).costs
+        costs = trial.run(script, Inputs(), strict=True).costs
         counts, cycles = costs["instructions"].tolist(), int(costs["cycles"].max())
         lines.append(
             f"| {name} | {statistics.median(counts):.0f} | {statistics.mean(counts):.0f} "

@@ -28,7 +28,7 @@ def bench_of(source):
 
 @pytest.mark.parametrize(("filter_name", "detector"), [("fast", "median"), ("custom", "window")])
 def test_serial_bits_become_the_references_samples_and_spikes(filter_name, detector):
-    source = ArraySource(extreme(160, SMALL_64.channels))
+    source = ArraySource(extreme(300, SMALL_64.channels))
     chain = derive_parameters(ChainSettings(FILTERS[filter_name], DETECTORS[detector]), SMALL_64)
     chain = replace(chain, epoch_shift=5, window_shift=3, settle_frames=64)
     filtered = np.empty_like(source.samples)
