@@ -95,6 +95,7 @@ def test_a_bad_frame_is_reported_and_the_next_is_right(driver_bench, fault):
 def test_a_replay_takes_the_arrays_place_and_closes_the_loop(driver_bench):
     code = "void zyon_on_frame(const zyon_frame *f) { if (f->spike_count) zyon_pulse(0, 0, 9); }"
     bench = driver_bench(on_bench(100, [(5, 5)]))
+    bench.source.frames = None  # So that only the replay can end the run.
     batch = bench.run(code, replay=on_bench(37, [(20, 33)]).samples)
     assert (batch.end_frame, spikes_of(batch)) == (37, [(20, 33)])
     assert batch.stimuli["frame"].tolist() == [21 + bench.parameters.lag_frames]
