@@ -3,8 +3,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP = -m pip install --quiet --disable-pip-version-check
-# One worker more than cores, since many tests wait for a server. Libraries' own threads only spin.
-PYTEST_FLAGS ?= -q --numprocesses=$$(($$(nproc) + 1)) --maxprocesses=4 --dist=worksteal
+# A worker for each core, so libraries' own threads would only spin.
+PYTEST_FLAGS ?= -q --numprocesses=logical --maxprocesses=4 --dist=worksteal
 test test-quick test-pynq test-sanitized: export OMP_NUM_THREADS = 1
 SANITIZE := gcc -g1 -fsanitize=address,undefined -fno-sanitize-recover=all
 
@@ -97,7 +97,7 @@ prove: .venv/installed-gateware
 # On what Yosys makes of the design: Vivado's script and constraints, and a simulation of its cells.
 test-netlist: .venv/installed-dev simulators
 	@command -v tclsh >/dev/null || .ci/apt-install tcl
-	ZYON_REQUIRE_GATEWARE=1 $(BIN)/pytest -q tests/netlist/check_*.py
+	ZYON_REQUIRE_GATEWARE=1 $(BIN)/pytest -q tests/netlist/check_$(or $(CHECK),*).py
 
 # For example: make image BITSTREAM=zyon.bit CONFIG=zyon.yaml. XZ=0 leaves it uncompressed.
 image: .venv/installed

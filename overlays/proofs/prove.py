@@ -49,13 +49,14 @@ def _attempt(job: tuple[str, Bug | None]) -> tuple[bool, str]:
     return passed, f"{name:15} {time.monotonic() - started_s:4.0f} s  {said}"
 
 
-def prove(names: list[str], left_out: list[str]) -> None:
+def prove(names: list[str], left_out: list[str], with_bugs: bool) -> None:
     proofs = all_proofs()
     for name in names + left_out:
         if name not in proofs:
             raise unknown_name("proof", name, proofs)
     chosen = [name for name in names or proofs if name not in left_out]
     jobs = [(name, bug) for name in chosen for bug in (None, *proofs[name].bugs)]
+    jobs = [(name, bug) for name, bug in jobs if with_bugs or not bug]
     failures = 0
     with multiprocessing.get_context("spawn").Pool(maxtasksperchild=1) as pool:
         for passed, line in pool.imap(_attempt, jobs):
@@ -69,8 +70,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="default: all")
     parser.add_argument("--without", action="append", default=[], metavar="NAME")
+    parser.add_argument("--no-bugs", dest="bugs", action="store_false", help="plant none")
     arguments = parser.parse_args()
-    return exit_status("prove", lambda: prove(arguments.names, arguments.without))
+    return exit_status("prove", lambda: prove(arguments.names, arguments.without, arguments.bugs))
 
 
 if __name__ == "__main__":
