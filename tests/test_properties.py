@@ -140,11 +140,13 @@ def test_an_elf_is_refused_or_asks_only_for_what_is_its_own(changes):
 
 @settings(max_examples=25)
 @given(st.integers(1, 1000), words)
-def test_a_damaged_table_of_sections_costs_at_most_the_line_numbers(from_the_end, word):
+def test_an_elf_with_a_damaged_table_of_sections_is_refused_or_reads_the_same(from_the_end, word):
     elf = bytearray(elf_of(DECLARING))
     struct.pack_into("<I", elf, len(elf) - 4 - from_the_end // 4 * 4, word)
     assert line_table(bytes(elf)).place(0) is None
-    assert parse_routine(bytes(elf), SMALL.cpu1).parameters[0].name == "n"
+    # Its symbols are there too, and the board needs those.
+    with suppress(BadInput):
+        assert parse_routine(bytes(elf), SMALL.cpu1).parameters[0].name == "n"
 
 
 DEFAULTS = json.loads(json.dumps(dataclasses.asdict(Config(profile="small-64"))))

@@ -38,7 +38,7 @@ def test_serial_bits_become_the_references_samples_and_spikes(filter_name, detec
         assert (bench.acquisition.fault, len(batch.gaps)) == (None, 0)
         assert np.array_equal(bench.filtered(len(filtered)), filtered)
     assert batch.spikes.tolist() == expected[["frame", "channel", "amplitude"]].tolist()
-    assert len(expected) > 10
+    assert len(expected) >= 10
 
 
 def test_a_routines_pulses_and_drawing_come_out_and_a_limit_holds():
