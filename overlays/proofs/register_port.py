@@ -119,7 +119,7 @@ PROOFS = (
                 "bus.r.valid.eq((fetching[-1] & ours) |",
                 20,
             ),
-            Bug("a burst leaves its page", _SLAVE, "address[:12].eq(", "address.eq(", 30),
+            Bug("the page is not decoded", _SLAVE, "address[2:window_bits]", "address[2:12]", 20),
         ),
     ),
     Proof(
