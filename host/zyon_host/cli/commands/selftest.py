@@ -4,6 +4,7 @@ import argparse
 import json
 from dataclasses import asdict
 from datetime import datetime, timezone
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ def _network(board: Board) -> Finding:
 def _measure(board: Board, arguments: argparse.Namespace) -> tuple[Measured, list[Finding]]:
     """The camera's answer, and all findings."""
 
+    @cache
     def compiled(routine: str | Path) -> bytes:
         return compile_routine(find_routine(routine), board.description.cpu1_partition).elf
 
