@@ -34,13 +34,15 @@ class Published:
     def parameters(self, profile: ArrayProfile) -> ChainParameters:
         detector = DetectorSettings("window", self.sign, self.refractory_ms, alpha=self.alpha)
         derived = derive_parameters(ChainSettings(FilterSettings("linear"), detector), profile)
-        # It reports at once, with no decaying threshold. Either would lower its score here.
+        # It reports at once, with no decaying threshold. Either would lower its score here, and so
+        # would the quick drift of α by which `window` recovers.
         dead_frames = max(0, profile.frames(self.refractory_ms / 1000) - 2)
         return replace(
             derived,
             confirm_frames=1,
             dead_frames=dead_frames,
             shadow_decay=0,
+            fade_shift=5,
             alpha_clear=round(self.clear_sigmas * 2**ALPHA_FRACTION_BITS),
         )
 

@@ -8,6 +8,8 @@ from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from overlays.shallow import REPLICATED
+
 # A write shows in `level` this many clocks later.
 LEVEL_LAG = 2
 _GRAY_GROUP_BITS = 5
@@ -104,7 +106,7 @@ class Slice(wiring.Component):
         m = Module()
         front = Signal(self._width, reset_less=True)
         spare = Signal(self._width, reset_less=True)
-        roomy = Signal(init=1)
+        roomy = Signal(init=1, attrs=REPLICATED)
         m.d.comb += [self.i.ready.eq(roomy), self.o.payload.eq(front)]
         with m.If(roomy):
             m.d.sync += spare.eq(self.i.payload)

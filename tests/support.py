@@ -227,8 +227,8 @@ class Bench:
             self.advance(self.simulator.overlay.frames_written + 500).read()
         return Batch.join(self.batches)
 
-    def filtered(self, frames):
-        ring = self.board.rings.samples
+    def filtered(self, frames, ring_name="samples"):
+        ring = getattr(self.board.rings, ring_name)
         slots = self.platform.memory.map(ring.region).view("<i2").reshape(ring.capacity, -1)
         return slots[:frames, : self.source.profile.channels]
 

@@ -71,7 +71,7 @@ class LeapingOverlay(MockOverlay):
             leap = LEAPS[now] - now
             self.frames_written += leap
             run.watchdog_frame += leap
-            run.pipeline.chain._frame += leap
+            run.pipeline._chain._frame += leap
             run.pipeline.frames.publish(leap)
             run.pipeline._samples.publish(leap)
         ahead = [frame - self.frames_written for frame in LEAPS if frame > self.frames_written]

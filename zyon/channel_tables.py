@@ -1,5 +1,6 @@
 """CSV files with a row for each channel, which a configuration may name in place of a list."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ MAX_ROWS = 1 << 16
 COLUMNS = ("channel", "threshold_uv", "masked", "row", "column", "sample")
 
 _PROSE = ("note", "comment", "remark", "reason", "description")
+_SOUND = ("ok", "okay", "good", "fine", "live", "alive", "working", "healthy", "keep")
 # As people and spreadsheets in English, German, French, Italian and Spanish write them.
 _YES = ("1", "1.0", "1,0", "x", "y", "yes", "true", "wahr", "vrai", "vero", "verdadero")
 _NO = ("", "0", "0.0", "0,0", "n", "no", "false", "falsch", "faux", "falso")
@@ -86,6 +88,17 @@ def read_thresholds(path: Path) -> list[float]:
     return [float(thresholds_uv[at]) for at in order]
 
 
+def _question_notes(rows: Rows, names: list[str]) -> None:
+    for name in names:
+        if sound := [(at, note) for at, note in enumerate(rows.words(name)) if note in _SOUND]:
+            at, note = sound[0]
+            warnings.warn(
+                f"{rows.path}, line {rows.lines[at]}: its {name} is {note!r}, but every channel "
+                "that is listed gets masked; list only the bad ones, or add a column `masked`",
+                stacklevel=2,
+            )
+
+
 def read_mask(path: Path) -> list[int]:
     header = _header(path, "channel")
     others = [
@@ -97,11 +110,13 @@ def read_mask(path: Path) -> list[int]:
             f"{path}, line {header.line}: it has a column {others[0][:40]} but none called masked; "
             "add that, with 1 or 0 for each channel, or list only the masked ones under `channel`"
         )
-    rows = _rows(path, header, "channel", "masked")
+    notes = [name for name in header.names if name.startswith(_PROSE)]
+    rows = _rows(path, header, "channel", "masked", *notes)
     if rows is None:
         return []
     channels = _whole(rows, "channel", MAX_ROWS)
     if "masked" not in rows.cells:
+        _question_notes(rows, notes)
         return sorted(set(channels))
     _row_of_each(rows, "channel", channels)
     flags = rows.words("masked")

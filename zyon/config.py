@@ -1,10 +1,11 @@
 """The YAML configuration: docs/configuration.md."""
 
+import dataclasses
 import os
 import re
 import reprlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,11 +13,12 @@ from zyon import channel_tables, typed
 from zyon.abi.memory import Partitions
 from zyon.abi.profile import BIOCAM_X, GRID_SIDE, PROFILES, ArrayProfile
 from zyon.board.overlay.settings import BoardSettings
-from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings
+from zyon.dsp.settings import ChainSettings, DetectorSettings, FieldSettings, FilterSettings
 from zyon.errors import BadInput, unknown_name
 from zyon.network import NetworkSettings, check_host_name
 from zyon.protocol.keys import AllowedKeys
 from zyon.protocol.messages import STREAM_MB_PER_S
+from zyon.source import TissueSettings
 from zyon.yamlfile import read_yaml
 
 FORMAT_VERSION = 1
@@ -32,18 +34,22 @@ class Config(BoardSettings):
 
     version: int = FORMAT_VERSION
     name: str = "zyon"
-    network: NetworkSettings = field(default_factory=NetworkSettings)
+    network: NetworkSettings = dataclasses.field(default_factory=NetworkSettings)
     stream_mb_per_s: float = STREAM_MB_PER_S
-    keys: AllowedKeys = field(default_factory=AllowedKeys)
+    keys: AllowedKeys = dataclasses.field(default_factory=AllowedKeys)
     overlay: Literal["bitstream", "mock"] = "bitstream"
     profile: str = BIOCAM_X.name
     channel_map: tuple[tuple[int, ...], ...] = ()  # Each channel's row and column.
     pitch_um: float | None = None
-    memory: Partitions = field(default_factory=Partitions)
-    filter: FilterSettings = field(default_factory=FilterSettings)
-    detector: DetectorSettings = field(default_factory=DetectorSettings)
+    memory: Partitions = dataclasses.field(default_factory=Partitions)
+    filter: FilterSettings = dataclasses.field(default_factory=FilterSettings)
+    detector: DetectorSettings = dataclasses.field(default_factory=DetectorSettings)
+    field: FieldSettings | bool | None = None  # True is the defaults, and False none.
+    tissue: TissueSettings = dataclasses.field(default_factory=TissueSettings)
 
     def __post_init__(self) -> None:
+        if isinstance(self.field, bool):
+            object.__setattr__(self, "field", FieldSettings() if self.field else None)
         check_host_name(self.name)
         object.__setattr__(self, "profile", typed.plain_word(self.profile))
         if self.profile not in PROFILES:
@@ -75,7 +81,8 @@ class Config(BoardSettings):
 
     @property
     def chain(self) -> ChainSettings:
-        return ChainSettings(self.filter, self.detector)
+        assert not isinstance(self.field, bool)
+        return ChainSettings(self.filter, self.detector, self.field)
 
 
 def _check_channel_map(places: tuple[tuple[int, ...], ...]) -> None:

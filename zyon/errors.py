@@ -1,11 +1,13 @@
 """The errors that Zyon raises on purpose. Each message is written for the user."""
 
+import re
 import shlex
 import sys
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 
 _LONGEST_NAME = 80
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # By the name that is imported. Nothing else is guessed at, since it might be a stranger's package.
 _LIBRARIES = {name: name for name in ("cffi", "h5py", "matplotlib", "numpy", "tqdm")}
 _LIBRARIES |= {"elftools": "pyelftools", "PIL": "pillow", "yaml": "pyyaml", "zmq": "pyzmq"}
@@ -51,7 +53,9 @@ def exit_status(program: str, work: Callable[[], object]) -> int:
     try:
         work()
     except ZyonError as error:
-        print(f"{program}: {error}", file=sys.stderr)
+        # It may quote a routine or a file, whose words must not steer the terminal.
+        words = _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], str(error))
+        print(f"{program}: {words}", file=sys.stderr)
         return 2 if isinstance(error, BadInput) else 1
     except ModuleNotFoundError as error:
         if error.name not in _LIBRARIES:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -13,6 +14,7 @@ from zyon.abi.profile import ArrayProfile
 from zyon.abi.records import FrameFault
 from zyon.array_types import Frames
 from zyon.dsp.reference import Detections
+from zyon.typed import check_range
 
 # A source may have been read this far beyond the frame of a stimulus that it is then told of.
 LOOKAHEAD_S = 0.01
@@ -21,6 +23,26 @@ LOOKAHEAD_S = 0.01
 def describe_file(path: Path, warnings: Sequence[str], **facts: object) -> dict[str, Any]:
     warning = {"warning": f"{path}: {'; '.join(warnings)}"} if warnings else {}
     return {"name": str(path.resolve()), **facts, **warning}
+
+
+@dataclass(frozen=True)
+class TissueSettings:
+    """What a simulated board adds to its tissue or file, to make it as dirty as a rig's signal."""
+
+    hum_uv: float = 0.0
+    mains_hz: float = 50.0
+    noise_uv: float = 0.0
+    common_noise_uv: float = 0.0
+    drift_uv: float = 0.0
+    railing_percent: float = 0.0
+    artefacts_per_minute: float = 0.0
+    artefact_uv: float = 1000.0
+    from_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        highest = {"mains_hz": 1000, "railing_percent": 100, "artefacts_per_minute": 6000}
+        for name, value in vars(self).items():
+            check_range(name, value, 0, highest.get(name, 1e6))
 
 
 class Source(ABC):
@@ -62,6 +84,7 @@ class SpikeSource(Source):
     """Gives spikes, not a signal. Each amplitude, in filtered counts, is also its one sample."""
 
     frames: int
+    hides_spikes = False  # As a detector would: while it settles or is blanked, and if masked.
 
     @abstractmethod
     def spikes_in(self, first_frame: int, count: int) -> Detections:

@@ -25,17 +25,25 @@ def zig_cc(purpose: str = "compiling C") -> list[str]:
     return [str(Path(spec.origin).with_name("zig.exe" if sys.platform == "win32" else "zig")), "cc"]
 
 
-def run_compiler(command: Sequence[str | Path], folder: Path | None = None) -> str:
-    """Returns the compiler's warnings."""
+def run_compiler(
+    command: Sequence[str | Path],
+    folder: Path | None = None,
+    scratch: bool = False,
+    timeout_s: float | None = None,
+) -> str:
+    """Returns the compiler's warnings. What it caches stays in a `scratch` folder."""
     # A sanitizer preloaded for Python has no business in the compiler.
     environment = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
     zig_cache = Path(environment.setdefault("ZIG_GLOBAL_CACHE_DIR", str(cache_folder() / "zig")))
     if not zig_cache.exists() and sys.stderr.isatty():
         print("Preparing the compiler, which takes a while the first time.", file=sys.stderr)
+    if scratch:
+        environment["ZIG_LOCAL_CACHE_DIR"] = str(folder)
     done = subprocess.run(
         command,
         cwd=folder,
         env=environment,
+        timeout=timeout_s,
         stdin=subprocess.DEVNULL,
         capture_output=True,
         encoding="utf-8",

@@ -37,6 +37,7 @@ typedef struct {
     uint32_t triggers;        /* a bit for each trigger input that rose in this frame */
     uint32_t spike_count;     /* spikes that the detector reported in this frame */
     const zyon_spike *spikes; /* each has channel and amplitude; copy any that you keep */
+    bool blind;               /* the detector is settling or blanked: no spikes is not silence */
 } zyon_frame;
 
 void zyon_on_frame(const zyon_frame *frame); /* late unless it returns in 55 us, at 18 kHz */
@@ -65,6 +66,13 @@ float zyon_distance_um(uint32_t channel, uint32_t other);
 /* Its row and column, and the channels around it: neighbours[0] to [neighbour_count - 1]. */
 const zyon_electrode *zyon_electrode_of(uint32_t channel);
 
+bool zyon_channel_masked(uint32_t channel);
+bool zyon_channel_dead(uint32_t channel); /* flat, or at a rail, for the last 256 frames */
+
+/* Those that can report a spike: not masked, and unless the detector is `static`, not dead. On a
+ * large array it takes many frames, so call it in the background. */
+uint32_t zyon_live_channels(void);
+
 /* ---- Spikes and filtered samples ---- */
 
 float zyon_spike_uv(const zyon_spike *spike);
@@ -82,6 +90,18 @@ float zyon_filter_gain(float frequency_hz); /* 1 where the filter passes all, an
  * yet to come, or are gone: for a spike's tail, keep the spike and ask again in a later frame. */
 bool zyon_waveform(const zyon_spike *spike, uint32_t before, uint32_t count, float *uv);
 
+/* ---- Field potentials, if the configuration has `field` ----
+ * A row, with every channel, comes once in so many frames. */
+
+uint32_t zyon_field_step_frames(void);  /* how many; 0 if there is no field band */
+uint32_t zyon_field_delay_frames(void); /* by which its filter delays a row */
+float zyon_field_high_hz(void);         /* the band is from 0 to this */
+bool zyon_field_is_new(void);           /* this frame brought a row */
+
+/* 0 rows ago is the newest. Before the first, and for a dropped frame, a sample is 0. */
+float zyon_field_uv(uint32_t channel, uint32_t rows_ago);
+uint32_t zyon_field_history_rows(void); /* rows_ago must be less than this */
+
 /* ---- Pulses, on TTL lines 0 to 15 ----
  * One past the board's limits, for a line that still has one waiting, or from zyon_on_start or
  * zyon_on_stop, is refused and logged. */
@@ -93,6 +113,8 @@ void zyon_train(uint32_t line, int32_t delay_us, uint32_t width_us, int32_t peri
                 int32_t count);
 
 void zyon_cancel(uint32_t line); /* drops a delayed pulse, or the rest of a train */
+
+void zyon_blank(void); /* for a sham trial: blanks the detector as a pulse with no delay would */
 
 /* ---- The projector: ZYON_IMAGE_WIDTH by ZYON_IMAGE_HEIGHT pixels of 0xRRGGBB ----
  * A run starts black. What is shown changes at the next 60 Hz refresh. */

@@ -1,5 +1,5 @@
 /* The electrodes, and what they recorded. */
-#include "call.h"
+#include "rings.h"
 
 uint32_t zyon_channels(void) { return zyon_setup_.channels; }
 uint32_t zyon_rows(void) { return zyon_setup_.rows; }
@@ -20,11 +20,6 @@ float zyon_filter_gain(float frequency_hz) {
     return sqrtf(real * real + imaginary * imaginary);
 }
 
-static void check_channel(uint32_t channel) {
-    if (channel >= zyon_setup_.channels)
-        zyon_fail_(ZYON_TRAP_NO_SUCH_CHANNEL, channel);
-}
-
 const zyon_electrode *zyon_electrode_of(uint32_t channel) {
     check_channel(channel);
     return &zyon_electrodes_[channel];
@@ -42,14 +37,12 @@ uint64_t zyon_spike_frame(const zyon_frame *frame, const zyon_spike *spike) {
     return frame->index - ((uint32_t)frame->index - spike->frame_low);
 }
 
+static int16_t sample_counts(uint32_t channel, uint32_t frame) {
+    return counts_in(zyon_setup_.sample_ring, zyon_setup_.sample_capacity, frame, channel);
+}
+
 static float sample_uv(uint32_t channel, int64_t frame) {
-    const zyon_setup *setup = &zyon_setup_;
-    const zyon_frame_header *headers = (const zyon_frame_header *)setup->frame_ring;
-    if (frame < 0 || headers[frame & (setup->frame_capacity - 1)].fault)
-        return 0;
-    const uint32_t slot = frame & (setup->sample_capacity - 1);
-    const int16_t *samples = (const int16_t *)(setup->sample_ring + slot * setup->frame_bytes);
-    return samples[channel] * setup->uv_per_count;
+    return missing(frame) ? 0 : sample_counts(channel, frame) * zyon_setup_.uv_per_count;
 }
 
 float zyon_sample_uv(uint32_t channel, uint32_t frames_ago) {
@@ -70,4 +63,37 @@ bool zyon_waveform(const zyon_spike *spike, uint32_t before, uint32_t count, flo
     for (uint32_t n = 0; n < count; n++)
         uv[n] = sample_uv(spike->channel, first + n);
     return true;
+}
+
+bool zyon_channel_masked(uint32_t channel) {
+    check_channel(channel);
+    return zyon_setup_.masked[channel / 32] >> channel % 32 & 1;
+}
+
+bool zyon_channel_dead(uint32_t channel) {
+    enum { LOOKS = 16, LEAST_LOOKS = 8, MOST_APART = 16 };
+    check_channel(channel);
+    const int64_t newest = zyon_now_.frame.index;
+    const uint32_t kept = zyon_setup_.history_frames, held = newest < kept ? newest + 1 : kept;
+    const uint32_t apart = held < LOOKS * MOST_APART ? held / LOOKS : MOST_APART;
+    int32_t lowest = INT16_MAX, highest = INT16_MIN, looks = 0;
+    /* Uncached reads are slow, and a live channel shows itself in the first few. */
+    for (uint32_t n = 0; n < LOOKS && apart && zyon_setup_.flat_counts; n++) {
+        if (missing(newest - n * apart))
+            continue;
+        const int32_t counts = sample_counts(channel, newest - n * apart);
+        lowest = counts < lowest ? counts : lowest, highest = counts > highest ? counts : highest;
+        if (highest - lowest >= (int32_t)zyon_setup_.flat_counts)
+            return false;
+        looks++;
+    }
+    return looks >= LEAST_LOOKS;
+}
+
+uint32_t zyon_live_channels(void) {
+    uint32_t live = 0;
+    for (uint32_t channel = 0; channel < zyon_setup_.channels; channel++)
+        live += !zyon_channel_masked(channel) &&
+                !(zyon_setup_.flat_is_silent && zyon_channel_dead(channel));
+    return live;
 }

@@ -14,3 +14,9 @@ void zyon_cancel(uint32_t line) {
     if (line < ZYON_LINES)
         CALL(CANCEL, 1u << line);
 }
+
+void zyon_blank(void) {
+    if (!zyon_setup_.can_blank)
+        zyon_fail("this board's release cannot blank without a pulse; update it");
+    CALL(BLANK, 0);
+}

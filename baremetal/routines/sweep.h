@@ -14,19 +14,22 @@ ZYON_RESULT(delay_ms, "ms");
 #define UNTIL_MS 20
 
 static struct {
-    float uv[(BEFORE_MS + UNTIL_MS) * 2 * FIELD_TICK_HZ / 1000 + 1], sum_uv;
+    float uv[(BEFORE_MS + UNTIL_MS) * FIELD_MOST_TICK_HZ / 1000 + 1], sum_uv;
     uint32_t ticks, level_ticks, from_tick, end_tick;
     uint64_t first_frame, next_frame;
+    float late_ms; /* A row of the field band seldom comes just when the sweep should begin. */
     bool spoilt; /* by a lost frame */
 } sweep;
 
 static void sweep_begin(uint64_t pulse_frame) {
+    const uint64_t wished = pulse_frame + field_delay_frames - zyon_frames_in_ms(BEFORE_MS);
     sweep = (typeof(sweep)){
         .level_ticks = field_ticks_in(LEVEL_MS),
         .from_tick = field_ticks_in(BEFORE_MS + FROM_MS),
         .end_tick = field_ticks_in(BEFORE_MS + UNTIL_MS),
-        .first_frame = pulse_frame + zyon_delay_frames() - zyon_frames_in_ms(BEFORE_MS),
+        .first_frame = field_tick_from(wished - in_band * tick_frames / 2),
     };
+    sweep.late_ms = (int32_t)(sweep.first_frame - wished) * 1000 / zyon_rate_hz();
     sweep.next_frame = sweep.first_frame;
 }
 
@@ -68,6 +71,6 @@ static float sweep_measure(uint32_t number) {
         steepest_uv = fminf(steepest_uv, sweep.uv[t + 1] - sweep.uv[t]);
     zyon_report_at(response_uv, number, level_uv - sweep.uv[trough]);
     zyon_report_at(slope_uv_per_ms, number, steepest_uv * tick_hz / 1000);
-    zyon_report_at(delay_ms, number, 1000 * trough / tick_hz - BEFORE_MS);
+    zyon_report_at(delay_ms, number, 1000 * trough / tick_hz - BEFORE_MS + sweep.late_ms);
     return level_uv - sweep.uv[trough];
 }

@@ -23,10 +23,14 @@ void zyon_command_(uint32_t address, uint32_t word) {
 
 uint32_t zyon_widest_us_;
 
-/* What the overlay cannot know is judged here: in a swap, its run goes on between two routines. */
+/* The overlay cannot know: in a swap, its run goes on between two routines. */
+static bool outside_run(void) {
+    return NOW->phase == ZYON_PHASE_START || NOW->phase == ZYON_PHASE_STOP;
+}
+
 static bool prepare_pulse(const uint32_t argument[6]) {
     const uint32_t line = argument[0], delay_us = argument[1], width_us = argument[2];
-    const bool stopped = NOW->phase == ZYON_PHASE_START || NOW->phase == ZYON_PHASE_STOP;
+    const bool stopped = outside_run();
     if (stopped || (int32_t)delay_us < 0) {
         const uint16_t outcome = stopped ? ZYON_OUTCOME_STOPPED : ZYON_OUTCOME_DELAY;
         zyon_note_(ZYON_NOTE_KIND_PULSE_REFUSED, outcome, line, width_us);
@@ -74,6 +78,10 @@ uint32_t zyon_serve_(const struct request *request) {
         return 0;
     case CALL_CANCEL:
         COMMAND(CANCEL, argument[0]);
+        return 0;
+    case CALL_BLANK:
+        if (!outside_run())
+            COMMAND(BLANK, 1);
         return 0;
     case CALL_FILL:
         COMMAND(FILL, argument[0]);

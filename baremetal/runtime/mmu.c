@@ -85,6 +85,7 @@ static void map_rings_and_exchange(const zyon_setup *setup) {
            BOTH_READ | CACHED | NO_CODE);
     map(setup->frame_ring, setup->frame_capacity * sizeof(zyon_frame_header), BOTH_READ | UNCACHED);
     map(setup->sample_ring, setup->sample_capacity * setup->frame_bytes, BOTH_READ | UNCACHED);
+    map(setup->field_ring, setup->field_capacity * setup->frame_bytes, BOTH_READ | UNCACHED);
 
     map(setup->mailbox, sizeof(zyon_mailbox), RUNTIME_WRITES | UNCACHED);
     map(setup->note_ring, setup->note_capacity * sizeof(zyon_note), RUNTIME_WRITES | UNCACHED);

@@ -118,7 +118,8 @@ static inline void handle_next_frame(void) {
     const zyon_frame_header latest = ring[frame->index & (setup->frame_capacity - 1)];
     if (latest.fault != ZYON_FRAME_FAULT_NONE)
         return;
-    frame->triggers = latest.triggers;
+    frame->triggers = latest.triggers & ~ZYON_BLIND_FLAG;
+    frame->blind = latest.triggers & ZYON_BLIND_FLAG || frame->index < setup->settle_frames;
     frame->spike_count = latest.spike_count;
     frame->spikes =
         (const zyon_spike *)SPIKE_WINDOW + (latest.first_spike & (setup->spike_capacity - 1));

@@ -24,6 +24,7 @@ enum call {
     CALL_FINISH,
     CALL_FAULT,
     CALL_GIVE_UP,
+    CALL_BLANK,
 };
 
 /* The routine may read these three, but not write them. The loader fills in the first two, and

@@ -6,7 +6,7 @@ from functools import partial
 from statistics import mean
 
 from benchmarks.accuracy import best_published
-from benchmarks.design_space import oracle, prototype
+from benchmarks.design_space import oracle, whitening
 from benchmarks.tables import table_head, table_row
 from tests.fixtures import accuracy, public_recordings
 from tests.fixtures.ground_truth import (
@@ -53,18 +53,12 @@ def _in_the_chain(parameters: Parameters) -> Candidate:
     )
 
 
-def _with_tail_rule(design: Callable[[float], Floats]) -> Candidate:
-    def score(recording: Recording) -> Score:
-        rate_hz = recording.profile.rate_hz
-        found = prototype.detect(recording, design(rate_hz), prototype.TAIL_RULE)
-        return accuracy.compare(recording.trains, found, rate_hz)
+def _with_filter(design: Callable[[float], Floats]) -> Candidate:
+    def parameters(profile: ArrayProfile) -> ChainParameters:
+        custom = FilterSettings("custom", taps=tuple(design(profile.rate_hz)))
+        return derive_parameters(ChainSettings(custom), profile)
 
-    def false_per_second(noise: Recording) -> float:
-        live_frames = len(noise.frames) - accuracy.default_parameters(noise.profile).settle_frames
-        live_channels = int(noise.frames.std(axis=0).astype(bool).sum())
-        return score(noise).false / (live_frames * live_channels) * noise.profile.rate_hz
-
-    return Candidate(score, false_per_second)
+    return _in_the_chain(parameters)
 
 
 def _contenders() -> tuple[dict[str, Candidate], dict[str, oracle.Statistic]]:
@@ -73,15 +67,17 @@ def _contenders() -> tuple[dict[str, Candidate], dict[str, oracle.Statistic]]:
     designs: dict[str, Callable[[float], Floats]] = {
         "`fast`": partial(filters.design, FilterSettings("fast")),
         **{
-            name: partial(prototype.whitened_taps, waveforms, rate_hz, white=white)
+            name: partial(whitening.whitened_taps, waveforms, rate_hz, white=white)
             for name, white in WHITE_SHARES.items()
         },
     }
     window = ChainSettings(detector=DetectorSettings("window"))
+    plain = ChainSettings(detector=DetectorSettings(alpha=(3.5, 6.0)))
     candidates = {
         "**`fast`, `median`: the defaults**": _in_the_chain(accuracy.default_parameters),
         "`fast`, `window`": _in_the_chain(partial(derive_parameters, window)),
-        **{f"{name}, tail level": _with_tail_rule(design) for name, design in designs.items()},
+        "`fast`, `median` with `alpha: [3.5, 6]`": _in_the_chain(partial(derive_parameters, plain)),
+        **{f"{name}, `median`": _with_filter(designs[name]) for name in WHITE_SHARES},
     }
     delay = filters.delay_frames(designs["`fast`"](rate_hz))
     troughs = {name: oracle.trough(design(rate_hz), delay) for name, design in designs.items()}

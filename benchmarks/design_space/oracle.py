@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, ndimage
 
-from benchmarks.design_space.prototype import filtered
+from benchmarks.design_space.whitening import filtered
 from tests.fixtures.ground_truth import TOLERANCE_MS, Recording, Score, Train, score
 from zyon.array_types import Floats
 

@@ -1,5 +1,8 @@
 """Two ways to write a ring in DDR, and their arbiter. A writer may be reset only while idle."""
 
+from collections.abc import Iterable
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal
@@ -150,6 +153,10 @@ class RecordWriter(wiring.Component):
         return m
 
 
+def _one_of(chosen: Any, values: Iterable[Any]) -> Any:
+    return reduce(or_, (Mux(bit, value, 0) for bit, value in zip(chosen, values, strict=True)))
+
+
 class WriteArbiter(wiring.Component):
     """Lets several writers share one port, a burst each in turn.
 
@@ -166,19 +173,17 @@ class WriteArbiter(wiring.Component):
         # A bit for each writer: whose turn it is, and whose address and data are let through.
         turn, passes_address, passes_data = Signal(count, init=1), Signal(count), Signal(count)
         m.d.comb += b.ready.eq(1)
+        for ours, name, passes in ((aw, "aw", passes_address), (w, "w", passes_data)):
+            channels = [getattr(writer, name) for writer in self.writers]
+            m.d.comb += [each.ready.eq(ours.ready & passes[n]) for n, each in enumerate(channels)]
+            # One bit is set at most, so an OR will do, and takes fewer levels than a priority.
+            m.d.comb += [
+                ours.payload.eq(_one_of(passes, [each.payload.as_value() for each in channels])),
+                ours.p.id.eq(_one_of(passes, range(count))),
+                ours.valid.eq(_one_of(passes, [each.valid for each in channels])),
+            ]
         for number, writer in enumerate(self.writers):
             m.d.sync += writer.b.valid.eq(b.valid & (b.p.id == number))
-            for ours, theirs, passes in (
-                (aw, writer.aw, passes_address),
-                (w, writer.w, passes_data),
-            ):
-                m.d.comb += theirs.ready.eq(ours.ready & passes[number])
-                with m.If(passes[number]):
-                    m.d.comb += [
-                        ours.payload.eq(theirs.payload),
-                        ours.p.id.eq(number),
-                        ours.valid.eq(theirs.valid),
-                    ]
             with m.If(writer.aw.valid & writer.aw.ready):
                 m.d.sync += passes_address[number].eq(0)
             with m.If(writer.w.valid & writer.w.ready & writer.w.p.last):

@@ -5,10 +5,10 @@ from amaranth import Cat, Const, Mux, Value
 from overlays.chain.pipeline import Staged, earliest
 from overlays.shallow import less
 from zyon.abi.chain_registers import ALPHA_FRACTION_BITS
-from zyon.dsp.thresholds import LEVEL_FRACTION_BITS
+from zyon.dsp.thresholds import COARSE_FRACTION_BITS, LEVEL_FRACTION_BITS
 
-# The level is multiplied, and its root is taken, with this many of its fraction bits.
-COARSE_FRACTION_BITS = 4
+# ChainParameters allows no less, which spares every shifter that many places.
+LEAST_EPOCH_SHIFT = 5
 FINE_BITS = LEVEL_FRACTION_BITS - COARSE_FRACTION_BITS
 
 
@@ -25,9 +25,9 @@ def log2(value: Value) -> Value:
 
 
 def exceeds(size: Staged, alpha: Staged, level: Staged) -> Staged:
-    """Whether `size` is more than α times the level. Two stages."""
+    """Whether `size` is more than α times the coarse level. Two stages."""
     at = earliest(alpha, level)
-    product = at.register(at(level)[FINE_BITS:] * at(alpha))
+    product = at.register(at(level) * at(alpha))
     at = earliest(size, product)
     return at.register(less(at(product)[COARSE_FRACTION_BITS + ALPHA_FRACTION_BITS :], at(size)))
 

@@ -5,7 +5,8 @@ from typing import Any
 from amaranth import Cat, Const, Mux, Value, signed
 
 from overlays.chain.pipeline import Staged, earliest, steady
-from overlays.chain.state import TALLY_BITS, Epoch, Frame, Noise, Sample
+from overlays.chain.state import COUNT_BITS, TALLY_BITS, Epoch, Frame, Noise, Sample
+from overlays.shallow import less
 from zyon.abi.chain_registers import Detector
 from zyon.dsp.thresholds import DITHER, LEVEL_FRACTION_BITS
 
@@ -19,11 +20,12 @@ def gather(
     ranked = Cat(at(sample.negative), at(sample.size))
     extreme = at.register(Mux(ranked > at(epoch.extreme), ranked, at(epoch.extreme)))
 
-    above = _above_level(frame, sample, noise)
+    above, in_tail = _above_levels(frame, sample, noise)
     gained = _energy_gained(settings, frame, sample, old, noise)
-    at = earliest(above, gained)
+    at = earliest(above, in_tail, gained)
     window = settings.detector == Detector.WINDOW
-    addend = at.register(Mux(window, at(gained), at(above)))
+    counts = Cat(at(above), Const(0, COUNT_BITS - 1), at(in_tail))
+    addend = at.register(Mux(window, at(gained), counts))
     restarts = frame.opens_epoch & (~window | (at(noise.age) == 0))
     so_far = at.register(Mux(restarts, 0, at(epoch.tally)))
     at += 1
@@ -31,16 +33,23 @@ def gather(
     return Epoch(extreme, tally)
 
 
-def _above_level(frame: Frame, sample: Sample, noise: Noise) -> Staged:
+def _above_levels(frame: Frame, sample: Sample, noise: Noise) -> list[Staged]:
+    """Whether the sample is above the level, and above where the tail begins."""
     at = earliest(noise.level)
     turn = frame.epochs[: (len(DITHER) - 1).bit_length()]
     chosen: Value = Const(DITHER[0])
     for index in range(1, len(DITHER)):
         chosen = Mux(turn == index, DITHER[index], chosen)
     dither = steady(at.m, chosen)
-    pivot = at.register((at(noise.level) + dither).shift_right(LEVEL_FRACTION_BITS))
-    at = earliest(sample.size, pivot)
-    return at.register(at(sample.size).any() & (at(sample.size) > at(pivot)))
+    tail_level = at.register(at(noise.level).shift_left(1) + at(noise.level)[1:])
+    at += 1
+    pivots = [
+        at.register((at(level) + dither).shift_right(LEVEL_FRACTION_BITS))
+        for level in (noise.level, tail_level)
+    ]
+    at = earliest(sample.size, *pivots)
+    size = at(sample.size)
+    return [at.register(size.any() & less(at(pivot), size)) for pivot in pivots]
 
 
 def _energy_gained(

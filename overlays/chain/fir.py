@@ -92,11 +92,14 @@ def convolve(
 
     at = earliest(sums[0])
     shifted = at.register(at(sums[0]) >> shift)
-    at += 1
-    value = at(shifted)
-    high = at.register(less(FULL_SCALE, value))
-    low = at.register(less(value, -FULL_SCALE))
-    within = at.register(value[:16])
+    return saturate(shifted)
+
+
+def saturate(wide: Staged) -> Staged:
+    at = earliest(wide)
+    high = at.register(less(FULL_SCALE, at(wide)))
+    low = at.register(less(at(wide), -FULL_SCALE))
+    within = at.register(at(wide)[:16])
     at += 1
     saturated = Mux(at(high), FULL_SCALE, Mux(at(low), -FULL_SCALE, at(within)))
     return at.register(saturated, signed(16))

@@ -8,23 +8,20 @@ from typing import Any
 from amaranth import Cat, Const, Mux, signed
 
 from overlays.chain.arithmetic import (
-    COARSE_FRACTION_BITS,
     FINE_BITS,
+    LEAST_EPOCH_SHIFT,
     exceeds,
     log2,
     smaller,
     square_root,
 )
+from overlays.chain.median import follow_median
 from overlays.chain.pipeline import Staged, earliest, steady
-from overlays.chain.state import AGE_BITS, ALPHA_BITS, LEVEL_BITS, SIZE_BITS, Epoch, Frame, Noise
+from overlays.chain.state import AGE_BITS, ALPHA_BITS, SIZE_BITS, Epoch, Frame, Noise
 from overlays.shallow import less
-from zyon.abi.chain_registers import FULL_SCALE, MAX_ALPHA, Detector
+from zyon.abi.chain_registers import MAX_ALPHA, Detector
 from zyon.dsp.parameters import SETTLE_EPOCHS
-from zyon.dsp.thresholds import ALPHA_FALL, ALPHA_RISE, LEVEL_FRACTION_BITS
-
-# ChainParameters allows no less, which spares every shifter here that many places.
-_LEAST_EPOCH_SHIFT = 5
-_DRIFT_SHIFT = 5
+from zyon.dsp.thresholds import COARSE_FRACTION_BITS, LEVEL_FRACTION_BITS
 
 
 def close_epoch(settings: Any, frame: Frame, noise: Noise, epoch: Epoch) -> Staged:
@@ -40,14 +37,17 @@ def close_epoch(settings: Any, frame: Frame, noise: Noise, epoch: Epoch) -> Stag
     older = at.register(at(noise.age) + ~full, AGE_BITS)
 
     alphas = _follow_peaks(settings, frame, noise, extreme, negative)
-    median_level, median_age = _follow_median(settings, noise, extreme, epoch.tally, older)
+    followed = follow_median(settings, noise, extreme, epoch.tally, older)
     sigma, divisible = _follow_window(settings, frame, epoch.tally, older)
 
-    at = earliest(*alphas, median_level, median_age)
-    level = at.register(Mux(median, at(median_level), at(noise.level)))
-    age = Mux(at(flat), 0, Mux(median, at(median_age), at(older)))
-    # These wait for the root in one register, which simulates faster than four.
-    rest = at.register(Cat(age, *map(at, alphas), at(noise.floor)))
+    at = earliest(*alphas, *followed)
+    level = at.register(Mux(median, at(followed.level), at(noise.level)))
+    age = Mux(at(flat), 0, Mux(median, at(followed.age), at(older)))
+    forgets = median & at(followed.changing)
+    kept = [Mux(forgets, settings.alpha_quiet, at(alpha)) for alpha in alphas]
+    tail = Mux(median, at(followed.tail), 0)
+    # These wait for the root in one register, which simulates faster than many.
+    rest = at.register(Cat(age, *kept, at(followed.surplus), tail, at(noise.floor)))
 
     at = earliest(sigma, level)
     rooted = Mux(at(divisible) & ~median, at(sigma).shift_left(FINE_BITS), at(level))
@@ -64,21 +64,27 @@ def _follow_peaks(
     at += 1
     aim = at.register(smaller(at(with_margin), MAX_ALPHA), ALPHA_BITS)
     at += 1
-    beyond_aim = exceeds(extreme, aim, noise.level)
-    clear = exceeds(extreme, at.enter(settings.alpha_clear, "alpha_clear"), noise.level)
+    beyond_aim = exceeds(extreme, aim, noise.raised)
+    count_less = (at - 1).register((at - 1)(extreme) - 1)
+    clear = exceeds(count_less, at.enter(settings.alpha_clear, "alpha_clear"), noise.raised)
 
     fades = steady(at.m, frame.epochs == 0)
+    falls = steady(at.m, -settings.alpha_fall)
+    nearly_one = steady(at.m, ((Const(1) << settings.fade_shift) - 1)[:7])
     alphas = []
     for alpha, is_negative in ((noise.alpha_negative, 1), (noise.alpha_positive, 0)):
-        at = earliest(clear) - 2
+        at = earliest(clear) - 3
         distance = at.register(settings.alpha_quiet - at(alpha))
         at += 1
         # Away from zero, so that α does arrive.
-        rounds_up = ~at(distance)[-1] & at(distance)[:_DRIFT_SHIFT].any()
-        drift = at.register(Mux(fades, at(distance).shift_right(_DRIFT_SHIFT) + rounds_up, 0))
+        rounded = at.register(at(distance) + Mux(at(distance)[-1], 0, nearly_one))
+        at += 1
+        drift = at.register(
+            Mux(fades, at(rounded) >> settings.fade_shift, 0), signed(ALPHA_BITS + 1)
+        )
         at += 1
         seen = at(clear) & (at(negative) == is_negative)
-        step = at.register(Mux(seen, Mux(at(beyond_aim), ALPHA_RISE, -ALPHA_FALL), 0))
+        step = at.register(Mux(seen, Mux(at(beyond_aim), settings.alpha_rise, falls), 0))
         drifted = at.register(at(alpha) + at(drift))
         at += 1
         moved = at.register(at(drifted) + at(step), signed(ALPHA_BITS + 2))
@@ -91,48 +97,15 @@ def _follow_peaks(
     return alphas
 
 
-def _follow_median(
-    settings: Any, noise: Noise, extreme: Staged, tally: Staged, older: Staged
-) -> tuple[Staged, Staged]:
-    """The level and the age."""
-    at = earliest(tally)
-    eighth = steady(at.m, (Const(1) << settings.epoch_shift)[3:])
-    seven_eighths = steady(at.m, eighth.shift_left(3) - eighth)
-    above, age = at(tally)[:8], at(noise.age)
-    excess = at.register(above - eighth.shift_left(2), signed(8))
-    lopsided = at.register(age.any() & ((above <= eighth) | (above >= seven_eighths)))
-    shrunk = at.register(age - age[2:], AGE_BITS)
-    slowness = at.register(log2((age + 1)[1:AGE_BITS]))
-
-    at += 1
-    product = at.register(at(noise.level) * at(excess))
-    places = at.register(settings.epoch_shift + at(slowness) - _LEAST_EPOCH_SHIFT, 4)
-    least = smaller(at(noise.age), SETTLE_EPOCHS)
-    younger = Mux(at(shrunk) < SETTLE_EPOCHS, least, at(shrunk))
-    next_age = at.register(Mux(at(lopsided), younger, at(older)))
-
-    at += 1
-    # One place short, so that the addition can round.
-    twice_step = at.register(at(product).shift_right(_LEAST_EPOCH_SHIFT - 1) >> at(places))
-    at += 1
-    twice_moved = Cat(Const(1), at(noise.level)) + at(twice_step)
-    moved = at.register(twice_moved[1:], LEVEL_BITS + 1)
-    at += 1
-    capped = smaller(at(moved), FULL_SCALE << LEVEL_FRACTION_BITS)
-    first_guess = at(extreme).shift_left(LEVEL_FRACTION_BITS - 2)
-    level = at.register(Mux(at(noise.age) == 0, first_guess, capped), LEVEL_BITS)
-    return level, next_age
-
-
 def _follow_window(
     settings: Any, frame: Frame, energy: Staged, older: Staged
 ) -> tuple[Staged, Staged]:
     """σ, and whether it holds: only at an age that is a power of two."""
     at = earliest(older)
     divisible = at.register(at(older).matches(0, *(1 << bit for bit in range(AGE_BITS))))
-    places = at.register(settings.epoch_shift + log2(at(older)) - _LEAST_EPOCH_SHIFT, 4)
+    places = at.register(settings.epoch_shift + log2(at(older)) - LEAST_EPOCH_SHIFT, 4)
     at = earliest(energy, places)
-    mean = at(energy).shift_left(2 * COARSE_FRACTION_BITS - _LEAST_EPOCH_SHIFT) >> at(places)
+    mean = at(energy).shift_left(2 * COARSE_FRACTION_BITS - LEAST_EPOCH_SHIFT) >> at(places)
     # The root rests in the other frames, which saves power and simulation time.
     variance = at.register(Mux(frame.closes_epoch, mean, 0), 2 * (SIZE_BITS + COARSE_FRACTION_BITS))
     return square_root(variance), divisible

@@ -20,7 +20,7 @@ def over_threshold(settings: Any, sample: Sample, noise: Noise) -> Staged:
     wanted = Mux(negative, settings.sign[0], settings.sign[1])
     over_floor = at.register(wanted & (at(sample.size) > at(noise.floor)))
     settled = at.register(at(noise.age) >= SETTLE_EPOCHS)
-    over_noise = exceeds(sample.size, alpha, noise.level)
+    over_noise = exceeds(sample.size, alpha, noise.raised)
     at = earliest(over_noise)
     static = settings.detector == Detector.STATIC
     return at.register(at(over_floor) & (static | (at(settled) & at(over_noise))))

@@ -1,31 +1,33 @@
-"""What the detectors keep for each channel: 159 bits in two words, which is 18 RAM columns.
+"""What the detectors keep for each channel: 178 bits in two words, which is 20 RAM columns.
 
 | word | written | columns | fields |
 |---|---|---|---|
 | RUNNING | every frame | 10 | timer 13, height 15, negative 1, extreme 16, tally 44 |
-| NOISE | as an epoch closes | 8 | floor 15, level 23, age 8, two α 24 |
+| NOISE | as an epoch closes | 10 | floor 15, level 23, age 8, two α 24, surplus 10, tail 9 |
 
 `extreme` is the epoch's greatest size, over a lowest bit that says it was negative. `tally` is the
-sum of squares for `window`, and for `median` the epoch's count of samples above the level. `floor`
-is the channel's entry in CHANNEL_TABLE, which a run writes back as it found it.
+sum of squares for `window`, and for `median` the epoch's counts of samples above the level and in
+the tail. `floor` is the channel's entry in CHANNEL_TABLE, which a run writes back as it found it.
 
 Neither word is ever cleared. A field reads as 0 until the run has written it.
 """
 
 from dataclasses import dataclass
 
-from amaranth import Value
+from amaranth import Value, signed
 from amaranth.lib import data
 
 from overlays.chain.pipeline import Staged
 from zyon.abi.chain_registers import CHANNEL_TABLE, FULL_SCALE, MAX_ALPHA
-from zyon.dsp.thresholds import LEVEL_FRACTION_BITS
+from zyon.dsp.thresholds import LEVEL_FRACTION_BITS, MOST_TAIL, SHARE_BITS, SURPLUS_SHIFT
 
 SIZE_BITS = FULL_SCALE.bit_length()
 ALPHA_BITS = MAX_ALPHA.bit_length()
 LEVEL_BITS = SIZE_BITS + LEVEL_FRACTION_BITS
 TIMER_BITS = 13
-AGE_BITS = 8
+AGE_BITS = COUNT_BITS = 8
+SURPLUS = signed(SHARE_BITS + SURPLUS_SHIFT + 1)
+TAIL_BITS = MOST_TAIL.bit_length()
 # The longest window is 2^7 epochs of 2^7 frames.
 TALLY_BITS = 2 * SIZE_BITS + 14
 
@@ -44,6 +46,8 @@ NOISE = data.StructLayout(
         "age": AGE_BITS,
         "alpha_negative": ALPHA_BITS,
         "alpha_positive": ALPHA_BITS,
+        "surplus": SURPLUS,
+        "tail": TAIL_BITS,
         "floor": CHANNEL_TABLE.bits,
     }
 )
@@ -82,7 +86,10 @@ class Noise:
     age: Staged
     alpha_negative: Staged
     alpha_positive: Staged
+    surplus: Staged
+    tail: Staged
     floor: Staged
+    raised: Staged  # The coarse level, raised by the tail: what α multiplies.
 
 
 @dataclass(frozen=True)

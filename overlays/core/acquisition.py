@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from overlays.axi.bus import READ_PORT, WRITE_PORT
 from overlays.axi.reader import WordReader
 from overlays.axi.writers import RecordWriter, WordWriter
-from overlays.chain.chain import Chain
-from overlays.core.assembler import Assembler
+from overlays.chain.chain import SETTINGS, TABLES, Chain
+from overlays.core.assembler import Assembler, Player
 from overlays.core.packing import LANES, Packer, Unpacker
 from overlays.core.probes import Stopwatch, WordCapture
 from overlays.core.sequencer import Sequencer
@@ -18,7 +18,7 @@ from overlays.core.timeline import Timeline
 from overlays.queues import Slice
 from overlays.samples import RAW_WORDS, live_samples
 from overlays.shallow import cleared, held, less
-from zyon.abi.chain_registers import CHAIN_REGISTERS, MAX_CHANNELS, Detector
+from zyon.abi.chain_registers import MASKED, MAX_CHANNELS, Detector
 from zyon.abi.records import FrameFault
 
 # With fewer, the history's reader would run so far ahead that it met its writer.
@@ -38,9 +38,10 @@ class Acquisition(wiring.Component):
         self._channels, self._registers = channels, registers
         self._chain = Chain(channels, sample_bits)
         self._assembler = Assembler(channels, sample_bits)
+        self._player = Player(channels, sample_bits)
         self._sequencer = Sequencer(channels, self._chain.latency)
         self.timeline = Timeline()
-        writes = ("sample_bus", "spike_bus", "history_bus", "header_bus")
+        writes = ("sample_bus", "spike_bus", "history_bus", "field_bus", "header_bus")
         super().__init__(
             {
                 "live": In(live_samples(sample_bits)),
@@ -65,6 +66,9 @@ class Acquisition(wiring.Component):
             timeline.stop_frame.eq(Cat(registers.stop_frame_low, registers.stop_frame_high)),
             timeline.sync_period.eq(registers.sync_period_frames),
             timeline.sync_width.eq(registers.sync_width_frames),
+            timeline.blanking_inputs.eq(registers.blanking_inputs),
+            sequencer.field_delay_frames.eq(registers.field_delay_frames),
+            sequencer.field_step_frames.eq(registers.field_step_frames),
             sequencer.blanking_frames.eq(registers.blanking_frames),
             sequencer.settle_frames.eq(registers.settle_frames),
             registers.spikes_written.eq(sequencer.spikes_written),
@@ -77,10 +81,8 @@ class Acquisition(wiring.Component):
         ]
         replayed, replay = self._read(m, "replay", self.replay_bus, working & registers.replay)
         old, history = self._read(m, "history", self.old_bus, working & sequencer.uses_history)
-        old_slice = self._add(m, "old_slice", Slice(signed(16)))
-        wiring.connect(m, old, old_slice.i)
-        wiring.connect(m, old_slice.o, sequencer.old_samples)
-        self._choose_input(m, replayed)
+        wiring.connect(m, old, sequencer.old_samples)
+        self._choose_input(m, replayed, working)
         self._connect_chain(m)
         captured = self._write_rings(m, working)
         m.d.sync += self.idle.eq(~working & replay.idle & history.idle & captured)
@@ -90,29 +92,37 @@ class Acquisition(wiring.Component):
         m.submodules[name] = cleared(block)
         return block
 
+    def _sliced(self, m: Module, name: str, source: Any) -> Any:
+        piece = self._add(m, name, Slice(source.payload.shape()))
+        wiring.connect(m, source, piece.i)
+        return piece.o
+
     def _read(self, m: Module, name: str, bus: Any, enable: Any) -> tuple[Any, Any]:
         """A ring's samples, and its reader."""
         reader = self._add(m, f"{name}_reader", WordReader())
         unpacker = self._add(m, f"{name}_unpacker", Unpacker(self._channels))
         wiring.connect(m, reader.bus, wiring.flipped(bus))
-        words = self._add(m, f"{name}_words", Slice(64))
-        wiring.connect(m, reader.words, words.i)
-        wiring.connect(m, words.o, unpacker.words)
+        wiring.connect(m, self._sliced(m, f"{name}_words", reader.words), unpacker.words)
         m.d.comb += [reader.ring.eq(ring(self._registers, name)), reader.enable.eq(enable)]
-        return unpacker.samples, reader
+        return self._sliced(m, f"{name}_samples", unpacker.samples), reader
 
-    def _choose_input(self, m: Module, replayed: Any) -> None:
+    def _choose_input(self, m: Module, replayed: Any, working: Any) -> None:
+        """A replay goes through the assembler too, since the reference needs each frame's total."""
         registers, timeline = self._registers, self.timeline
-        chosen_slice = self._add(m, "chosen_slice", Slice(signed(16)))
-        wiring.connect(m, chosen_slice.o, self._sequencer.samples)
-        samples = chosen_slice.i
         assembler = self._add(m, "assembler", self._assembler)
-        wiring.connect(m, wiring.flipped(self.live), assembler.live)
+        player = self._add(m, "player", self._player)
+        wiring.connect(m, replayed, player.samples)
+        m.d.comb += player.has_room.eq(assembler.has_room)
+        for name in assembler.live.signature.members:
+            live, played = getattr(self.live, name), getattr(player.frames, name)
+            m.d.sync += getattr(assembler.live, name).eq(Mux(registers.replay, played, live))
         wanted = self.active & ~timeline.finished
         goes_live = held(m, self.active & ~registers.replay)
+        replays = held(m, working & registers.replay)
         in_table = held(m, less(registers.channel_order_index, self._channels))
         m.d.comb += [
-            assembler.enable.eq(goes_live & ~timeline.finished),
+            assembler.enable.eq((goes_live & ~timeline.finished) | replays),
+            assembler.replay.eq(held(m, registers.replay)),
             assembler.accepting.eq(timeline.accepting),
             assembler.frame_clocks.eq(registers.frame_clocks),
             assembler.order_write.eq(registers.wrote_channel_order & in_table),
@@ -127,36 +137,35 @@ class Acquisition(wiring.Component):
             tick.eq(due & ~tick & wanted & timeline.accepting),
             clocks.eq(Mux(tick | ~wanted, 0, clocks + ~due)),
         ]
-        assembled = self._add(m, "assembled", Slice(assembler.samples.payload.shape()))
-        wiring.connect(m, assembler.samples, assembled.i)
-        for source, arrived, fault, chosen in (
-            (assembled.o, assembler.arrived, assembler.fault, ~registers.replay),
-            (replayed, tick, FrameFault.NONE, registers.replay),
-        ):
-            with m.If(chosen):
-                m.d.comb += [
-                    timeline.arrived.eq(arrived),
-                    timeline.fault.eq(fault),
-                    samples.valid.eq(source.valid),
-                    samples.payload.eq(source.payload),
-                    source.ready.eq(samples.ready),
-                ]
+        assembled, samples = (
+            self._sliced(m, "assembled", assembler.samples),
+            self._sequencer.samples,
+        )
+        m.d.comb += [
+            timeline.arrived.eq(Mux(registers.replay, tick, assembler.arrived)),
+            timeline.fault.eq(Mux(registers.replay, FrameFault.NONE, assembler.fault)),
+            samples.valid.eq(assembled.valid),
+            samples.payload.eq(assembled.payload),
+            assembled.ready.eq(samples.ready),
+        ]
 
     def _connect_chain(self, m: Module) -> None:
-        registers, sequencer = self._registers, self._sequencer
+        registers, sequencer, assembler = self._registers, self._sequencer, self._assembler
         m.submodules.chain = chain = self._chain
-        for name in (each.name.lower() for each in CHAIN_REGISTERS if each.count == 1):
-            m.d.comb += getattr(chain, name).eq(getattr(registers, name))
-        for number, tap in enumerate(chain.taps):
-            with m.If(registers.wrote_taps & (registers.taps_index == number)):
-                m.d.sync += tap.eq(registers.taps)
-        in_table = held(m, less(registers.channel_table_index, self._channels))
-        m.d.comb += [
-            chain.clear.eq(self.clear),
-            chain.table_write.eq(registers.wrote_channel_table & in_table),
-            chain.table_address.eq(registers.channel_table_index),
-            chain.table_data.eq(registers.channel_table),
+        m.d.comb += [getattr(chain, name).eq(getattr(registers, name)) for name in SETTINGS]
+        for table in TABLES:
+            wrote = getattr(registers, f"wrote_{table}")
+            m.d.sync += getattr(chain, f"{table}_write").eq(wrote)
+            with m.If(wrote):
+                m.d.sync += chain.table_address.eq(getattr(registers, f"{table}_index"))
+                m.d.sync += chain.table_data.eq(getattr(registers, table))
+        in_table = less(chain.table_address, self._channels)
+        m.d.sync += [
+            assembler.mask_write.eq(chain.channel_table_write & in_table),
+            assembler.mask_channel.eq(chain.table_address),
+            assembler.masked.eq(chain.table_data == MASKED),
         ]
+        m.d.comb += [chain.clear.eq(self.clear), chain.i_total.eq(assembler.total)]
         for name in ("i_valid", "i_sample", "i_old", "i_blanked"):
             m.d.comb += getattr(chain, name).eq(getattr(sequencer, name))
         for name in ("o_valid", "o_spike", "o_amplitude"):
@@ -167,6 +176,8 @@ class Acquisition(wiring.Component):
         registers, sequencer, chain = self._registers, self._sequencer, self._chain
         packer = self._add(m, "packer", Packer(self._channels))
         m.d.comb += [packer.sample_valid.eq(chain.o_valid), packer.sample.eq(chain.o_filtered)]
+        field = self._add(m, "field_packer", Packer(self._channels))
+        m.d.comb += [field.sample_valid.eq(chain.o_valid), field.sample.eq(chain.o_field)]
         capture = self._add(m, "capture", WordCapture())
         wiring.connect(m, wiring.flipped(self.raw), capture.raw)
         flush = held(m, sequencer.flush | ~(working | capture.busy))
@@ -177,6 +188,7 @@ class Acquisition(wiring.Component):
         for name, bus, valid, word in (
             ("sample", self.sample_bus, packer.word_valid, packer.word),
             ("history", self.history_bus, packer.word_valid & sequencer.keeps_history, packer.word),
+            ("field", self.field_bus, field.word_valid & sequencer.keeps_field, field.word),
             ("spike", self.spike_bus, spike_valid, spike_word),
         ):
             # All that is inside the chain, and what enters before `room` is seen to fall.
@@ -191,6 +203,9 @@ class Acquisition(wiring.Component):
         frame_words = -(-self._channels // LANES)
         m.d.comb += [
             writers["sample"].skip.eq(Mux(sequencer.skips_frame, frame_words, 0)),
+            writers["field"].skip.eq(
+                Mux(sequencer.skips_frame & sequencer.keeps_field, frame_words, 0)
+            ),
             capture.start.eq(registers.wrote_link_capture),
             capture.count.eq(registers.link_capture),
             capture.allowed.eq(self.armed & ~self.active),

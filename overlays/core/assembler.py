@@ -7,6 +7,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from overlays.chain.common_mode import total_shape
 from overlays.core.layouts import FAULT_BITS
 from overlays.samples import live_samples
 from overlays.shallow import held
@@ -22,6 +23,9 @@ class Assembler(wiring.Component):
 
     `arrived` strobes once for every frame, even one that never comes: a frame is missing once it
     is half a period overdue. So frame numbers stay true through a lost clock.
+
+    `total` sums the channels that are not masked, of the frame whose first sample was last read.
+    A `replay` comes in channel order, is never overdue, and starts a frame only if `has_room`.
     """
 
     def __init__(self, channels: int, sample_bits: int) -> None:
@@ -35,6 +39,12 @@ class Assembler(wiring.Component):
                 "order_write": In(1),
                 "order_position": In(range(channels)),
                 "order_channel": In(range(channels)),
+                "mask_write": In(1),
+                "mask_channel": In(range(channels)),
+                "masked": In(1),
+                "replay": In(1),
+                "has_room": Out(1),
+                "total": Out(total_shape(channels, sample_bits)),
                 "arrived": Out(1),
                 "fault": Out(FAULT_BITS),
                 "samples": Out(stream.Signature(signed(sample_bits))),
@@ -55,26 +65,49 @@ class Assembler(wiring.Component):
             setting.data.eq(self.order_channel),
         ]
         full = Signal(2)
-        self._fill(m, order.read_port(), banks.write_port(), full)
-        self._empty(m, banks.read_port(), full)
+        totals = self._fill(m, order.read_port(), banks.write_port(), full)
+        self._empty(m, banks.read_port(), full, totals)
         return m
 
-    def _fill(self, m: Module, order: Any, store: Any, full: Any) -> None:
+    def _add_up(self, m: Module, store: Any, channel: Any, bank: Any, begins: Any) -> list[Signal]:
+        """Each bank's total. `channel` is a clock ahead of `store`, and `bank` is the one filling."""
+        m.submodules.masks = masks = Memory(shape=1, depth=self._channels, init=[])
+        setting, masked = masks.write_port(), masks.read_port()
+        m.d.comb += [
+            setting.en.eq(self.mask_write),
+            setting.addr.eq(self.mask_channel),
+            setting.data.eq(self.masked),
+            masked.addr.eq(channel),
+        ]
+        addend = held(m, Mux(store.en & ~masked.data, store.data, 0))
+        totals, so_far = [Signal.like(self.total) for _ in range(2)], Signal.like(self.total)
+        filling = Signal()
+        # As late as the samples, so that the frame before has its last one counted.
+        restarts = held(m, held(m, held(m, begins)))
+        m.d.sync += so_far.eq(Mux(restarts, 0, so_far + addend))
+        with m.If(restarts):
+            m.d.sync += filling.eq(bank)
+        for number, total in enumerate(totals):
+            with m.If(filling == number):
+                m.d.sync += total.eq(so_far + addend)
+        return totals
+
+    def _fill(self, m: Module, order: Any, store: Any, full: Any) -> list[Signal]:
         live, channels = self.live, self._channels
         bank, in_frame, has_bank, too_long = Signal(), Signal(), Signal(), Signal()
         count = Signal(range(channels + 1))
         complete = Signal()
 
-        # A clock to look the channel up, and one to add the bank's offset.
-        keep, sample, sample_bank = Signal(), Signal.like(live.sample), Signal()
+        # A clock to look the channel up, one to take it from the RAM, and one to add the offset.
+        keep = held(m, held(m, live.valid & in_frame & has_bank & ~complete))
+        sample, sample_bank = held(m, held(m, live.sample)), held(m, held(m, bank))
+        position = held(m, count[: len(order.data)])
+        channel = held(m, Mux(self.replay, position, order.data))
         m.d.comb += order.addr.eq(count)
         m.d.sync += [
-            keep.eq(live.valid & in_frame & has_bank & ~complete),
-            sample.eq(live.sample),
-            sample_bank.eq(bank),
             store.en.eq(keep),
             store.data.eq(sample),
-            store.addr.eq(order.data + Mux(sample_bank, channels, 0)),
+            store.addr.eq(channel + Mux(sample_bank, channels, 0)),
         ]
         with m.If(live.valid):
             m.d.sync += too_long.eq(complete)
@@ -85,10 +118,13 @@ class Assembler(wiring.Component):
         rest = Signal(_ARRIVAL_GAP_CLOCKS)
         m.d.sync += [self.arrived.eq(0), missed.eq(0), rest.eq(rest >> 1)]
 
-        # A clock late, since the last sample is still on its way into the bank.
+        # Two clocks late, since the last sample is still on its way into the bank.
         filled = Signal()
-        with m.If(filled):
-            m.d.sync += [full.bit_select(~bank, 1).eq(1), filled.eq(0)]
+        m.d.sync += filled.eq(0)
+        with m.If(held(m, filled)):
+            m.d.sync += full.bit_select(~bank, 1).eq(1)
+
+        m.d.sync += self.has_room.eq(~in_frame & ~full.bit_select(bank, 1))
 
         def announce(fault: Any) -> None:
             m.d.sync += [self.arrived.eq(1), self.fault.eq(fault), in_frame.eq(0)]
@@ -104,7 +140,7 @@ class Assembler(wiring.Component):
                 announce(FrameFault.SHORT_FRAME)
             with m.Elif(too_long):
                 announce(FrameFault.LONG_FRAME)
-            with m.Elif(~has_bank | ~self.accepting):
+            with m.Elif(~has_bank | ~(self.accepting | self.replay)):
                 announce(FrameFault.BUS_STALL)
             with m.Else():
                 announce(FrameFault.NONE)
@@ -112,6 +148,7 @@ class Assembler(wiring.Component):
         with m.Elif(overdue & ~rest[0]):
             announce(Mux(in_frame, FrameFault.LONG_FRAME, FrameFault.NO_SIGNAL))
             m.d.sync += missed.eq(~in_frame)
+        return self._add_up(m, store, channel, bank, live.start & ~full.bit_select(bank, 1))
 
     def _keep_time(self, m: Module) -> tuple[Any, Any]:
         """Whether the next start is half a period overdue; and a strobe that gives it up."""
@@ -120,23 +157,56 @@ class Assembler(wiring.Component):
         clocks_left = Signal(signed(len(patience) + 1))
         m.d.sync += patience.eq(self.frame_clocks + (self.frame_clocks >> 1))
         period_less_one = held(m, self.frame_clocks - 1)
-        with m.If(self.live.start | ~self.enable):
+        with m.If(self.live.start | ~self.enable | self.replay):
             m.d.sync += clocks_left.eq(patience)
         with m.Else():
             m.d.sync += clocks_left.eq(clocks_left + Mux(missed, period_less_one, -1))
         m.d.comb += overdue.eq(clocks_left < 0)
         return overdue, missed
 
-    def _empty(self, m: Module, port: Any, full: Any) -> None:
+    def _empty(self, m: Module, port: Any, full: Any, totals: list[Signal]) -> None:
         samples, channels = self.samples, self._channels
-        bank, last = Signal(), Signal()
+        bank, last, reading = Signal(), Signal(), Signal()
+        m.d.sync += self.total.eq(Mux(reading, totals[1], totals[0]))
         m.d.comb += [port.en.eq(samples.ready | ~samples.valid), samples.payload.eq(port.data)]
         with m.If(port.en):
             m.d.sync += samples.valid.eq(full.bit_select(bank, 1))
             with m.If(full.bit_select(bank, 1)):
-                m.d.sync += port.addr.eq(port.addr + 1)
+                m.d.sync += [port.addr.eq(port.addr + 1), reading.eq(bank)]
                 m.d.sync += last.eq(port.addr.matches(channels - 2, 2 * channels - 2))
                 with m.If(last):
                     m.d.sync += [full.bit_select(bank, 1).eq(0), bank.eq(~bank)]
                 with m.If(last & bank):
                     m.d.sync += port.addr.eq(0)
+
+
+class Player(wiring.Component):
+    """Turns replayed samples into frames for the assembler, each when that `has_room`."""
+
+    def __init__(self, channels: int, sample_bits: int) -> None:
+        self._channels = channels
+        super().__init__(
+            {
+                "samples": In(stream.Signature(signed(16))),
+                "has_room": In(1),
+                "frames": Out(live_samples(sample_bits)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        frames, samples = self.frames, self.samples
+        # Its last step is at -1, so that one bit tells.
+        countdown, playing = Signal(range(-1, self._channels)), Signal()
+        taken = samples.valid & samples.ready
+        ends = held(m, taken & countdown[-1])
+        m.d.sync += [frames.start.eq(0), frames.end.eq(ends)]
+        m.d.sync += [frames.valid.eq(taken), frames.sample.eq(samples.payload)]
+        with m.If(self.has_room & samples.valid & ~playing):
+            m.d.sync += [frames.start.eq(1), playing.eq(1), samples.ready.eq(1)]
+            m.d.sync += countdown.eq(self._channels - 2)
+        with m.If(taken):
+            m.d.sync += [countdown.eq(countdown - 1), samples.ready.eq(~countdown[-1])]
+        with m.If(frames.end):
+            m.d.sync += playing.eq(0)
+        return m

@@ -93,8 +93,9 @@ class Core(wiring.Component):
             stimulation.active.eq(control.active),
             stimulation.frame.eq(timeline.frame),
         ]
-        # A clock late, as the log's stamp is.
-        m.d.sync += timeline.pulsed.eq(stimulation.ttl.pulsed)
+        # A clock late, as the log's stamp is. While no pulse could rise, no sham blanks either.
+        sham = registers.wrote_blank & stimulation.ttl.active
+        m.d.sync += timeline.pulsed.eq(stimulation.ttl.pulsed | sham)
         self._time_edges(m)
         self._share_ports(m)
         return m
@@ -116,7 +117,8 @@ class Core(wiring.Component):
     def _share_ports(self, m: Module) -> None:
         """Spikes get a port to themselves: with every channel firing, they fill it."""
         acquisition, projector = self.acquisition, self.stimulation.projector
-        sharing = (acquisition.history_bus, acquisition.header_bus, self.stimulation.log_bus)
+        rings = (acquisition.history_bus, acquisition.field_bus, acquisition.header_bus)
+        sharing = (*rings, self.stimulation.log_bus)
         m.submodules.arbiter = arbiter = WriteArbiter(len(sharing))
         for writer, place in zip(sharing, arbiter.writers, strict=True):
             wiring.connect(m, writer, place)

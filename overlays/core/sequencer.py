@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from overlays.core.layouts import FRAME_HEADER, SPIKE, TICKET
 from overlays.shallow import held, less
-from zyon.abi.records import FrameFault
+from zyon.abi.records import BLIND_FLAG, FrameFault
 
 # From the chain's output until the writers' books show the last word.
 _PACKING_CLOCKS = 8
@@ -24,6 +24,8 @@ class Sequencer(wiring.Component):
     settle_frames: In(16)
     lag_frames: In(7)
     uses_history: In(1)
+    field_delay_frames: In(6)
+    field_step_frames: In(6)
 
     tickets: In(stream.Signature(TICKET))
     samples: In(stream.Signature(signed(16)))
@@ -41,6 +43,7 @@ class Sequencer(wiring.Component):
     o_amplitude: In(16)
 
     keeps_history: Out(1)
+    keeps_field: Out(1)
     skips_frame: Out(1)
     flush: Out(1)
     spike_valid: Out(1)
@@ -59,12 +62,12 @@ class Sequencer(wiring.Component):
         blanked_left, seen, reporting = Signal(16), Signal(16), Signal()
         # Its last step is at -1, so that one bit tells.
         countdown = Signal(range(-1, max(self._channels, self._drain_clocks)))
-        channel = Signal(range(self._channels))
+        channel, frame_low = Signal(range(self._channels)), Signal(32)
 
         # The lag counts only frames that the chain saw, so a peak's number has to be looked up.
         m.submodules.numbers = numbers = Memory(shape=32, depth=1 << len(self.lag_frames), init=[])
         remember, recall = numbers.write_port(), numbers.read_port(domain="comb")
-        m.d.comb += remember.data.eq(header.frame_low)
+        m.d.comb += remember.data.eq(frame_low)
 
         too_early = held(m, less(seen, self.lag_frames))
         settled = held(m, ~less(seen, self.settle_frames))
@@ -80,6 +83,7 @@ class Sequencer(wiring.Component):
             channel.eq(channel + self.o_valid),
             header.spike_count.eq(header.spike_count + self.spike_valid),
         ]
+        self._pick_field_frames(m)
         with m.FSM():
             with m.State("idle"):
                 m.d.comb += [self.idle.eq(1), self.tickets.ready.eq(1)]
@@ -97,12 +101,14 @@ class Sequencer(wiring.Component):
                         m.d.sync += blanked_left.eq(self.blanking_frames)
                     m.next = "begin"
             with m.State("begin"):
-                blanked = blanked_left != 0
+                blanked = blanked_left.any()
                 m.d.comb += remember.en.eq(1)
                 m.d.sync += [
                     self.i_blanked.eq(blanked),
                     self.keeps_history.eq(self.uses_history & ~blanked),
                     blanked_left.eq(blanked_left - blanked),
+                    header.blind.eq(header.blind + blanked),
+                    header.triggers.eq(header.triggers | Mux(blanked, BLIND_FLAG, 0)),
                     reporting.eq(settled),
                     seen.eq(seen + ~seen.all()),
                     self.spike.frame_low.eq(recall.data),
@@ -132,6 +138,17 @@ class Sequencer(wiring.Component):
             with m.State("publish"):
                 m.d.comb += self.headers.valid.eq(1)
                 with m.If(self.headers.ready):
-                    m.d.sync += header.frame_low.eq(header.frame_low + 1)
+                    m.d.sync += frame_low.eq(frame_low + 1)
                     m.next = "idle"
         return m
+
+    def _pick_field_frames(self, m: Module) -> None:
+        """Dropped frames count too, so that a row's place in the ring always gives its time."""
+        since, begun = Signal.like(self.field_step_frames), Signal()
+        due = held(m, since == Mux(begun, self.field_step_frames, self.field_delay_frames))
+        with m.If(self.tickets.valid & self.tickets.ready):
+            m.d.sync += [
+                self.keeps_field.eq(due & self.field_step_frames.any()),
+                since.eq(Mux(due, 1, since + 1)),
+                begun.eq(begun | due),
+            ]

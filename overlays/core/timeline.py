@@ -30,6 +30,7 @@ class Timeline(wiring.Component):
     fault: In(FAULT_BITS)
     pulsed: In(1)
     triggered: In(TRIGGER_INPUTS)
+    blanking_inputs: In(TRIGGER_INPUTS)
     sync_period: In(24)
     sync_width: In(24)
 
@@ -52,12 +53,13 @@ class Timeline(wiring.Component):
         just_moved = Signal()
 
         m.d.sync += [queue.write.eq(0), ticket.eq(0), just_moved.eq(0)]
-        m.d.sync += [blank.eq(blank | self.pulsed), triggers.eq(triggers | self.triggered)]
+        blanks = self.pulsed | (self.triggered & self.blanking_inputs).any()
+        m.d.sync += [blank.eq(blank | blanks), triggers.eq(triggers | self.triggered)]
         with m.If(self.arrived & (whole | self.accepting)):
             m.d.sync += [
                 queue.write.eq(1),
                 ticket.fault.eq(self.fault),
-                ticket.blank.eq(blank | self.pulsed),
+                ticket.blank.eq(blank | blanks),
                 ticket.triggers.eq(triggers | self.triggered),
             ]
             m.d.sync += triggers.eq(0)

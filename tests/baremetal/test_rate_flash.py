@@ -1,6 +1,8 @@
 import numpy as np
 
-from tests.support import planted
+from tests.support import planted, profile_of, reported
+from zyon.abi.records import StimulusKind
+from zyon.dsp.settings import ChainSettings, DetectorSettings
 
 WHITE, BLACK = 0xFFFFFF, 0
 REFRESH_FRAMES, WINDOW_FRAMES = 300, 900
@@ -40,3 +42,15 @@ def test_silence_gets_flashes_with_rests_between(bench):
     stimuli = bench(planted(18_000)).run("rate-flash", flash_ms=100, rest_ms=200).stimuli
     assert stimuli["value"].tolist() == [WHITE, BLACK] * 3 + [WHITE]
     assert np.diff(stimuli["frame"]).tolist() == [1800, 3600] * 3
+
+
+def test_masked_and_dead_channels_and_blind_frames_do_not_lower_the_rate(bench):
+    source = firing(27_000, [])
+    noise = np.random.default_rng(0).normal(0, 3, (27_000, 8))
+    source.samples = np.pad((source.samples + noise).astype(np.int16), ((0, 0), (0, 16)))
+    source.profile = profile_of(24)
+    source.triggers = dict.fromkeys(range(9000, 18_000, 50), 1)
+    detector = DetectorSettings(masked_channels=(0, 1, 2, 3, 8), blanking_inputs=(0,))
+    batch = bench(source).run("rate-flash", ChainSettings(detector=detector), threshold_hz=35)
+    assert StimulusKind.IMAGE not in batch.stimuli["kind"]
+    assert len(reported(batch)) > 15 and np.allclose(reported(batch), 50, atol=10.1)

@@ -7,7 +7,7 @@ import pytest
 
 pytest.importorskip("amaranth")
 
-from benchmarks.design_space import hardware, oracle, prototype, spikeinterface_peer, sweeps, thesis
+from benchmarks.design_space import hardware, oracle, spikeinterface_peer, sweeps, thesis, whitening
 from overlays import yosys
 from overlays.zedboard import synthesis
 from tests.fixtures import accuracy
@@ -43,16 +43,8 @@ def test_a_filter_scores_the_same_in_the_chain_and_ahead_of_it():
     assert ahead.accuracy == pytest.approx(inside.accuracy, abs=0.015)
 
 
-@pytest.mark.parametrize("background", [0.05, 0.15])
-def test_the_prototype_with_the_chains_rule_finds_the_chains_spikes(background):
-    recording = drawn(background)
-    expected = accuracy.detect(recording, accuracy.default_parameters(recording.profile))
-    found = prototype.detect(recording, FAST, prototype.Rule())
-    assert accuracy.compare(expected, found, RATE_HZ).accuracy > 0.98
-
-
 def test_whitened_taps_pass_no_offset_and_wait_no_longer_than_fast():
-    taps = prototype.whitened_taps(WAVEFORMS, RATE_HZ, RATE_HZ, white=0.25)
+    taps = whitening.whitened_taps(WAVEFORMS, RATE_HZ, RATE_HZ, white=0.25)
     assert taps.sum() == pytest.approx(0, abs=1e-9)
     assert filters.delay_frames(taps) <= filters.delay_frames(FAST)
 

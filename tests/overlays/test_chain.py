@@ -8,20 +8,20 @@ import numpy as np
 import pytest
 from amaranth import Cat, Elaboratable, Module, Signal
 
-from overlays.chain.chain import Chain
+from overlays.chain.chain import SETTINGS, TABLES, Chain
 from overlays.sim.probes import Knob, Sink, Source
 from overlays.sim.simulation import Simulation
-from zyon.abi.chain_registers import CHAIN_REGISTERS, MASKED, MAX_TAPS, Detector, Sign
+from zyon.abi.chain_registers import MASKED, MAX_TAPS, Detector, Sign
 from zyon.abi.profile import BIOCAM_X
 from zyon.dsp.parameters import ChainParameters, derive_parameters
-from zyon.dsp.reference import ReferenceChain
+from zyon.dsp.reference import FieldRows, ReferenceChain
 from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings
 
 PERIOD_PS = 10_000
-SCALARS = [register.name.lower() for register in CHAIN_REGISTERS if register.count == 1]
 # Channels and sample bits. The second spills beyond a power of two, as 4225 channels do.
 ARRAYS = [(12, 12), (33, 14)]
-VALID, BLANKED, CLEAR, TABLE_WRITE = (1 << bit for bit in range(32, 36))
+VALID, BLANKED, CLEAR, *WRITES = (1 << bit for bit in range(32, 38))
+TOTAL_BIT = 38
 
 
 class Bench(Elaboratable):
@@ -33,26 +33,27 @@ class Bench(Elaboratable):
     def elaborate(self, platform):
         m = Module()
         m.submodules.chain = chain = self.chain
-        m.submodules.script = script = Source("script", 36)
+        m.submodules.script = script = Source("script", 64)
         m.submodules.entered = entered = Sink("entered", 1)
-        m.submodules.results = results = Sink("results", 33)
-        ports = {name: getattr(chain, name) for name in SCALARS}
-        ports |= {f"tap{lag}": tap for lag, tap in enumerate(chain.taps)}
-        for name, port in ports.items():
-            m.submodules[name] = knob = Knob(name, len(port))
-            m.d.comb += port.eq(knob.value)
-        low, high, strobes = Signal(16), Signal(16), Signal(4)
+        m.submodules.results = results = Sink("results", 49)
+        for name, bits in SETTINGS.items():
+            m.submodules[name] = knob = Knob(name, bits)
+            m.d.comb += getattr(chain, name).eq(knob.value)
+        low, high, strobes = Signal(16), Signal(16), Signal(6)
+        writes = (getattr(chain, f"{table}_write") for table in TABLES)
         m.d.comb += [
             script.ready.eq(1),
-            Cat(low, high, strobes).eq(script.payload & script.valid.replicate(36)),
-            Cat(chain.i_valid, chain.i_blanked, chain.clear, chain.table_write).eq(strobes),
+            Cat(low, high, strobes, chain.i_total).eq(script.payload & script.valid.replicate(64)),
+            Cat(chain.i_valid, chain.i_blanked, chain.clear, *writes).eq(strobes),
             chain.i_sample.eq(low),
             chain.i_old.eq(high),
             chain.table_data.eq(low),
             chain.table_address.eq(high),
             entered.valid.eq(chain.i_valid),
             results.valid.eq(chain.o_valid | chain.o_spike),
-            results.payload.eq(Cat(chain.o_filtered, chain.o_amplitude, chain.o_spike)),
+            results.payload.eq(
+                Cat(chain.o_filtered, chain.o_amplitude, chain.o_field, chain.o_spike)
+            ),
         ]
         return m
 
@@ -78,13 +79,14 @@ class Rig:
         self.sim.push("script", script)
         self.sim.run((len(script) + self.latency + 4) * PERIOD_PS)
 
-    def write_table(self, entries, start=0):
-        self.play(TABLE_WRITE | (start + np.arange(len(entries))) << 16 | np.array(entries))
+    def write_table(self, entries, start=0, table="channel_table"):
+        addresses = start + np.arange(len(entries))
+        self.play(WRITES[TABLES.index(table)] | addresses << 16 | np.array(entries) & 0xFFFF)
 
     def check(self, parameters, frames, stimuli=(), idle=0.2, write_table=True):
         """Runs both, compares every sample and spike, and returns how many spikes there were."""
         rng = np.random.default_rng(len(frames))
-        filtered, amplitudes, blanked = expect(parameters, frames, stimuli)
+        filtered, field, amplitudes, blanked = expect(parameters, frames, stimuli)
         old = rng.integers(-32768, 32768, frames.shape)
         seen, span = np.flatnonzero(~blanked), 1 << parameters.epoch_shift + parameters.window_shift
         old[seen[span:]] = filtered[seen[:-span]]
@@ -97,37 +99,43 @@ class Rig:
         )
         script[0] = CLEAR
         data = (old & 0xFFFF) << 16 | frames.astype(np.int64) & 0xFFFF
+        totals = frames[:, np.array(parameters.channel_table) != MASKED].sum(axis=1, dtype=np.int64)
+        data[:, 0] |= (totals & (1 << 63 - TOTAL_BIT) - 1) << TOTAL_BIT
         script[clocks] = (VALID | BLANKED * blanked[:, None] | data).ravel()
 
-        for name in SCALARS:
+        for name in SETTINGS:
             self.sim.set(name, getattr(parameters, name))
-        for lag, tap in enumerate((*parameters.taps, *[0] * MAX_TAPS)[:MAX_TAPS]):
-            self.sim.set(f"tap{lag}", tap)
+        for table in ("taps", "field_taps"):
+            self.write_table((*getattr(parameters, table), *[0] * MAX_TAPS)[:MAX_TAPS], 0, table)
         if write_table:
             self.write_table(parameters.channel_table)
         self.play(script)
 
         (results, left_ps), (_, entered_ps) = map(self.sim.pop_timed, ("results", "entered"))
         np.testing.assert_array_equal(left_ps, entered_ps + self.latency * PERIOD_PS)
-        found, amplitude, spike, _ = results.view(np.int16).reshape(*frames.shape, 4).T
+        found, amplitude, slow, spike = results.view(np.int16).reshape(*frames.shape, 4).T
         np.testing.assert_array_equal(found.T, filtered)
+        np.testing.assert_array_equal(slow.T, field)
         np.testing.assert_array_equal(spike.T, amplitudes != 0)
         np.testing.assert_array_equal((amplitude * spike).T, amplitudes)
         return np.count_nonzero(amplitudes)
 
 
 def expect(parameters, frames, stimuli):
-    """The filtered samples, the amplitude reported with each or 0, and the blanked frames."""
-    reference, filtered = ReferenceChain(parameters), np.empty_like(frames)
+    """Both bands, the amplitude reported with each sample or 0, and the blanked frames."""
+    reference = ReferenceChain(replace(parameters, field_step_frames=1))
+    filtered, field = np.empty_like(frames), np.empty_like(frames)
     amplitudes, blanked = np.zeros_like(frames), np.zeros(len(frames), dtype=bool)
     cuts = sorted({0, *stimuli, len(frames)})
     for start, stop in pairwise(cuts):
         if start in stimuli:
             reference.blank()
             blanked[start : start + parameters.blanking_frames] = True
-        spikes = reference.process(frames[start:stop], filtered[start:stop])
+        spikes = reference.process(
+            frames[start:stop], filtered[start:stop], FieldRows(0, field[start:stop])
+        )
         amplitudes[spikes["reported"], spikes["channel"]] = spikes["amplitude"]
-    return filtered, amplitudes, blanked
+    return filtered, field, amplitudes, blanked
 
 
 cached_rig = cache(Rig)
@@ -182,6 +190,13 @@ def extreme_parameters(rng, channels, detector):
         alpha_margin=pick(0, 400, 4095),
         taps=tuple(taps),
         channel_table=tuple(pick(0, 200, MASKED) for _ in range(channels)),
+        alpha_rise=pick(0, 50, 255),
+        alpha_fall=pick(0, 50, 255),
+        fade_shift=pick(0, 5, 7),
+        heeds_tail=rng.integers(2),
+        reference=rng.integers(2),
+        field_shift=15 - pick(0, 5, 15),
+        field_taps=tuple(pick(-32768, 32767, 32767) for _ in range(pick(1, 8, MAX_TAPS))),
     )
 
 
@@ -207,6 +222,16 @@ def touchy(rig, detector, **changes):
 def test_every_filter_and_detector(rig, filter_kind, detector):
     parameters = rig.derive(filter_kind, detector)
     assert rig.check(parameters, recording(rig, 2000), stimuli=(900, 930, 1500)) > 0
+
+
+@pytest.mark.parametrize("idle", [0, 0.5])
+@pytest.mark.parametrize("filter_kind", ["fast", "linear", "lowpass"])
+def test_the_reference_as_channels_go_flat_and_come_back(rig, filter_kind, idle):
+    frames = recording(rig, 900)
+    frames[400:600, 6:] = frames[400, 6:]
+    frames[400:600, 2] = 5
+    frames[500:600, :] = frames[500]
+    assert rig.check(replace(rig.derive(filter_kind, "static"), reference=1), frames, idle=idle) > 0
 
 
 @pytest.mark.parametrize("detector", Detector)

@@ -27,13 +27,14 @@ from zyon.abi.records import FrameFault, Loss, StimulusKind
 from zyon.abi.registers import BASE_ADDRESS, REGISTERS
 from zyon.board.overlay.settings import BoardSettings, LinkSettings, SyncSettings
 from zyon.dsp.parameters import derive_parameters
-from zyon.dsp.reference import ReferenceChain
-from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings
+from zyon.dsp.reference import FieldRows, ReferenceChain
+from zyon.dsp.settings import ChainSettings, DetectorSettings, FieldSettings, FilterSettings
 from zyon.files.opening import open_file
 
 FULL = replace(WITH_IMAGES, rings_mb=32)
 FILTERS = {
     "fast": FilterSettings(),
+    "referenced": FilterSettings(mains_hz=50, reference=True),
     "linear": FilterSettings("linear"),
     "lowpass": FilterSettings("lowpass"),
     "custom": FilterSettings("custom", taps=tuple(np.random.default_rng(0).normal(0, 0.5, 64))),
@@ -77,24 +78,30 @@ def assert_same_as_reference(make_bench, source, settings, stall_percent):
     chain = derive_parameters(settings, source.profile)
     batch = bench.run(None, replace(chain, epoch_shift=5, window_shift=3, settle_frames=64))
     filtered = np.empty_like(source.samples)
-    expected = ReferenceChain(bench.parameters).process(source.samples, filtered)
+    rows = np.empty((chain.field_rows(len(filtered)), source.profile.channels), np.int16)
+    field = FieldRows(chain.field_delay_frames, rows) if settings.field else None
+    expected = ReferenceChain(bench.parameters).process(source.samples, filtered, field)
     assert (bench.acquisition.fault, len(batch.gaps)) == (None, 0)
     assert np.array_equal(bench.filtered(len(filtered)), filtered)
+    assert np.array_equal(bench.filtered(len(rows), "field"), rows)
     assert batch.spikes.tolist() == expected[["frame", "channel", "amplitude"]].tolist()
     assert len(expected) > 50
 
 
-@pytest.mark.parametrize("detector", DETECTORS)
-@pytest.mark.parametrize("filter_name", FILTERS)
+@pytest.mark.parametrize(
+    ("filter_name", "detector"),
+    [("fast", "window"), ("linear", "median"), ("custom", "window"), ("referenced", "static")],
+)
 def test_extreme_input(gateware_bench, filter_name, detector):
+    """With the field band, which shares a port with the window. test_chain.py has every pair."""
     source = ArraySource(extreme(100 if detector == "static" else 330, 4096))
-    settings = ChainSettings(FILTERS[filter_name], DETECTORS[detector])
+    settings = ChainSettings(FILTERS[filter_name], DETECTORS[detector], FieldSettings())
     assert_same_as_reference(gateware_bench, source, settings, stall_percent=30)
 
 
 @pytest.mark.parametrize(
     ("filter_name", "detector"),
-    [("fast", "median"), ("linear", "window"), ("lowpass", "static"), ("custom", "median")],
+    [("fast", "median"), ("linear", "window"), ("lowpass", "static"), ("referenced", "median")],
 )
 def test_real_recordings(gateware_bench, filter_name, detector):
     settings = ChainSettings(FILTERS[filter_name], DETECTORS[detector])
@@ -106,7 +113,8 @@ def test_each_other_profile_keeps_its_pace(gateware_bench, name):
     profile = PROFILES[name]
     source = ArraySource(extreme(330, profile.channels, profile.sample_bits))
     source.profile = profile
-    assert_same_as_reference(gateware_bench, source, ChainSettings(), stall_percent=10)
+    settings = ChainSettings(FILTERS["referenced"], field=FieldSettings())
+    assert_same_as_reference(gateware_bench, source, settings, stall_percent=10)
 
 
 def test_all_4096_channels_may_fire_in_one_frame(gateware_bench):

@@ -9,8 +9,8 @@ import pytest
 from zyon.abi.chain_registers import MASKED, MAX_TAPS, Detector
 from zyon.abi.profile import BIOCAM_X
 from zyon.dsp.parameters import ChainParameters, derive_parameters
-from zyon.dsp.reference import ReferenceChain
-from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings
+from zyon.dsp.reference import FieldRows, ReferenceChain
+from zyon.dsp.settings import ChainSettings, DetectorSettings, FieldSettings, FilterSettings
 from zyon.errors import BadInput
 from zyon.sim.chain import MAX_ROLLBACK_FRAMES, NativeChain, available_kernels
 
@@ -21,8 +21,9 @@ DETECTORS = {
 }
 
 
-def parameters_for(channels, detector="median", kind="fast"):
-    settings = ChainSettings(FilterSettings(kind), DETECTORS[detector])
+def parameters_for(channels, detector="median", kind="fast", everything=False):
+    field = FieldSettings() if everything else None
+    settings = ChainSettings(FilterSettings(kind, reference=everything), DETECTORS[detector], field)
     return derive_parameters(settings, replace(BIOCAM_X, channels=channels))
 
 
@@ -54,11 +55,19 @@ def assert_kernels_match(parameters, frames, rng):
             for chain in (reference, *chains):
                 chain.blank()
         expected_samples = np.empty_like(block)
-        expected = reference.process(block, expected_samples)
+        expected_field = field = None
+        if step := parameters.field_step_frames:
+            first = int(rng.integers(200))
+            rows = np.empty((len(block[first::step]), block.shape[1]), np.int16)
+            expected_field, field = FieldRows(first, rows), FieldRows(first, rows.copy())
+        expected = reference.process(block, expected_samples, expected_field)
         count += len(expected)
         for chain in chains:
             samples = np.full_like(block, 12345)
-            assert chain.process(block, samples).tolist() == expected.tolist(), chain.kernel
+            if field:
+                field.counts[:] = 12345
+            assert chain.process(block, samples, field).tolist() == expected.tolist(), chain.kernel
+            assert not field or np.array_equal(field.counts, expected_field.counts), chain.kernel
             assert np.array_equal(samples, expected_samples), chain.kernel
             assert np.array_equal(chain.thresholds(), reference.thresholds()), chain.kernel
     return count
@@ -70,7 +79,8 @@ def assert_kernels_match(parameters, frames, rng):
 def test_kernels_equal_the_reference_on_extreme_input(detector, kind, channels):
     rng = np.random.default_rng(channels)
     frames = extreme_input(rng, 6000, channels)
-    assert assert_kernels_match(parameters_for(channels, detector, kind), frames, rng) > 10
+    parameters = parameters_for(channels, detector, kind, everything=detector == "static")
+    assert assert_kernels_match(parameters, frames, rng) > 10
 
 
 @pytest.mark.slow
@@ -102,6 +112,14 @@ def test_kernels_equal_the_reference_for_any_register_values(seed):
         alpha_margin=any_of(12),
         taps=rng.integers(-32768, 32768, max(1, any_of(6) + 1)) >> rng.choice([0, 8, 12]),
         channel_table=[any_of(15) for _ in range(channels)],
+        alpha_rise=any_of(8),
+        alpha_fall=any_of(8),
+        fade_shift=any_of(3),
+        heeds_tail=rng.integers(2),
+        reference=seed % 2,
+        field_shift=rng.integers(16),
+        field_step_frames=any_of(6),
+        field_taps=rng.integers(-32768, 32768, any_of(6) + 1) >> rng.choice([0, 8, 12]),
     )
     assert_kernels_match(parameters, extreme_input(rng, 5000, channels), rng)
 
@@ -153,10 +171,10 @@ def test_zeros_after_the_taps_change_nothing(make_chain):
 @pytest.mark.parametrize("epoch_shift", [5, 6])
 def test_a_block_that_is_rolled_back_leaves_no_trace(detector, epoch_shift):
     rng = np.random.default_rng(2)
-    parameters = replace(parameters_for(40, detector), epoch_shift=epoch_shift)
+    parameters = replace(parameters_for(40, detector, everything=True), epoch_shift=epoch_shift)
     frames = extreme_input(rng, 8000, 40)
     straight, undone = NativeChain(parameters), NativeChain(parameters)
-    start = 0
+    start, lowest = 0, MASKED
     while start < len(frames):
         undone.checkpoint()
         undone.process(rng.integers(-3000, 3000, (MAX_ROLLBACK_FRAMES, 40), dtype=np.int16))
@@ -166,7 +184,8 @@ def test_a_block_that_is_rolled_back_leaves_no_trace(detector, epoch_shift):
         assert undone.process(block).tolist() == straight.process(block).tolist()
         assert np.array_equal(undone.thresholds(), straight.thresholds())
         start += len(block)
-    assert (straight.thresholds() < MASKED).any()
+        lowest = min(lowest, straight.thresholds().min())
+    assert lowest < MASKED
 
 
 def test_a_rollback_needs_a_recent_checkpoint():

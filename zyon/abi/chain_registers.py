@@ -16,6 +16,10 @@ NO_SAMPLE = -FULL_SCALE - 1
 ALPHA_FRACTION_BITS = 7
 MAX_ALPHA = 4095
 DECAY_FRACTION_BITS = 16
+TRIGGER_INPUTS = 4
+# A channel is flat, and no part of the reference, once this many samples in a row have each been
+# within a count of the one before. By then it has left the longest filter.
+FLAT_FRAMES = MAX_TAPS - 1
 
 
 class Detector(IntEnum):
@@ -32,6 +36,10 @@ class Sign(IntEnum):
     NEGATIVE = 1
     POSITIVE = 2
     BOTH = 3
+
+
+def _taps(name: str, doc: str) -> Register:
+    return Register(name, doc, bits=16, signed=True, count=MAX_TAPS, access=RegisterAccess.WRITE)
 
 
 CHAIN_REGISTERS: tuple[Register, ...] = (
@@ -51,14 +59,17 @@ CHAIN_REGISTERS: tuple[Register, ...] = (
     Register("ALPHA_HIGHEST", "The greatest α.", bits=12),
     Register("ALPHA_CLEAR", "Only peaks above this α move a channel's own.", bits=12),
     Register("ALPHA_MARGIN", "How far below those peaks a channel's α settles.", bits=12),
-    Register(
-        "TAPS",
-        "The filter, newest sample first.",
-        bits=16,
-        signed=True,
-        count=MAX_TAPS,
-        access=RegisterAccess.WRITE,
-    ),
+    Register("ALPHA_RISE", "The step of α after a peak beyond that margin.", bits=8),
+    Register("ALPHA_FALL", "Its step after one within it.", bits=8),
+    Register("FADE_SHIFT", "Once in 16 epochs, α drifts back by 1 / 2^n of the way.", bits=3),
+    Register("HEEDS_TAIL", "A heavy tail raises the median's noise level.", bits=1),
+    Register("REFERENCE", "Takes the mean of the live channels off each of them.", bits=1),
+    Register("BLANKING_INPUTS", "A bit for each trigger input that blanks.", bits=TRIGGER_INPUTS),
+    Register("FIELD_SHIFT", "Bits rounded off the field filter's 32-bit sum.", bits=4),
+    Register("FIELD_DELAY_FRAMES", "That filter's delay, and the frame of its first row.", bits=6),
+    Register("FIELD_STEP_FRAMES", "From one row of the field band to the next; 0 for none.", 6),
+    _taps("TAPS", "The filter, newest sample first."),
+    _taps("FIELD_TAPS", "The field band's filter, over the same samples."),
 )
 
 CHANNEL_TABLE = Register(

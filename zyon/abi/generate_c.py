@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from enum import IntEnum
 
-from zyon.abi import layouts, registers, routine_records, video_registers
+from zyon.abi import layouts, records, registers, routine_records, video_registers
 from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.abi.memory import CACHE_LINE_BYTES, STACK_BYTES
 from zyon.abi.schema import Member, Record
@@ -62,6 +62,7 @@ def headers() -> dict[str, str]:
         _BANNER,
         "#pragma once",
         f"#define ZYON_ROUTINE_ABI_ID {routine_records.ROUTINE_ABI_ID:#x}",
+        f"#define ZYON_BLIND_FLAG {records.BLIND_FLAG}",
         f"#define ZYON_NOW_BYTES {routine_records.NOW_BYTES}",
         f"#define ZYON_ROUTINE_MAGIC {routine_records.ROUTINE_MAGIC:#x}",
         f"#define ZYON_STACK_BYTES {STACK_BYTES}",

@@ -79,6 +79,7 @@ class Rings:
     samples: Ring
     history: Ring  # The window detector's own: unblanked frames only.
     replay: Ring
+    field: Ring
     notes: Ring
     log: Ring
 
@@ -148,7 +149,7 @@ class Partitions:
         return {"exchange": self.exchange, "rings": self.rings, "cpu1": self.cpu1}
 
     def lay_out_rings(
-        self, channels: int, history_frames: int = 0, replay_frames: int = 0
+        self, channels: int, history_frames: int = 0, replay_frames: int = 0, field_step: int = 0
     ) -> Rings:
         whole = self.rings
         spikes = Ring.within(whole.address, whole.size_bytes // 8, records.SPIKE.size_bytes)
@@ -162,18 +163,23 @@ class Partitions:
         history = _ring_for(stimuli.region.end, stride, history_frames)
         replay = _ring_for(history.region.end, stride, replay_frames)
         # Samples older than their frame's header would be of no use.
-        sample_bytes = min(whole.end - replay.region.end, frames.capacity * stride)
+        field_rows = frames.capacity // field_step if field_step else 0
+        field_bytes = min(whole.size_bytes // 16, field_rows * stride)
+        field = Ring.within(
+            replay.region.end, max(field_bytes, stride << LEAST_FRAMES_LOG2), stride
+        )
+        sample_bytes = min(whole.end - field.region.end, frames.capacity * stride)
         if sample_bytes < stride << LEAST_FRAMES_LOG2:
             wanted = "the detector's window" if history_frames > replay_frames else "the replay"
             raise ValueError(
                 f"{wanted} of {max(history_frames, replay_frames)} frames does not fit the "
                 f"{self.rings_mb} MB of the rings; shorten it, or raise memory.rings_mb"
             )
-        samples = Ring.within(replay.region.end, sample_bytes, stride)
+        samples = Ring.within(field.region.end, sample_bytes, stride)
         eighth = self.exchange.size_bytes // 8
         notes = Ring.within(self.relay.end, 3 * eighth, records.NOTE.size_bytes)
         log = Ring.within(notes.region.end, eighth, records.LOG_LINE.size_bytes)
-        return Rings(frames, spikes, stimuli, samples, history, replay, notes, log)
+        return Rings(frames, spikes, stimuli, samples, history, replay, field, notes, log)
 
 
 def frame_bytes(channels: int) -> int:

@@ -5,6 +5,8 @@ from enum import IntEnum
 from zyon.abi.schema import Member, Record
 
 LOG_LINE_BYTES = 120
+# Above the trigger inputs in a frame's header.
+BLIND_FLAG = 0x80
 
 
 class StimulusKind(IntEnum):
@@ -53,6 +55,7 @@ class NoteKind(IntEnum):
     ROUTINE_JOINED = 5
     PULSE_REFUSED = 6
     STIMULATION_STOPPED = 7
+    BLIND = 8
 
 
 class Loss(IntEnum):
@@ -70,11 +73,15 @@ FRAME_HEADER = Record(
     "frame_header",
     "One for each frame, written after the frame's spikes.",
     (
-        Member("frame_low", "uint32", "Frames since the run began; wraps."),
+        Member("blind", "uint32", "Frames blanked so far, this one included; wraps."),
         Member("dropped", "uint32", "Frames dropped so far, this one included; wraps."),
         Member("first_spike", "uint32", "Spikes written before this frame; wraps."),
         Member("spike_count", "uint16", "Spikes that the detector reported in this frame."),
-        Member("triggers", "uint8", "A bit for each trigger input that rose in this frame."),
+        Member(
+            "triggers",
+            "uint8",
+            "A bit for each trigger input that rose in this frame. Bit 7 says that it was blanked.",
+        ),
         Member("fault", "uint8", "A FrameFault."),
     ),
 )
@@ -110,7 +117,8 @@ NOTE = Record(
             "value",
             "float64",
             "The result; the parameter, or the array's length; frames skipped; microseconds late; "
-            "frames that no routine saw; a pulse's width; 1 if stimulation stops, 0 if it resumes.",
+            "frames that no routine saw; a pulse's width; 1 if stimulation stops, 0 if it resumes; "
+            "frames blanked.",
         ),
         Member("index", "uint32", "Chosen by the routine, such as a channel; a pulse's line."),
         Member("id", "uint16", "The result's, input's or routine's number in the run; an Outcome."),

@@ -4,6 +4,7 @@ import zlib
 from enum import IntEnum
 
 from zyon.abi.chain_registers import CHAIN_REGISTERS, CHANNEL_TABLE, MAX_CHANNELS
+from zyon.abi.chain_registers import TRIGGER_INPUTS as TRIGGER_INPUTS
 from zyon.abi.denoiser_registers import DENOISER_REGISTERS
 from zyon.abi.layouts import PRIVATE_ENUMS, PRIVATE_RECORDS, PUBLIC_ENUMS, PUBLIC_RECORDS
 from zyon.abi.schema import Bank, Register, RegisterAccess, RegisterMap
@@ -13,7 +14,6 @@ BASE_ADDRESS = 0x43C0_0000
 VLNV = "zyon:zyon:pipeline:1.0"
 INSTANCE = "pipeline"
 TTL_LINES = 16
-TRIGGER_INPUTS = 4
 PAGE_BYTES = 0x1000
 DUTY_SCALE = 10_000
 
@@ -76,6 +76,7 @@ CONTROL = Bank(
         *_ring("STIMULUS"),
         *_ring("HISTORY"),
         *_ring("REPLAY"),
+        *_ring("FIELD"),
         Register("SPIKES_WRITTEN", "The spike ring's cursor; wraps.", access=_READ),
         Register("STIMULI_WRITTEN", "The stimulus ring's cursor; wraps.", access=_READ),
         Register("STIMULI_DROPPED", "Entries for which DDR had no time; wraps.", access=_READ),
@@ -184,6 +185,7 @@ ROUTINE = Bank(
         ),
         Register("HALT", "Ends the run, as writing 0 to RUN does.", bits=1, access=_WRITE),
         *VIDEO_COMMANDS,
+        Register("BLANK", "Blanks the detector as a pulse would, with none.", 1, access=_WRITE),
     ),
 )
 
@@ -203,11 +205,11 @@ REGISTERS = RegisterMap(
         LIMITS,
         LINK,
         Bank("video", "Linux only. The projector.", 0x180, VIDEO_SETTINGS),
-        Bank("chain", "Linux only. The filter and the detector.", 0x200, CHAIN_REGISTERS),
         Bank(
             "denoiser", "Linux only. With no denoiser, they do nothing.", 0x400, DENOISER_REGISTERS
         ),
         PROBE,
+        Bank("chain", "Linux only. The filters and the detector.", 0x600, CHAIN_REGISTERS),
         ROUTINE,
         Bank("channels", "Linux only.", 0x8000, (CHANNEL_TABLE, CHANNEL_ORDER)),
     ),

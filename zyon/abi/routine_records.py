@@ -6,7 +6,7 @@ end, and 0 in a new member means what the first release did.
 
 from enum import IntEnum
 
-from zyon.abi.chain_registers import MAX_TAPS
+from zyon.abi.chain_registers import MAX_CHANNELS, MAX_TAPS
 from zyon.abi.schema import Member, Record
 
 ROUTINE_MAGIC = int.from_bytes(b"ZYON", "little")
@@ -213,8 +213,19 @@ SETUP = Record(
         Member("first_input_id", "uint32", "How many parameters and arrays they had."),
         Member("first_result_id", "uint32", "How many results."),
         Member("taps", "float32", "The filter's, as rounded, in µV out for a µV in.", MAX_TAPS),
+        *_ring("field"),
+        Member("field_step_frames", "uint32", "From one of its rows to the next; 0 for none."),
+        Member("field_delay_frames", "uint32", "Its filter's, and the frame of its first row."),
+        Member("field_history_rows", "uint32", "Rows that the routine may look back."),
+        Member("field_high_hz", "float32", "Its upper edge."),
+        Member("can_blank", "uint32", "1 if the overlay has the register BLANK."),
+        Member("flat_counts", "uint32", "Filtered samples that span less are flat; 0 for never."),
+        Member("flat_is_silent", "uint64", "1 if the detector needs noise before it reports."),
+        Member("masked", "uint32", "A bit for each channel.", MAX_CHANNELS // 32),
     ),
 )
+# All that an ELF of the first release has room for.
+FIRST_SETUP_BYTES = SETUP.offset_of("field_ring")
 
 MAILBOX = Record(
     "mailbox",

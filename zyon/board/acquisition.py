@@ -89,10 +89,19 @@ class Acquisition:
         self._turn = Turn()
         self._dead = False
         self._swap_frame = 0
-        self._streams = StreamReader(setup.rings, platform.memory, overlay, cpu1)
+        self._streams = StreamReader(
+            setup.rings, platform.memory, overlay, cpu1, setup.chain.delay_frames
+        )
         self._pace = PaceWatch(platform.profile.rate_hz, time.monotonic())
         written = self._streams.frames.written
         self.samples = SampleRing(setup.rings, platform.memory, setup.chain, written)
+        self.field: SampleRing | None = None
+        if setup.chain.field_step_frames:
+            self.field = SampleRing(setup.rings, platform.memory, setup.chain, written, field=True)
+
+    @property
+    def blind_frames(self) -> int:
+        return self._streams.blind_frames
 
     @property
     def ring_fill(self) -> float:

@@ -26,7 +26,9 @@ def rings_for(chain: ChainParameters, partitions: Partitions, replay_frames: int
     is_window = chain.detector == Detector.WINDOW
     history_frames = (1 << chain.epoch_shift + chain.window_shift) * is_window
     try:
-        return partitions.lay_out_rings(chain.channels, history_frames, replay_frames)
+        return partitions.lay_out_rings(
+            chain.channels, history_frames, replay_frames, chain.field_step_frames
+        )
     except ValueError as error:
         raise BadInput(str(error)) from None
 

@@ -72,3 +72,4 @@ class Platform:
     live: bool = False  # Frames come by the wall clock, whatever else happens.
     relayed: bool = False  # CPU1 is real and the overlay is not, so Linux relays its commands.
     rest_address: int = 0  # Where CPU1 waits between routines, if it cannot be reset.
+    has_signal: bool = True  # Where only spikes are played, a channel of zeros is not dead.

@@ -9,23 +9,25 @@ import numpy as np
 from zyon.abi import records
 from zyon.abi.batch import Batch, Records, gap
 from zyon.abi.memory import Ring, Rings
-from zyon.abi.records import Loss, NoteKind, StimulusKind
+from zyon.abi.records import BLIND_FLAG, Loss, NoteKind, StimulusKind
 from zyon.abi.schema import Record
 from zyon.board.cpu1.driver import Cpu1Driver
 from zyon.board.overlay.driver import OverlayDriver
 from zyon.board.overlay.projector import Screen
 from zyon.board.platform import Memory
 from zyon.board.shared import ahead, unwrap
+from zyon.spans import stretches
 
 Gaps = list[tuple[int, ...]]
 
 _NO_GAPS = np.frombuffer(b"", records.GAP.dtype)
-_DROPPED, _FIRST_SPIKE, _SPIKE_COUNT = map(
+_BLIND, _DROPPED, _FIRST_SPIKE, _SPIKE_COUNT = map(
     [member.name for member in records.FRAME_HEADER.members].index,
-    ("dropped", "first_spike", "spike_count"),
+    ("blind", "dropped", "first_spike", "spike_count"),
 )
 # NumPy is many times slower to compare with a member of an enum than with its value.
 _SKIPPED, _REFUSED = NoteKind.FRAMES_SKIPPED.value, NoteKind.PULSE_REFUSED.value
+_BLIND_NOTE = NoteKind.BLIND.value
 
 
 class RingReader:
@@ -91,8 +93,14 @@ class StreamReader:
     """Drains the rings. CPU0 is slow: no Python for each frame or spike, no NumPy if empty."""
 
     def __init__(
-        self, rings: Rings, memory: Memory, overlay: OverlayDriver, cpu1: Cpu1Driver
+        self,
+        rings: Rings,
+        memory: Memory,
+        overlay: OverlayDriver,
+        cpu1: Cpu1Driver,
+        delay_frames: int = 0,
     ) -> None:
+        self.blind_frames, self._delay_frames = 0, delay_frames
         self.frames = RingReader(
             rings.frames, records.FRAME_HEADER, memory, partial(overlay.read, "FRAMES_WRITTEN")
         )
@@ -156,11 +164,14 @@ class StreamReader:
         end_spike = unwrap(header[_FIRST_SPIKE] + header[_SPIKE_COUNT], self.spikes.position)
         lost, spikes = self.spikes.take(end_spike)
         dropped = ahead(header[_DROPPED], self._drops_reported)
-        if not lost and not dropped:
+        blind = ahead(header[_BLIND], self.blind_frames)
+        if not lost and not dropped and not blind:
             return spikes
         headers = np.concatenate([self.frames.peek(first_frame, end_frame - 1), newest])
         if dropped:
             self._report_drops(dropped, headers, first_frame, gaps)
+        if blind:
+            self._report_blindness(blind, headers, first_frame)
         if not lost:
             return spikes
         # A gap ends between two frames, so that every frame outside it is whole.
@@ -180,6 +191,18 @@ class StreamReader:
             if faults[start]:
                 frames = (first_kept + start, first_kept + end)
                 gaps.append(gap(Loss.INPUT, *frames, end - start, int(faults[start])))
+
+    def _report_blindness(self, blind: int, headers: Records, first_frame: int) -> None:
+        """In the frames that spikes have, which are the filter's delay earlier."""
+        self.blind_frames += blind
+        flags, first_kept = headers["triggers"] >= BLIND_FLAG, self.frames.position - len(headers)
+        spans = stretches(flags) + first_kept
+        if blind > np.count_nonzero(flags):
+            # Their headers are gone, so any of those frames may have been.
+            spans = np.concatenate([[[first_frame, first_kept]], spans])
+        for first, end in (spans - self._delay_frames).clip(0).tolist():
+            if end > first:
+                self._own_notes.append((first, end - first, 0, 0, _BLIND_NOTE))
 
     def _read_log(self, ring: RingReader, what: Loss, first_frame: int, gaps: Gaps) -> Records:
         lost, entries = ring.take(ring.written())

@@ -1,7 +1,8 @@
 """Turns settings into the integers that the reference, the mock and the gateware all run on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from zyon.abi.chain_registers import (
     ALPHA_FRACTION_BITS,
@@ -15,7 +16,7 @@ from zyon.abi.chain_registers import (
 )
 from zyon.abi.profile import ArrayProfile
 from zyon.dsp import filters
-from zyon.dsp.settings import ChainSettings, DetectorSettings, as_tuple
+from zyon.dsp.settings import ChainSettings, DetectorSettings, FieldSettings, as_tuple
 from zyon.errors import BadInput
 
 # A channel is silent until its noise level rests on this many epochs.
@@ -23,16 +24,39 @@ SETTLE_EPOCHS = 8
 
 EPOCH_MS = 3.5
 WINDOW_MS = 230.0
-# In σ of the noise. The window's σ includes the spikes, so it needs smaller multiples.
-ALPHA_RANGE = {"median": (3.5, 6.0), "window": (3.25, 5.0)}
-ALPHA_QUIET = 5.1
-ALPHA_CLEAR = 4.5
-ALPHA_MARGIN = 1.6
 MEDIAN_PER_SIGMA = 0.6745
 # Flicker in a converter's last bit or two is never a spike.
 FLOOR_COUNTS = 3
+# After the filter, flicker in the last bit spans less than this, and any real noise more.
+FLAT_COUNTS = 2
 CONFIRM_MS = 0.16
 SHADOW_MS = 0.8
+
+
+class AlphaRule(NamedTuple):
+    """The ALPHA registers, in σ of the noise.
+
+    α falls faster than it rises, so that a small cell is not lost beside a large one.
+    """
+
+    lowest: float
+    quiet: float
+    highest: float
+    clear: float
+    margin: float
+    rise: float
+    fall: float
+
+
+# For `median` with no `alpha`, whose σ grows with the tail. Chosen on the even electrodes' cells.
+TAIL_RULE = AlphaRule(3.36, 5.1, 7.0, 3.91, 1.38, 0.037, 0.174)
+# The window's σ includes the spikes, so it needs smaller multiples.
+PLAIN_RULES = {
+    "median": AlphaRule(3.5, 5.1, 6.0, 4.5, 1.6, 0.1265, 0.253),
+    "window": AlphaRule(3.25, 5.0, 5.0, 4.5, 1.6, 0.1875, 0.375),
+}
+# From its lowest, α must be clear of the noise within a second. The window is slower to follow it.
+FADE_SHIFTS = {"median": 4, "window": 3, "static": 0}
 
 _REGISTERS = {register.name.lower(): register for register in (*CHAIN_REGISTERS, CHANNEL_TABLE)}
 _EPOCH_SHIFTS = range(5, _REGISTERS["epoch_shift"].highest + 1)
@@ -61,13 +85,24 @@ class ChainParameters:
     alpha_margin: int
     taps: tuple[int, ...]
     channel_table: tuple[int, ...]
+    alpha_rise: int = 24
+    alpha_fall: int = 48
+    fade_shift: int = 5
+    heeds_tail: int = 0
+    reference: int = 0
+    blanking_inputs: int = 0
+    field_shift: int = 0
+    field_delay_frames: int = 0
+    field_step_frames: int = 0
+    field_taps: tuple[int, ...] = (0,)
 
     def __post_init__(self) -> None:
-        if not 1 <= len(self.taps) <= MAX_TAPS or len(self.channel_table) == 0:
-            raise BadInput(
-                f"a chain needs 1 to {MAX_TAPS} taps and a channel or more, "
-                f"not {len(self.taps)} and {len(self.channel_table)}"
-            )
+        for taps in (self.taps, self.field_taps):
+            if not 1 <= len(taps) <= MAX_TAPS or len(self.channel_table) == 0:
+                raise BadInput(
+                    f"a chain needs 1 to {MAX_TAPS} taps and a channel or more, "
+                    f"not {len(taps)} and {len(self.channel_table)}"
+                )
         for name, register in _REGISTERS.items():
             given = getattr(self, name)
             values = tuple(map(int, given)) if register.count > 1 else (int(given),)
@@ -89,6 +124,12 @@ class ChainParameters:
         """From a spike's peak at the input to the frame in which it is reported."""
         return self.delay_frames + self.confirm_frames
 
+    def field_rows(self, frames: int) -> int:
+        """How many the first `frames` frames give. Row n is the signal of frame n × step."""
+        if not self.field_step_frames:
+            return 0
+        return max(-((self.field_delay_frames - frames) // self.field_step_frames), 0)
+
 
 def derive_parameters(settings: ChainSettings, profile: ArrayProfile) -> ChainParameters:
     if not 0 < profile.rate_hz < math.inf:
@@ -102,9 +143,15 @@ def derive_parameters(settings: ChainSettings, profile: ArrayProfile) -> ChainPa
     confirm = max(1, min(round(CONFIRM_MS * frames_per_ms), MAX_TAPS // 2), delay // 3)
     refractory = _frames("refractory_ms", detector.refractory_ms, "dead_frames", 0, frames_per_ms)
     epoch_shift = _nearest_shift(EPOCH_MS * frames_per_ms, _EPOCH_SHIFTS)
-    lowest, quiet, highest, clear, margin = _alphas(detector)
+    heeds_tail = detector.kind == "median" and detector.alpha is None
     static = detector.kind == "static"
-    return ChainParameters(
+    table = _channel_table(detector, profile)
+    if settings.filter.reference and (unmasked := len(table) - table.count(MASKED)) < 2:
+        raise BadInput(
+            f"filter reference needs 2 or more channels that are not masked, and there are "
+            f"{unmasked}; set it to false"
+        )
+    parameters = ChainParameters(
         filter_shift=filter_shift,
         delay_frames=delay,
         detector=Detector[detector.kind.upper()],
@@ -119,19 +166,41 @@ def derive_parameters(settings: ChainSettings, profile: ArrayProfile) -> ChainPa
         settle_frames=len(taps) + confirm if static else SETTLE_EPOCHS << epoch_shift,
         epoch_shift=epoch_shift,
         window_shift=_window_shift(detector.window_ms, 2**epoch_shift / frames_per_ms),
-        alpha_lowest=lowest,
-        alpha_quiet=quiet,
-        alpha_highest=highest,
-        alpha_clear=clear,
-        alpha_margin=margin,
         taps=taps,
-        channel_table=_channel_table(detector, profile),
+        channel_table=table,
+        fade_shift=FADE_SHIFTS[detector.kind],
+        heeds_tail=heeds_tail,
+        reference=settings.filter.reference,
+        blanking_inputs=sum(1 << number for number in set(detector.blanking_inputs)),
+        **_alphas(detector, heeds_tail),
+    )
+    return _with_field(parameters, settings.field, profile) if settings.field else parameters
+
+
+def _with_field(
+    parameters: ChainParameters, settings: FieldSettings, profile: ArrayProfile
+) -> ChainParameters:
+    designed = filters.design_field(settings, profile.rate_hz)
+    taps, shift = filters.quantise(designed, profile.fraction_bits)
+    return replace(
+        parameters,
+        field_shift=shift,
+        field_delay_frames=filters.delay_frames(designed),
+        field_step_frames=filters.field_step_frames(settings, profile.rate_hz),
+        field_taps=taps,
     )
 
 
 def rounded_taps(parameters: ChainParameters, profile: ArrayProfile) -> list[float]:
     """The filter as the chain runs it, in µV out for a µV in."""
     return [tap / 2 ** (parameters.filter_shift + profile.fraction_bits) for tap in parameters.taps]
+
+
+def field_high_hz(parameters: ChainParameters, profile: ArrayProfile) -> float:
+    """Where the field band's filter, as the chain runs it, has fallen to half. 0 with no band."""
+    if not parameters.field_step_frames:
+        return 0.0
+    return filters.half_gain_edge(parameters.field_taps) * profile.rate_hz
 
 
 def _require(name: str, value: int, lowest: int, highest: int) -> None:
@@ -166,17 +235,19 @@ def _window_shift(window_ms: float | None, epoch_ms: float) -> int:
     return _nearest_shift(window_ms / epoch_ms, _WINDOW_SHIFTS)
 
 
-def _alphas(detector: DetectorSettings) -> list[int]:
-    """The five ALPHA registers, in their order."""
+def _alphas(detector: DetectorSettings, heeds_tail: bool) -> dict[str, Any]:
     if detector.kind == "static":
-        return [0] * 5
-    span = ALPHA_RANGE[detector.kind] if detector.alpha is None else as_tuple(detector.alpha)
-    quiet = min(max(ALPHA_QUIET, span[0]), span[-1])
+        return {f"alpha_{name}": 0 for name in AlphaRule._fields}
+    rule = TAIL_RULE if heeds_tail else PLAIN_RULES[detector.kind]
+    if detector.alpha is not None:
+        span = as_tuple(detector.alpha)
+        quiet = min(max(TAIL_RULE.quiet, span[0]), span[-1])
+        rule = rule._replace(lowest=span[0], quiet=quiet, highest=span[-1])
     level_per_sigma = MEDIAN_PER_SIGMA if detector.kind == "median" else 1.0
-    return [
-        round(sigmas / level_per_sigma * 2**ALPHA_FRACTION_BITS)
-        for sigmas in (span[0], quiet, span[-1], ALPHA_CLEAR, ALPHA_MARGIN)
-    ]
+    return {
+        f"alpha_{name}": round(sigmas / level_per_sigma * 2**ALPHA_FRACTION_BITS)
+        for name, sigmas in rule._asdict().items()
+    }
 
 
 def _channel_table(detector: DetectorSettings, profile: ArrayProfile) -> tuple[int, ...]:

@@ -1,30 +1,92 @@
 """The signal chain in plain integer NumPy. The mock and the gateware must equal it bit for bit."""
 
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from zyon.abi.chain_registers import DECAY_FRACTION_BITS, FULL_SCALE
+from zyon.abi.chain_registers import DECAY_FRACTION_BITS, FLAT_FRAMES, FULL_SCALE, MASKED, MAX_TAPS
 from zyon.array_types import Frames, Integers
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.thresholds import Thresholds
 
 Detections = NDArray[np.void]
+Sums = NDArray[np.signedinteger[Any]]
 
 DETECTION = np.dtype(
     [("reported", "<i8"), ("frame", "<i8"), ("channel", "<i4"), ("amplitude", "<i2")]
 )
 
 
-def check_block(channels: int, frames: Frames, filtered: Frames | None) -> None:
-    for name, block in (("frames", frames), ("filtered", filtered)):
+class FieldRows(NamedTuple):
+    """Takes the field band of a block's frame `first`, and of each a step later, in its rows."""
+
+    first: int
+    counts: Frames
+
+
+def check_block(
+    parameters: ChainParameters, frames: Frames, filtered: Frames | None, field: FieldRows | None
+) -> None:
+    blocks = [("frames", frames, len(frames)), ("filtered", filtered, len(frames))]
+    if field:
+        rows = range(field.first, len(frames), parameters.field_step_frames)
+        blocks.append(("field", field.counts, len(rows)))
+    for name, block, length in blocks:
         if block is None:
             continue
-        shape = (len(frames), channels)
+        shape = (length, parameters.channels)
         if block.dtype != np.int16 or block.shape != shape or not block.flags.c_contiguous:
             raise ValueError(
                 f"{name} must be C-contiguous int16 of shape {shape}, "
                 f"not {block.dtype} of shape {block.shape} and strides {block.strides}"
             )
+
+
+def _convolved(line: Integers, frames: range, taps: Sequence[int], total: Sums) -> Sums:
+    """Adds to `total`, in its own width. `line` has MAX_TAPS - 1 rows ahead of frame 0."""
+    for lag, tap in enumerate(taps):
+        lagged = line[MAX_TAPS - 1 - lag :][frames.start : frames.stop : frames.step]
+        total += total.dtype.type(tap) * lagged
+    return total
+
+
+def _filtered(line: Integers, frames: range, taps: Sequence[int], shift: int) -> Integers:
+    half = np.full((len(frames), line.shape[1]), (1 << shift) >> 1, dtype=np.int32)
+    return np.clip(_convolved(line, frames, taps, half) >> shift, -FULL_SCALE, FULL_SCALE)
+
+
+class _CommonMode:
+    """The mean of the live channels, as it would leave the filter."""
+
+    def __init__(self, parameters: ChainParameters) -> None:
+        self._parameters = parameters
+        self._unmasked = np.array(parameters.channel_table) != MASKED
+        self._moving_for = np.zeros(parameters.channels, dtype=np.int64)
+        self._first_total: int | None = None
+
+    def of(self, line: Integers) -> Sums:
+        """For each sample after the history in `line`: that mean, or 0 on a flat channel.
+
+        A flat channel adds nothing to the change of the total, so only the count leaves it out.
+        """
+        parameters, frames = self._parameters, range(len(line) - MAX_TAPS + 1)
+        totals = line[:, self._unmasked].sum(axis=1, dtype=np.int64)
+        if self._first_total is None:
+            self._first_total = int(totals[0])
+        sums = _convolved(
+            totals - self._first_total, frames, parameters.taps, np.zeros(len(frames), np.int64)
+        )
+        means = np.zeros((len(frames), parameters.channels), dtype=np.int32)
+        moved = np.abs(np.diff(line[MAX_TAPS - 2 :], axis=0)) > 1
+        for frame, total in enumerate(sums.tolist()):
+            # Of the frame before: the gateware has to divide before it has seen this one's.
+            live = int(np.count_nonzero(self._moving_for[self._unmasked]))
+            size = (abs(total) >> parameters.filter_shift) // live if live > 1 else 0
+            self._moving_for = np.where(moved[frame], FLAT_FRAMES, (self._moving_for - 1).clip(0))
+            means[frame, self._moving_for > 0] = np.sign(total) * min(size, FULL_SCALE)
+        return means
 
 
 class ReferenceChain:
@@ -34,19 +96,22 @@ class ReferenceChain:
         self.parameters = parameters
         self._frame = 0
         self._blanked_until = 0
-        self._history = np.zeros((len(parameters.taps) - 1, parameters.channels), dtype=np.int32)
+        self._history = np.zeros((MAX_TAPS - 1, parameters.channels), dtype=np.int32)
+        self._common_mode = _CommonMode(parameters)
         self._thresholds = Thresholds(parameters)
         self._timer = np.zeros(parameters.channels, dtype=np.int64)
         self._height = np.zeros_like(self._timer)
         self._negative = np.zeros(parameters.channels, dtype=np.bool_)
 
-    def process(self, frames: Frames, filtered: Frames | None = None) -> Detections:
+    def process(
+        self, frames: Frames, filtered: Frames | None = None, field: FieldRows | None = None
+    ) -> Detections:
         """The spikes reported during `frames`, in order of (reported, channel)."""
-        check_block(self.parameters.channels, frames, filtered)
+        check_block(self.parameters, frames, filtered, field)
         found = [np.empty(0, dtype=DETECTION)]
         if len(frames) == 0:
             return found[0]
-        output = self._filter(frames)
+        output = self._filter(frames, field)
         if filtered is not None:
             filtered[:] = output
         for row in output:
@@ -68,17 +133,20 @@ class ReferenceChain:
         """The lower of each channel's two, in filtered counts; FULL_SCALE where it is silent."""
         return np.minimum(self._thresholds.negative, self._thresholds.positive).astype(np.int16)
 
-    def _filter(self, frames: Frames) -> Frames:
+    def _filter(self, frames: Frames, field: FieldRows | None) -> Frames:
+        parameters = self.parameters
         if self._frame == 0:
             # As if the first frame had always been, so that an offset makes no step.
             self._history[:] = frames[0]
-        past, shift = len(self._history), self.parameters.filter_shift
         line = np.concatenate([self._history, frames])
-        total = np.full(frames.shape, (1 << shift) >> 1, dtype=np.int32)
-        for lag, tap in enumerate(self.parameters.taps):
-            total += np.int32(tap) * line[past - lag : len(line) - lag]
         self._history = line[len(frames) :].copy()
-        return np.array(np.clip(total >> shift, -FULL_SCALE, FULL_SCALE), dtype=np.int16)
+        if field:
+            rows = range(field.first, len(frames), parameters.field_step_frames)
+            field.counts[:] = _filtered(line, rows, parameters.field_taps, parameters.field_shift)
+        output = _filtered(line, range(len(frames)), parameters.taps, parameters.filter_shift)
+        if parameters.reference:
+            output = np.clip(output - self._common_mode.of(line), -FULL_SCALE, FULL_SCALE)
+        return output.astype(np.int16)
 
     def _find_peaks(self, frame: Integers) -> NDArray[np.intp]:
         """Steps every channel by a frame, and returns those whose peak is now confirmed.

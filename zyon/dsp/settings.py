@@ -1,11 +1,13 @@
 """The signal chain as a user describes it. Limits that depend on the array are in parameters.py."""
 
+import dataclasses
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, get_args
 
-from zyon.abi.chain_registers import MAX_TAPS
+from zyon.abi.chain_registers import MAX_TAPS, TRIGGER_INPUTS
 from zyon.errors import BadInput, unknown_name
+from zyon.typed import check_range
 
 FilterKind = Literal["fast", "linear", "lowpass", "custom"]
 DetectorKind = Literal["median", "window", "static"]
@@ -13,6 +15,8 @@ SpikeSign = Literal["negative", "positive", "both"]
 
 LOWEST_ALPHA = 1.0
 HIGHEST_ALPHA = 20.0
+MAINS_HZ = (50, 60)
+FIELD_RATES_HZ = (500.0, 4000.0)
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,8 @@ class FilterSettings:
     low_hz: float | None = None
     high_hz: float | None = None
     taps: tuple[float, ...] = ()
+    mains_hz: float | None = None
+    reference: bool = False
 
     def __post_init__(self) -> None:
         if self.kind not in get_args(FilterKind):
@@ -30,6 +36,9 @@ class FilterSettings:
         _only_for("filter", self.kind, "low_hz", self.low_hz, ("fast", "linear"))
         _only_for("filter", self.kind, "high_hz", self.high_hz, ("fast", "linear", "lowpass"))
         _only_for("filter", self.kind, "taps", self.taps or None, ("custom",))
+        _only_for("filter", self.kind, "mains_hz", self.mains_hz, ("fast", "linear"))
+        if self.mains_hz not in (None, *MAINS_HZ):
+            raise BadInput(f"filter mains_hz is {self.mains_hz:g} Hz; give 50 or 60")
         for name, edge_hz in (("low_hz", self.low_hz), ("high_hz", self.high_hz)):
             if edge_hz is not None and not 0 < edge_hz < math.inf:
                 raise BadInput(f"filter {name} is {edge_hz:g} Hz; give a frequency above 0")
@@ -54,6 +63,7 @@ class DetectorSettings:
     window_ms: float | None = None
     threshold_uv: float | tuple[float, ...] | None = None
     masked_channels: tuple[int, ...] = ()
+    blanking_inputs: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         if self.kind not in get_args(DetectorKind):
@@ -74,14 +84,34 @@ class DetectorSettings:
             _check_alpha(as_tuple(self.alpha))
         if self.kind == "static":
             _check_thresholds(self.threshold_uv)
+        for number in self.blanking_inputs:
+            if not 0 <= number < TRIGGER_INPUTS:
+                raise BadInput(
+                    f"detector blanking_inputs has {number}; "
+                    f"the trigger inputs run from 0 to {TRIGGER_INPUTS - 1}"
+                )
+
+
+@dataclass(frozen=True)
+class FieldSettings:
+    """The second band, for field potentials. With no `high_hz`, it is 0.3 of the rate."""
+
+    rate_hz: float = 1500.0
+    high_hz: float | None = None
+
+    def __post_init__(self) -> None:
+        check_range("rate_hz", self.rate_hz, *FIELD_RATES_HZ)
+        if self.high_hz is not None and not 0 < self.high_hz < math.inf:
+            raise BadInput(f"field high_hz is {self.high_hz:g} Hz; give a frequency above 0")
 
 
 @dataclass(frozen=True)
 class ChainSettings:
-    """The filter and the detector together, in the user's units."""
+    """The filter, the detector and any field band together, in the user's units."""
 
-    filter: FilterSettings = field(default_factory=FilterSettings)
-    detector: DetectorSettings = field(default_factory=DetectorSettings)
+    filter: FilterSettings = dataclasses.field(default_factory=FilterSettings)
+    detector: DetectorSettings = dataclasses.field(default_factory=DetectorSettings)
+    field: FieldSettings | None = None
 
 
 def as_tuple(value: float | tuple[float, ...]) -> tuple[float, ...]:

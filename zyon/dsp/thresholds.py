@@ -10,9 +10,19 @@ from zyon.array_types import Integers
 from zyon.dsp.parameters import SETTLE_EPOCHS, ChainParameters
 
 LEVEL_FRACTION_BITS = 8
-# α falls faster than it rises, so that a small cell is not lost beside a large one.
-ALPHA_RISE, ALPHA_FALL = 24, 48
+# The level is multiplied, and its root is taken, with this many of them.
+COARSE_FRACTION_BITS = 4
+# A quarter of a count. From much less, a step in proportion to the level would round to nothing.
+LEAST_LEVEL = 1 << LEVEL_FRACTION_BITS - 2
 FADE_EPOCHS = 16
+# The next two sum shares of an epoch, in 64ths, and forget 1 / 2^shift of that in each epoch.
+SHARE_BITS = 6
+# Of the samples above the median, beyond half. Steady noise stays far within the bound.
+SURPLUS_SHIFT, SURPLUS_BOUND = 3, 88
+# Of those above 2.5 medians, beyond what normal noise has there. The most raises the level by half.
+TAIL_SHIFT, NORMAL_TAIL, MOST_TAIL, TAIL_FRACTION_BITS = 6, 6, 511, 10
+# While the noise changes, the level steps as it did at an age of 2^this.
+CHANGING_AGE_LOG2 = 2
 # Samples are whole numbers. Comparing them with the level plus each of these in turn lets the
 # median rest between two of them, which matters when the noise is a count or two.
 DITHER = (-96, 32, -32, 96)
@@ -27,7 +37,7 @@ class Thresholds:
         self._epoch: list[Integers] = []
         self._epochs = 0
         self._age = np.zeros_like(self._floor)
-        self._level = np.zeros_like(self._floor)
+        self._level = self._surplus = self._tail = np.zeros_like(self._floor)
         self._alpha = dict.fromkeys((Sign.NEGATIVE, Sign.POSITIVE), self._level)
         self._energy = np.zeros_like(self._floor)
         self._energies = deque([self._energy] * (1 << parameters.window_shift))
@@ -60,32 +70,52 @@ class Thresholds:
     def _follow_peaks(self, extreme: Integers, negative: NDArray[np.bool_]) -> None:
         """Keeps each sign's threshold a margin below the clear spikes of that sign."""
         parameters = self._parameters
-        clear = extreme > self._times_level(parameters.alpha_clear)
+        # By a whole count, or noise of a count or two would pull α down.
+        clear = extreme - 1 > self._times_level(parameters.alpha_clear)
         for sign, seen in ((Sign.NEGATIVE, clear & negative), (Sign.POSITIVE, clear & ~negative)):
             alpha = self._alpha[sign]
             aim = self._times_level(np.minimum(alpha + parameters.alpha_margin, MAX_ALPHA))
-            step = np.where(extreme > aim, ALPHA_RISE, -ALPHA_FALL) * seen.astype(np.int64)
+            step = np.where(extreme > aim, parameters.alpha_rise, -parameters.alpha_fall) * seen
             if self._epochs % FADE_EPOCHS == 0:
                 distance = parameters.alpha_quiet - alpha
-                step += (distance + 31 * (distance > 0)) >> 5
+                # Rounded away from zero, so that α does arrive.
+                step += np.sign(distance) * -(-np.abs(distance) >> parameters.fade_shift)
             alpha = np.clip(alpha + step, parameters.alpha_lowest, parameters.alpha_highest)
             self._alpha[sign] = np.where(self._age < SETTLE_EPOCHS, parameters.alpha_quiet, alpha)
 
     def _follow_median(self, epoch: Integers, extreme: Integers) -> None:
-        age, level = self._age, self._level
-        pivot = np.maximum(level + DITHER[self._epochs % len(DITHER)], 0) >> LEVEL_FRACTION_BITS
-        excess = (np.abs(epoch) > pivot).sum(axis=0) - len(epoch) // 2
-        # The step shrinks as 1 / age, so that a young level is the mean of what it has seen.
-        shift = self._parameters.epoch_shift + _log2(np.maximum(age + 1, 2)) - 1
+        parameters, age, level = self._parameters, self._age, self._level
+        settled = age >= SETTLE_EPOCHS
+        excess = self._count_above(epoch, level) - len(epoch) // 2
+        surplus = self._surplus - (self._surplus >> SURPLUS_SHIFT) + self._as_share(excess)
+        self._surplus = surplus * settled
+        # A background of small spikes hardly moves the median, but must raise the threshold.
+        in_tail = self._as_share(self._count_above(epoch, 2 * level + (level >> 1)))
+        forgotten = (self._tail + (1 << TAIL_SHIFT - 1)) >> TAIL_SHIFT
+        tail = self._tail - forgotten + in_tail - NORMAL_TAIL
+        self._tail = tail.clip(0, MOST_TAIL) * settled * parameters.heeds_tail
+
+        # Noise that has changed is followed quickly, and what α made of its peaks is forgotten.
+        changing = np.abs(self._surplus) > SURPLUS_BOUND
+        for sign, alpha in self._alpha.items():
+            self._alpha[sign] = np.where(changing, parameters.alpha_quiet, alpha)
+        # Otherwise the step shrinks as 1 / age, so that a young level is the mean of what it saw.
+        slowness = np.where(changing, CHANGING_AGE_LOG2, _log2(np.maximum(age + 1, 2)))
+        shift = parameters.epoch_shift + slowness - 1
         moved = level + ((level * excess + (1 << (shift - 1))) >> shift)
         first_guess = extreme << (LEVEL_FRACTION_BITS - 2)
-        self._level = np.where(
-            age == 0, first_guess, np.minimum(moved, FULL_SCALE << LEVEL_FRACTION_BITS)
-        )
-        # An epoch that lies nearly all on one side says that the noise has changed: step faster.
-        lopsided = (age > 0) & (8 * np.abs(excess) >= 3 * len(epoch))
-        younger = np.maximum(age - (age >> 2), np.minimum(age, SETTLE_EPOCHS))
-        self._age = np.where(lopsided, younger, self._older())
+        highest = FULL_SCALE << LEVEL_FRACTION_BITS
+        self._level = np.where(age == 0, first_guess, moved.clip(LEAST_LEVEL, highest))
+        # A young channel stays silent for as long as its epochs lie nearly all on one side.
+        lopsided = (age > 0) & ~settled & (8 * np.abs(excess) >= 3 * len(epoch))
+        self._age = np.where(changing, SETTLE_EPOCHS, np.where(lopsided, age, self._older()))
+
+    def _count_above(self, epoch: Integers, level: Integers) -> Integers:
+        pivot = np.maximum(level + DITHER[self._epochs % len(DITHER)], 0) >> LEVEL_FRACTION_BITS
+        return np.asarray((np.abs(epoch) > pivot).sum(axis=0))
+
+    def _as_share(self, samples: Integers) -> Integers:
+        return (samples << SHARE_BITS) >> self._parameters.epoch_shift
 
     def _follow_window(self, epoch: Integers) -> None:
         entering = (epoch * epoch).sum(axis=0)
@@ -102,7 +132,9 @@ class Thresholds:
         return np.minimum(self._age + 1, 1 << self._parameters.window_shift)
 
     def _times_level(self, alpha: int | Integers) -> Integers:
-        return ((self._level >> 4) * alpha) >> (LEVEL_FRACTION_BITS - 4 + ALPHA_FRACTION_BITS)
+        coarse = self._level >> (LEVEL_FRACTION_BITS - COARSE_FRACTION_BITS)
+        raised: Integers = coarse + (coarse * self._tail >> TAIL_FRACTION_BITS)
+        return (raised * alpha) >> (COARSE_FRACTION_BITS + ALPHA_FRACTION_BITS)
 
     def _threshold(self, sign: Sign) -> Integers:
         parameters = self._parameters

@@ -1,7 +1,8 @@
 """A batch in the user's terms: whole frame numbers, microvolts and names."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from enum import IntEnum
 from functools import cache
 from typing import Any
@@ -28,7 +29,8 @@ class Block(Series):
     lost_frames: int
     _: KW_ONLY
     samples: Samples | None = None
-    waveforms: Records = field(default_factory=lambda: np.empty(0, waveform_dtype(0)))
+    waveforms: Records = dataclasses.field(default_factory=lambda: np.empty(0, waveform_dtype(0)))
+    field: Samples | None = None
 
     @property
     def size_bytes(self) -> int:

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from zyon.protocol import wire
 
-CLIENT_SECTIONS = ("filter", "detector")
+CLIENT_SECTIONS = ("filter", "detector", "field")
 
 
 def chain_crc(config: Mapping[str, Any]) -> int:
-    """Of the configuration in a `Status`."""
-    return zlib.crc32(wire.to_json([config.get(name) for name in CLIENT_SECTIONS]))
+    """Of the configuration in a `Status`. With no field band, as the first release has it."""
+    sections = [config.get("filter"), config.get("detector")]
+    return zlib.crc32(wire.to_json([*sections, *filter(None, [config.get("field")])]))
 
 
 def image_crc(pixels: NDArray[Any] | None) -> int:

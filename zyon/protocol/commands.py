@@ -42,6 +42,7 @@ COMMANDS = {
     "follow": Command(_ANY, messages.Follow),
     "read": Command(_ANY, messages.Read),
     "samples": Command(_ANY, messages.ReadSamples),
+    "field": Command(_ANY, messages.ReadSamples),
     "waveforms": Command(_ANY, messages.ReadWaveforms),
     "projected": Command(_ANY, messages.ReadProjected),
     "recordings": Command(_ANY, not_in_run=_CARD, slow=True),

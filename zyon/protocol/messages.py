@@ -68,6 +68,8 @@ class RunInfo:
     grace_s: float = GRACE_S
     delay_frames: int = 0  # The filter's. The run's samples end this long before it does.
     ring_frames: int = 0  # How far back the board gives samples.
+    field_step_frames: int = 0  # From one row of the field band to the next; 0 for no such band.
+    field_ring_frames: int = 0
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,7 @@ class RunStatus:
     deadline_margin_us: float | None = None
     # Of the fullest ring in the last second, or of the daemon's backlog. 1 is loss.
     buffer_fill: float = 0.0
+    blind_frames: int = 0  # In which the detector was blanked.
 
 
 @dataclass(frozen=True)
@@ -277,7 +280,7 @@ class NoArguments:
 
 @dataclass(frozen=True)
 class Configure:
-    """Sets the filter and the detector for the runs to come."""
+    """Sets the filter, the detector and the field band for the runs to come."""
 
     config: dict[str, Any]
 
@@ -359,7 +362,10 @@ class Read:
 
 @dataclass(frozen=True)
 class ReadSamples:
-    """Asks for every `step`th of `frames` frames, of the channels in its part or else of all."""
+    """Asks for every `step`th of `frames` frames, of the channels in its part or else of all.
+
+    Of the field band, `first_frame` and `step` are multiples of the run's `field_step_frames`.
+    """
 
     run: str | None = None  # None is the latest.
     first_frame: int = 0

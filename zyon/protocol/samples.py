@@ -20,16 +20,25 @@ def microvolts(counts: Counts, uv_per_count: float) -> NDArray[np.float32]:
 
 @dataclass(frozen=True)
 class Samples:
-    """Filtered samples: row n is frame `first_frame` + n, as spikes count. Lost is NO_SAMPLE."""
+    """Filtered samples: row n is of frame `first_frame` + n × `step_frames`, as spikes count.
+
+    Lost is NO_SAMPLE.
+    """
 
     first_frame: int
     channels: NDArray[np.int64]
     counts: Counts  # (frames, channels)
     uv_per_count: float
+    step_frames: int = 1
 
     @property
     def end_frame(self) -> int:
-        return self.first_frame + len(self.counts)
+        return self.first_frame + len(self.counts) * self.step_frames
+
+    @property
+    def frames(self) -> NDArray[np.int64]:
+        """Of each row."""
+        return np.arange(self.first_frame, self.end_frame, self.step_frames, dtype=np.int64)
 
     @property
     def uv(self) -> NDArray[np.float32]:

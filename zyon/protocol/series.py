@@ -86,6 +86,13 @@ class Series:
         note=NoteKind.STIMULATION_STOPPED,
         stopped="value",
     )
+    blind: Records = _series(
+        "When the detector was blanked, and so reported no spikes. That is not silence.",
+        {"first_frame": "<i8", "frames": "<i8"},
+        note=NoteKind.BLIND,
+        first_frame="frame",
+        frames="value",
+    )
     gaps: Records = _series(
         "Whatever was lost: what, from which frame, for how many frames, and how much.",
         {"what": _WORD, "first_frame": "<i8", "frames": "<i8", "count": "<i8", "cause": _WORD},

@@ -1,13 +1,14 @@
-"""Opens a recording, whole or cut short, at a cost that does not grow with its arrays.
+"""Opens a recording, whole or cut short, at a cost that grows with no array but `blind`.
 
 What a power cut or an incomplete copy left behind never passes for data.
 """
 
+import dataclasses
 import os
 import re
 import reprlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ from zyon.protocol.series import DTYPES, Series
 from zyon.recording import layout
 from zyon.recording.layout import CLAIM, map_records, size_bytes_of
 from zyon.recording.signals import MappedSignals, Signals
+from zyon.spans import joined
 from zyon.yamlfile import YamlLimits, parse_yaml, read_yaml
 
 # Room for a run with as many routines as it may have, each declaring all that it may.
@@ -55,8 +57,8 @@ class _Body:
     run: RunInfo
     arrays: dict[str, dict[str, str]]
     later_routines: tuple[RoutineInfo, ...] = ()
-    lengths: dict[str, int] = field(default_factory=dict)
-    signals: Signals = field(default_factory=Signals)
+    lengths: dict[str, int] = dataclasses.field(default_factory=dict)
+    signals: Signals = dataclasses.field(default_factory=Signals)
 
 
 @dataclass(frozen=True)
@@ -86,8 +88,10 @@ class Recording(Series):
     waveform_peak_index: int
     snapshots: list[Samples]
     levels: Levels | None
-    _sent_entries: Records = field(repr=False)
-    _sent_values: Records = field(repr=False)
+    field: Samples | None
+    warnings: tuple[str, ...]  # Of what was wrong with the signal, if its client watched that.
+    _sent_entries: Records = dataclasses.field(repr=False)
+    _sent_values: Records = dataclasses.field(repr=False)
 
     @property
     def profile(self) -> ArrayProfile:
@@ -178,11 +182,11 @@ def _written(records: Records) -> int:
 def _without_zeros(arrays: Mapping[str, Records]) -> dict[str, Records]:
     """Of a recording that was never closed. Zeros would be events in frame 0, or a flat signal."""
     # 0 is a common value in these. A lone record may be, say, a trigger on input 0 in frame 0.
-    kept = {"samples", "sent-values"} | {stem for stem in arrays if len(arrays[stem]) == 1}
+    kept = {"samples", "field", "sent-values"} | {stem for stem in arrays if len(arrays[stem]) == 1}
     counts = {stem: _written(arrays[stem]) for stem in arrays.keys() - (kept - {"spikes"})}
     # A saturated channel is filtered to zeros too, so another file must show a power cut.
     if any(count < len(arrays[stem]) for stem, count in counts.items()):
-        counts["samples"] = _written(arrays["samples"])
+        counts |= {stem: _written(arrays[stem]) for stem in {"samples", "field"} & arrays.keys()}
     return {stem: array[: counts.get(stem)] for stem, array in arrays.items()}
 
 
@@ -195,6 +199,14 @@ def _with_missing_spikes(arrays: Mapping[str, Records], count: int, end_frame: i
     gap["what"], gap["first_frame"], gap["count"] = "spikes", first_frame, count
     gap["frames"], gap["cause"] = max(end_frame - first_frame, 0), "cut_short"
     return np.concatenate([arrays["gaps"], gap])
+
+
+def _in_whole_stretches(blind: Records) -> Records:
+    """They are stored as the blocks brought them, cut wherever a block ended."""
+    firsts, ends = joined(blind["first_frame"], blind["first_frame"] + blind["frames"]).T
+    whole = np.empty(len(firsts), DTYPES["blind"])
+    whole["first_frame"], whole["frames"] = firsts, ends - firsts
+    return whole
 
 
 def _head(data: Any) -> Head:
@@ -233,6 +245,8 @@ def _read(folder: Path) -> Recording:
     signals = MappedSignals(folder, body.signals, profile.channels, body.run.uv_per_filtered_count)
     why_cut_short = _why_cut_short(head, body, arrays | signals.arrays)
     arrays |= {"samples": signals.samples, "waveforms": signals.waveforms}
+    if signals.field:
+        arrays["field"] = signals.field.counts
     spikes_written = max(len(arrays["spikes"]), body.lengths.get("spikes", 0))
     # Closing puts every file on the disk, before the description says that it was closed.
     if head.outcome is None and head.ended_early is None:
@@ -240,6 +254,7 @@ def _read(folder: Path) -> Recording:
     frames = int(arrays["progress"]["end_frame"][-1:].max(initial=0))
     lost_spikes = spikes_written - len(arrays["spikes"])
     arrays["gaps"] = _with_missing_spikes(arrays, lost_spikes, frames)
+    arrays["blind"] = _in_whole_stretches(arrays["blind"])
     return Recording(
         folder=folder,
         board=replace(body.board, profile=profile),
@@ -256,6 +271,8 @@ def _read(folder: Path) -> Recording:
         waveform_peak_index=body.signals.waveform_peak_index,
         snapshots=signals.snapshots,
         levels=signals.levels,
+        field=signals.field and replace(signals.field, counts=arrays["field"]),
+        warnings=body.signals.warnings,
         _sent_entries=arrays["sent"],
         _sent_values=arrays["sent-values"],
         **{stem: arrays[stem] for stem in DTYPES},

@@ -1,4 +1,4 @@
-"""A recording's samples, waveforms, snapshots and levels: how they are described, and mapped."""
+"""A recording's samples, field band, waveforms, snapshots and levels: described, and mapped."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +35,10 @@ class Signals:
     snapshots: tuple[Snapshot, ...] = ()
     levels_frame: int | None = None
     levels_estimated: bool = True
+    field_channels: tuple[int, ...] = ()
+    field_first_frame: int = 0
+    field_step_frames: int = 1
+    warnings: tuple[str, ...] = ()  # Of what was wrong with the signal.
 
     def __post_init__(self) -> None:
         frames, peak = self.waveform_frames, self.waveform_peak_index
@@ -45,7 +49,10 @@ class Signals:
             )
         if len(self.snapshots) > MAX_SNAPSHOTS:
             raise BadInput(f"it lists {len(self.snapshots)} snapshots, of {MAX_SNAPSHOTS} at most")
-        firsts = (self.samples_first_frame, *(each.first_frame for each in self.snapshots))
+        if not 1 <= self.field_step_frames <= MAX_COPIED_FRAMES:
+            raise BadInput(f"field_step_frames is {self.field_step_frames}, which no board gives")
+        firsts = [each.first_frame for each in self.snapshots]
+        firsts += [self.samples_first_frame, self.field_first_frame]
         if not 0 <= min(firsts) <= max(firsts) < 1 << 62:
             raise BadInput("a first frame is below 0, or beyond any run")
 
@@ -55,8 +62,11 @@ class MappedSignals:
 
     def __init__(self, folder: Path, signals: Signals, channels: int, uv_per_count: float) -> None:
         chosen = signals.sample_channels
-        if len(set(chosen)) != len(chosen) or not all(0 <= each < channels for each in chosen):
-            raise BadInput(f"signals.sample_channels must each come once, and be below {channels}")
+        for name, listed in (("sample", chosen), ("field", signals.field_channels)):
+            if len(set(listed)) != len(listed) or not all(0 <= each < channels for each in listed):
+                raise BadInput(
+                    f"signals.{name}_channels must each come once, and be below {channels}"
+                )
         self.arrays: dict[str, Records] = {}  # By file stem.
         self._folder = folder
         self.sample_channels: NDArray[np.int64] = np.array(chosen, np.int64)
@@ -74,6 +84,15 @@ class MappedSignals:
             )
             for number, each in enumerate(signals.snapshots)
         ]
+        self.field = None
+        if signals.field_channels:
+            self.field = Samples(
+                signals.field_first_frame,
+                np.array(signals.field_channels, np.int64),
+                self._rows("field", len(signals.field_channels)),
+                uv_per_count,
+                signals.field_step_frames,
+            )
         self.levels = None
         if signals.levels_frame is not None:
             table = self._map("levels", LEVEL_DTYPE)

@@ -95,6 +95,8 @@ class RecordingWriter:
             self._open(run.routine, source)
             if self._signals.sample_channels:
                 self._open_file("samples")
+            if self._signals.field_channels:
+                self._open_file("field")
             if self._signals.waveform_frames:
                 self._open_file("waveforms")
             # Before the description, without which nobody takes the folder for a recording.
@@ -129,14 +131,16 @@ class RecordingWriter:
             self._add_file("levels", table)
             self._amend(levels_frame=levels.frame, levels_estimated=levels.estimated)
 
+    def add_warnings(self, warnings: tuple[str, ...]) -> None:
+        if warnings != self._signals.warnings:
+            with self._writing():
+                self._amend(warnings=warnings)
+
     def append(self, block: Block) -> None:
         with self._writing():
-            if block.samples and len(block.samples.counts):
-                self._write_samples(block.samples)
-            if block.samples and len(block.gaps) and self._lengths["samples"]:
-                # No later row may come to show where these ended.
-                lost = block.gaps[block.gaps["what"] == "samples"]
-                self._mark_lost_until(int((lost["first_frame"] + lost["frames"]).max(initial=0)))
+            for stem, samples in (("samples", block.samples), ("field", block.field)):
+                if samples:
+                    self._write_rows(stem, samples, block.gaps)
             if len(block.waveforms):
                 self._write({"waveforms": block.waveforms})
             self._write(
@@ -217,18 +221,24 @@ class RecordingWriter:
         self._signals = replace(self._signals, **changes)
         self._describe()
 
-    def _write_samples(self, samples: Samples) -> None:
-        if not self._lengths["samples"] and samples.first_frame:
-            self._amend(samples_first_frame=samples.first_frame)
-        self._mark_lost_until(samples.first_frame)
-        self._write({"samples": samples.counts})
+    def _write_rows(self, stem: str, samples: Samples, gaps: Records) -> None:
+        if len(samples.counts):
+            if not self._lengths[stem] and samples.first_frame:
+                self._amend(**{f"{stem}_first_frame": samples.first_frame})
+            self._mark_lost_until(stem, samples, samples.first_frame)
+            self._write({stem: samples.counts})
+        if len(gaps) and self._lengths[stem]:
+            # No later row may come to show where these ended.
+            lost = gaps[gaps["what"] == stem]
+            end_frame = int((lost["first_frame"] + lost["frames"]).max(initial=0))
+            self._mark_lost_until(stem, samples, end_frame)
 
-    def _mark_lost_until(self, end_frame: int) -> None:
+    def _mark_lost_until(self, stem: str, like: Samples, end_frame: int) -> None:
         """Lost rows keep their places, so that a row's number always gives its frame."""
-        row, channels = end_frame - self._signals.samples_first_frame, self._signals.sample_channels
-        while (lost := row - self._lengths["samples"]) > 0:
-            shape = (min(lost, _FILL_SAMPLES // len(channels)), len(channels))
-            self._write({"samples": np.full(shape, NO_SAMPLE, "<i2")})
+        first_frame, channels = getattr(self._signals, f"{stem}_first_frame"), len(like.channels)
+        while (lost := (end_frame - first_frame) // like.step_frames - self._lengths[stem]) > 0:
+            shape = (min(lost, _FILL_SAMPLES // channels), channels)
+            self._write({stem: np.full(shape, NO_SAMPLE, "<i2")})
 
     def _write(self, arrays: Mapping[str, Records]) -> None:
         for stem, array in arrays.items():

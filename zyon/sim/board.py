@@ -73,7 +73,8 @@ class SimulatedBoard:
         self.overlay = model(source, memory)
         self.cpu1: CoreModel | None = None
         self.platform = Platform(
-            "simulator", source.profile, partitions, self, memory, self, self, runtime_elf()
+            *("simulator", source.profile, partitions, self, memory, self, self, runtime_elf()),
+            has_signal=not isinstance(source, SpikeSource),
         )
         # Now, so that neither a first compile nor a first touch of the rings delays a run.
         native.load("chain")

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from zyon.abi.chain_registers import CHAIN_REGISTERS
+from zyon.abi.chain_registers import CHAIN_REGISTERS, MAX_TAPS
 from zyon.array_types import Frames
 from zyon.dsp.parameters import ChainParameters
-from zyon.dsp.reference import DETECTION, Detections, check_block
+from zyon.dsp.reference import DETECTION, Detections, FieldRows, check_block
 from zyon.errors import unknown_name
 from zyon.sim import native
 
@@ -38,8 +38,8 @@ class NativeChain:
         scalars = [register.name.lower() for register in CHAIN_REGISTERS if register.count == 1]
         chain = self._library.chain_create(
             self._ffi.new("chain_parameters *", {key: getattr(parameters, key) for key in scalars}),
-            parameters.taps,
-            len(parameters.taps),
+            self._ffi.new(f"int16_t[{MAX_TAPS}]", parameters.taps),
+            self._ffi.new(f"int16_t[{MAX_TAPS}]", parameters.field_taps),
             parameters.channel_table,
             parameters.channels,
             MAX_ROLLBACK_FRAMES,
@@ -50,15 +50,22 @@ class NativeChain:
         self._chain = self._ffi.gc(chain, self._library.chain_destroy)
         self._frames_since_checkpoint: int | None = None
 
-    def process(self, frames: Frames, filtered: Frames | None = None) -> Detections:
+    def process(
+        self, frames: Frames, filtered: Frames | None = None, field: FieldRows | None = None
+    ) -> Detections:
         """The spikes reported during `frames`, in order of (reported, channel)."""
-        check_block(self.parameters.channels, frames, filtered)
+        check_block(self.parameters, frames, filtered, field)
         ffi = self._ffi
-        output = ffi.NULL
-        if filtered is not None:
-            output = ffi.from_buffer("int16_t[]", filtered, require_writable=True)
+        outputs = (
+            ffi.NULL if each is None else ffi.from_buffer("int16_t[]", each, require_writable=True)
+            for each in (filtered, field.counts if field else None)
+        )
         count = self._library.chain_process(
-            self._chain, native.pointer(ffi, frames), len(frames), output
+            self._chain,
+            native.pointer(ffi, frames),
+            len(frames),
+            *outputs,
+            field.first if field else 0,
         )
         if count < 0:
             raise MemoryError(f"no memory for the spikes of {len(frames)} frames")

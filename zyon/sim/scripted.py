@@ -1,13 +1,16 @@
 """Chosen spikes in the place of a signal and its detector, to try a routine on."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from zyon.abi.chain_registers import MASKED
 from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Frames
-from zyon.dsp.reference import Detections
+from zyon.dsp.parameters import ChainParameters
+from zyon.dsp.reference import Detections, FieldRows
 from zyon.source import SpikeSource
 
 
@@ -21,10 +24,11 @@ class Script(SpikeSource):
         spikes: Detections,
         samples: Frames | None,
         triggers: Mapping[int, int],
+        hides_spikes: bool = False,
     ) -> None:
         """`spikes` are in order. `samples` go round and round; channels beyond them have zeros."""
         self.profile, self.frames, self.triggers = profile, frames, triggers
-        self._spikes, self._samples = spikes, samples
+        self._spikes, self._samples, self.hides_spikes = spikes, samples, hides_spikes
         self._spike_frames = np.ascontiguousarray(spikes["frame"])
 
     def describe(self) -> dict[str, Any]:
@@ -43,27 +47,39 @@ class Script(SpikeSource):
 
 
 class ScriptedChain:
-    """A Chain that passes samples through, and reports the script's spikes whatever happens."""
+    """A Chain that passes samples through, to both bands, and reports the script's spikes."""
 
-    def __init__(self, script: SpikeSource) -> None:
+    def __init__(self, script: SpikeSource, parameters: ChainParameters) -> None:
         self._script = script
-        self._frame = self._dropped = 0
+        self.parameters = (
+            parameters if script.hides_spikes else replace(parameters, blanking_frames=0)
+        )
+        self._unmasked = np.array(parameters.channel_table) != MASKED
+        self._frame = self._dropped = self._blanked_until = 0
         self.checkpoint()
 
-    def process(self, frames: Frames, filtered: Frames | None = None) -> Detections:
+    def process(
+        self, frames: Frames, filtered: Frames | None = None, field: FieldRows | None = None
+    ) -> Detections:
         if filtered is not None:
             filtered[:] = frames
+        if field:
+            field.counts[:] = frames[field.first :: self.parameters.field_step_frames]
         while self._frame in self._script.faults:
             self._frame, self._dropped = self._frame + 1, self._dropped + 1
         found = self._script.spikes_in(self._frame, len(frames)).copy()
         self._frame += len(frames)
         # A chain numbers only the frames that it is given.
-        for field in ("reported", "frame"):
-            found[field] -= self._dropped
-        return found
+        for name in ("reported", "frame"):
+            found[name] -= self._dropped
+        if not self._script.hides_spikes:
+            return found
+        found["frame"] = (found["reported"] - self.parameters.lag_frames).clip(0)
+        seen = found["reported"] >= max(self._blanked_until, self.parameters.settle_frames)
+        return found.compress(seen & self._unmasked[found["channel"]])
 
     def blank(self) -> None:
-        """A pulse hides no chosen spike."""
+        self._blanked_until = self._frame - self._dropped + self.parameters.blanking_frames
 
     def checkpoint(self) -> None:
         self._checkpoint = self._frame, self._dropped

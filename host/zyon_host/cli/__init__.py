@@ -1,10 +1,12 @@
 """The `zyon` command. Each command's module is imported only when it runs."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
 from zyon.errors import exit_status
+from zyon.protocol.names import printable
 from zyon_host.interrupts import holding_interrupts
 
 
@@ -18,4 +20,5 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = import_module(f"{__name__}.commands.{arguments.command}")
         command.execute(arguments)
 
+    warnings.formatwarning = lambda message, *_, **__: f"zyon: warning: {printable(str(message))}\n"
     return exit_status("zyon", work)

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from zyon.errors import BadInput
 from zyon_host.cli.flags.common import flat_layout
@@ -51,3 +51,12 @@ def connect_for(plan: RunPlan, arguments: argparse.Namespace, **options: Any) ->
     if is_simulated(arguments):
         return plan.connect(source=arguments.source, seed=arguments.seed, **options)
     return plan.connect(arguments.board, **options)
+
+
+def field_choice(arguments: argparse.Namespace) -> list[int] | bool | None:
+    """As Board.run takes it. With no recording, nothing would read the band."""
+    if arguments.command == "run" and not arguments.output:
+        if arguments.field:
+            raise BadInput("--field chooses what goes into the recording; give -o FOLDER too")
+        return False
+    return cast(list[int] | bool | None, arguments.field)

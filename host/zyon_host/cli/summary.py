@@ -9,7 +9,7 @@ from typing import Any
 
 from zyon.protocol.blocks import Block
 from zyon.protocol.messages import Description, RecordingStatus, RoutineInfo, RunStatus
-from zyon_host.cli.terminal import array_words, late_words, recording_words
+from zyon_host.cli.terminal import array_words, blind_words, late_words, recording_words
 from zyon_host.experiments import Reports
 from zyon_host.experiments.collecting import Collector
 from zyon_host.words import counted
@@ -42,6 +42,8 @@ class Summary:
         self._collector = Collector(board.profile, routine) if collect else None
         self.frames = self.spikes = self.lost_frames = self.late_frames = 0
         self.worst_late_us = 0.0
+        self.blind_frames = self.masked_channels = 0
+        self.warnings: Sequence[str] = ()
         self.log_lines = 0
         self.fault: str | None = None
         self.interrupted = False
@@ -119,7 +121,7 @@ class Summary:
         self._elapsed_s = elapsed_s
         if status:
             self.lost_frames, self.late_frames = status.lost_frames, status.late_frames
-            self.worst_late_us = status.worst_late_us
+            self.worst_late_us, self.blind_frames = status.worst_late_us, status.blind_frames
             self._on_board, self._stopped_by = status.recording, status.stopped_by
 
     def as_json(self) -> dict[str, Any]:
@@ -135,6 +137,9 @@ class Summary:
             "lost_frames": self.lost_frames,
             "late_frames": self.late_frames,
             "worst_late_us": self.worst_late_us,
+            "blind_frames": self.blind_frames,
+            "masked_channels": self.masked_channels,
+            "warnings": list(self.warnings),
             "gaps": dict(self._losses),
             "fault": self.fault,
             "interrupted": self.interrupted,
@@ -151,7 +156,9 @@ class Summary:
     def as_rows(self, with_results: bool = True) -> dict[str, str]:
         profile = self._board.profile
         signal_s = self.frames / profile.rate_hz
-        rate_hz = self.spikes / profile.channels / signal_s if signal_s else 0
+        seen_s = (self.frames - self.blind_frames) / profile.rate_hz
+        unmasked = profile.channels - self.masked_channels
+        rate_hz = self.spikes / unmasked / seen_s if seen_s > 0 and unmasked else 0
         rows = {
             "run": f"{self._routine.name} on the {self._board.platform}, {array_words(profile)}",
             "frames": f"{self.frames}: {signal_s:.2f} s in {self._elapsed_s:.2f} s, "
@@ -163,6 +170,10 @@ class Summary:
             "lost, late": f"{counted(self.lost_frames, 'frame')} lost, "
             + late_words(self.late_frames, self.worst_late_us),
         }
+        if self.blind_frames:
+            rows["blind"] = blind_words(self.blind_frames, self.frames)
+        if self.masked_channels:
+            rows["masked"] = counted(self.masked_channels, "channel")
         for number, swap in enumerate(self._swaps, 1):
             rows[f"swap {number}"] = (
                 "to {routine} from frame {frame}; no routine saw the {unseen_frames} before it"

@@ -3,11 +3,11 @@
 import signal
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from tqdm import tqdm
 
@@ -15,6 +15,9 @@ from zyon.abi.profile import ArrayProfile
 from zyon.protocol.messages import RecordingStatus, RoutineInfo
 from zyon.protocol.names import printable
 from zyon_host.words import counted
+
+if TYPE_CHECKING:
+    from zyon_host.client import Board
 
 # Ctrl-C, a polite kill and a closed terminal; but not one that nohup has turned off.
 ENDING_SIGNALS = [
@@ -25,9 +28,38 @@ ENDING_SIGNALS = [
 ]
 
 
+def warn(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        tqdm.write(plain(f"zyon: warning: {sentence}"), file=sys.stderr)
+
+
 def warn_of(source: Mapping[str, Any]) -> None:
-    if source.get("warning"):
-        print(f"zyon: warning: {source['warning']}", file=sys.stderr)
+    warn(filter(None, [source.get("warning")]))
+
+
+class EarlyWarnings:
+    """Tells of each fault of the signal as it is found, and at the end of how it stood then."""
+
+    def __init__(self) -> None:
+        self._told: dict[str, str] = {}
+
+    def follow(self, board: "Board", end_frame: int) -> None:
+        # Before that, one pulse's blanking would be a large share of the run.
+        if end_frame >= board.profile.frames(1):
+            self.tell(board.run_warnings())
+
+    def tell(self, sentences: Iterable[str], again: bool = False) -> None:
+        for sentence in sentences:
+            # Its figures and channels change as the run goes on, and its remedy does not.
+            remedy = sentence.rpartition("; ")[2]
+            if remedy not in self._told or (again and self._told[remedy] != sentence):
+                self._told[remedy] = sentence
+                warn([sentence])
+
+
+def blind_words(blind_frames: int, frames: int) -> str:
+    share = blind_frames / max(frames, 1)
+    return f"{counted(blind_frames, 'frame')} blanked, {share:.1%} of the time"
 
 
 @contextmanager

@@ -28,9 +28,9 @@ from zyon_host.client.inputs import (
 )
 from zyon_host.client.sample_fetcher import SampleFetcher, projected_image
 from zyon_host.client.session import Session
-from zyon_host.client.signals import Wanted
 from zyon_host.client.simulator import SimulatorProcess
 from zyon_host.client.stream import CPU1_PATIENCE_S, Stream, Timeouts
+from zyon_host.client.wanted import NO_FIELD, Wanted
 from zyon_host.link.connection import NoAnswer, Progress
 
 if TYPE_CHECKING:
@@ -119,6 +119,10 @@ class Board(Session):
         """That run's routines so far. A block's `swaps` are indices into this."""
         return tuple(self._stream.routines) if self._stream else ()
 
+    def run_warnings(self, since_frame: int = 0) -> tuple[str, ...]:
+        """What `watch` has found wrong with that run's signal, each with its remedy."""
+        return self._stream.warnings(since_frame) if self._stream else ()
+
     @property
     def bookmark(self) -> str | None:
         """The position after that run's latest block, for `follow` in this process or another."""
@@ -134,7 +138,7 @@ class Board(Session):
                 self._stream.close()
 
     def configure(self, config: ConfigLike | None = None) -> messages.Status:
-        """Sets filter and detector for the runs to come. Sections left out are the board's own."""
+        """Sets filter, detector and field for the runs to come. Those left out are the board's."""
         request = messages.Configure(config_sections(config))
         status = self._ask("configure", request, messages.Status)
         self._chain_crc = chain_crc(status.config)
@@ -203,6 +207,23 @@ class Board(Session):
             channels, first_frame, frames
         )
 
+    def field(
+        self, channels: ArrayLike | None, first_frame: int | None = None, frames: int | None = None
+    ) -> Samples:
+        """As `samples`, of the field band."""
+        run = self._ask("follow", messages.Follow(past_s=0), messages.Joined).run
+        if not run.field_step_frames:
+            raise BadInput(NO_FIELD)
+        fetcher = SampleFetcher(self._exchange, self.description, run.id, run.field_step_frames)
+        return fetcher.samples(channels, first_frame, frames)
+
+    def signal_warnings(self) -> tuple[str, ...]:
+        """What is wrong with the last few seconds of the latest run, each with its remedy."""
+        from zyon_host.client.watching import present_warnings
+
+        run = self.status().run
+        return tuple(present_warnings(self._exchange, self.description, run)) if run else ()
+
     def levels(self) -> Levels:
         """Each channel's noise and threshold, worked out from the newest samples and spikes."""
         from zyon_host.client.levels import read_levels
@@ -229,15 +250,20 @@ class Board(Session):
         waveforms: bool = False,
         snapshot_s: float | None = None,
         levels: bool = False,
+        field: ArrayLike | bool | None = None,
+        watch: bool = False,
     ) -> Blocks:
         """Starts when the loop over it does, and stops when that loop is left.
 
         With no `seconds`, it goes on until `stop`, zyon_finish(), or the end of a recorded source.
         `if_lost` is what the board does once this process has been silent for `grace_s`.
         Blocks bring the samples of `channels`, and `waveforms`. A recording can end with
-        `snapshot_s` of the whole array, and with its `levels`.
+        `snapshot_s` of the whole array, and with its `levels`. If the run has a field band, blocks
+        bring up to 256 channels of it; `field` is other channels, True for all, or False for none.
+        `watch` looks for faults of the signal, for `run_warnings` and the recording.
         """
-        asked = Wanted.checked(self.description, record, channels, waveforms, snapshot_s, levels)
+        more = channels, waveforms, snapshot_s, levels, field, watch
+        asked = Wanted.checked(self.description, record, *more)
         wanted = self._checked(asked, joins=False)
         if if_lost is None and self._simulator:
             # It ends with this process anyway, and should outlast Ctrl-Z.
@@ -264,6 +290,8 @@ class Board(Session):
         waveforms: bool = False,
         snapshot_s: float | None = None,
         levels: bool = False,
+        field: ArrayLike | bool | None = None,
+        watch: bool = False,
     ) -> Blocks:
         """The blocks of the board's latest run, whoever began it. Leaving the loop stops nothing.
 
@@ -276,7 +304,8 @@ class Board(Session):
             request = messages.Follow(run, cursor=cursor)
         else:
             raise BadInput("past_s and bookmark each say where to begin; give one of them")
-        asked = Wanted.checked(self.description, record, channels, waveforms, snapshot_s, levels)
+        more = channels, waveforms, snapshot_s, levels, field, watch
+        asked = Wanted.checked(self.description, record, *more)
         wanted = self._checked(asked, joins=True)
         folder = None if record is None else Path(record)
         return Blocks(self, self._follow(request, folder, wanted))
@@ -327,7 +356,7 @@ class Board(Session):
                 self._stream.writer.add_sent(name, array)
 
     def _checked(self, wanted: Wanted, joins: bool) -> Wanted:
-        if wanted.snapshot_s or wanted.waveforms:
+        if wanted.snapshot_s or wanted.waveforms or wanted.field_channels is not None:
             wanted.check_against(self.description, self.status(), joins)
         return wanted
 
@@ -363,6 +392,7 @@ class Board(Session):
     def _stream_of(
         self, joined: messages.Joined, folder: Path | None, wanted: Wanted, own: bool
     ) -> Generator[Block, None, None]:
+        wanted = wanted.for_run(self.description, joined.run)
         stream = self._stream = Stream(
             self._connection, joined, self._timeouts, self._sources, own, self.description, wanted
         )
@@ -371,7 +401,7 @@ class Board(Session):
                 from zyon.recording import RecordingWriter
 
                 source = self._sources.get(joined.run.routine.id)
-                signals = wanted.signals(self.profile.rate_hz)
+                signals = wanted.signals(self.profile.rate_hz, joined.run)
                 stream.record(
                     RecordingWriter(folder, self.description, joined.run, source, signals)
                 )

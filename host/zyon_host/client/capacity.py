@@ -22,17 +22,29 @@ class Capacity:
     def of(cls, board: Description) -> "Capacity":
         return cls(board.profile.channels, board.profile.rate_hz, board.stream_mb_per_s * 1e6)
 
-    def spare_bytes_per_s(self, channels: int) -> float:
+    def spare_bytes_per_s(self, channels: float) -> float:
         return self.bytes_per_s * STEADY_SHARE - self._flow(channels)
 
-    def check_stream(self, channels: int) -> None:
+    def check_stream(self, channels: float) -> None:
         if self.spare_bytes_per_s(channels) < 0:
             raise BadInput(
                 f"{self._sum(channels)}, but {self._allowance()}; choose at most "
                 f"{int(self.spare_bytes_per_s(0) / self._flow(1))} channels, or take a snapshot"
             )
 
-    def check_waveforms(self, channels: int, spikes_hz: float, frames: int) -> None:
+    def most_field_channels(self, sample_channels: int, step_frames: int) -> int:
+        return int(self.spare_bytes_per_s(sample_channels) / self._flow(1) * step_frames)
+
+    def check_field(self, channels: int, sample_channels: int, step_frames: int) -> None:
+        if channels > (most := self.most_field_channels(sample_channels, step_frames)):
+            beside = f", beside {self._sum(sample_channels)}" if sample_channels else ""
+            raise BadInput(
+                f"the field band of {channels} channels is "
+                f"{self._flow(channels / step_frames) / 1e6:.4g} MB/s{beside}, but "
+                f"{self._allowance()}; choose at most {most} channels, or lower field.rate_hz"
+            )
+
+    def check_waveforms(self, channels: float, spikes_hz: float, frames: int) -> None:
         needed = spikes_hz * frames * SAMPLE_BYTES
         if needed > self.spare_bytes_per_s(channels):
             beside = f" Beside them, {self._sum(channels)}." if channels else ""
@@ -45,7 +57,7 @@ class Capacity:
     def snapshot_takes_s(self, seconds: float) -> float:
         return seconds * self._flow(self.channels) / self.bytes_per_s
 
-    def frames_in_time(self, channels: int, ring_frames: int) -> int:
+    def frames_in_time(self, channels: float, ring_frames: int) -> int:
         """How many of the newest frames can be copied out before a run overwrites them."""
         return int(ring_frames * min(self.bytes_per_s * STEADY_SHARE / self._flow(channels), 1))
 
@@ -74,11 +86,11 @@ class Capacity:
     def _down(self, frames: int) -> str:
         return f"{int(frames / self.rate_hz * 1000) / 1000:g}"
 
-    def _flow(self, channels: int) -> float:
+    def _flow(self, channels: float) -> float:
         return channels * self.rate_hz * SAMPLE_BYTES
 
-    def _sum(self, channels: int) -> str:
+    def _sum(self, channels: float) -> str:
         return (
-            f"{channels} channels x {self.rate_hz:g} Hz x {SAMPLE_BYTES} bytes = "
+            f"{channels:g} channels x {self.rate_hz:g} Hz x {SAMPLE_BYTES} bytes = "
             f"{self._flow(channels) / 1e6:.4g} MB/s"
         )

@@ -11,10 +11,10 @@ from zyon.abi.chain_registers import ALPHA_FRACTION_BITS, MASKED, NO_SAMPLE, Det
 from zyon.abi.memory import SAMPLE_BYTES
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.records import SPIKE
+from zyon.dsp import thresholds as rule
 from zyon.dsp.parameters import MEDIAN_PER_SIGMA, ChainParameters, derive_parameters
 from zyon.dsp.reference import DETECTION
 from zyon.dsp.settings import ChainSettings
-from zyon.dsp.thresholds import ALPHA_FALL, ALPHA_RISE, FADE_EPOCHS
 from zyon.errors import ZyonError
 from zyon.protocol import messages, wire
 from zyon.protocol.blocks import spike_frames
@@ -25,9 +25,8 @@ Singles = NDArray[np.float32]
 
 MOST_SAMPLE_BYTES = MOST_SPIKE_BYTES = 2 << 20
 LEAST_FRAMES = 32
-# An α forgets a spike in about 2 s.
+# An α forgets a spike in about 1 s.
 SPIKES_S = 4.0
-_FADE = 1 / 32
 
 
 class TooFewFrames(ZyonError):
@@ -52,18 +51,20 @@ def read_levels(ask: Ask, fetcher: SampleFetcher, profile: ArrayProfile) -> Leve
             "run; ask again while a run is going"
         )
     adapts = chain.alpha_lowest < chain.alpha_highest
-    spikes = _recent_spikes(ask, joined, profile.rate_hz) if adapts else np.empty(0, DETECTION)
+    spikes = recent_spikes(ask, joined, profile.rate_hz)[1] if adapts else np.empty(0, DETECTION)
     noise, threshold = estimate(counts, spikes, held.end_frame, chain)
     scale = np.float32(abs(joined.run.uv_per_filtered_count))
     estimated = chain.detector != Detector.STATIC
     return Levels(noise * scale, threshold * scale, estimated, held.end_frame)
 
 
-def _recent_spikes(ask: Ask, now: messages.Joined, rate_hz: float) -> Records:
+def recent_spikes(ask: Ask, now: messages.Joined, rate_hz: float) -> tuple[int, Records]:
+    """The frame from which they are, and the spikes."""
     run, end, pieces = now.run.id, now.cursor, [np.empty(0, DETECTION)]
     bytes_per_s = end.spikes / max(end.frames, 1) * rate_hz * SPIKE.size_bytes
     past_s = min(SPIKES_S, MOST_SPIKE_BYTES / max(bytes_per_s, 1))
     cursor = ask("follow", messages.Follow(run, past_s), messages.Joined)[0].cursor
+    first_frame = cursor.frames
     while cursor.batches < end.batches:
         delivery, parts = ask("read", messages.Read(run, cursor, peek=True), messages.Delivery)
         batch = wire.batch_from_parts(cursor.frames, delivery.cursor.frames, parts)
@@ -72,7 +73,7 @@ def _recent_spikes(ask: Ask, now: messages.Joined, rate_hz: float) -> Records:
         spikes["channel"], spikes["amplitude"] = batch.spikes["channel"], batch.spikes["amplitude"]
         pieces.append(spikes)
         cursor = delivery.cursor
-    return np.concatenate(pieces)
+    return first_frame, np.concatenate(pieces)
 
 
 def estimate(
@@ -86,6 +87,8 @@ def estimate(
     if chain.detector != Detector.STATIC:
         if chain.detector == Detector.WINDOW:
             level = np.sqrt(np.mean(sizes**2, axis=1))
+        elif chain.heeds_tail:
+            level = level * _raised_by_tail(sizes, level)
         unit = level / 2**ALPHA_FRACTION_BITS
         alphas = _alphas(spikes[spikes["frame"] < end_frame], end_frame, unit, chain)
         signs = [bool(chain.sign & sign) for sign in (Sign.NEGATIVE, Sign.POSITIVE)]
@@ -94,6 +97,13 @@ def estimate(
         threshold[sizes.max(axis=1) <= table >> 2] = np.nan
     noise[table == MASKED] = threshold[table == MASKED] = np.nan
     return noise.astype(np.float32), threshold.astype(np.float32)
+
+
+def _raised_by_tail(sizes: Singles, level: Singles) -> Singles:
+    """The factor that the detector's sum comes to, if the share in the tail stays as it is."""
+    in_tail = np.mean(sizes > 2.5 * level[:, None], axis=1) * 2**rule.SHARE_BITS
+    tail = ((in_tail - rule.NORMAL_TAIL) * 2**rule.TAIL_SHIFT).clip(0, rule.MOST_TAIL)
+    return np.asarray(1 + tail / 2**rule.TAIL_FRACTION_BITS, np.float32)
 
 
 def _alphas(spikes: Records, end_frame: int, unit: Singles, chain: ChainParameters) -> Singles:
@@ -118,8 +128,8 @@ def _alphas(spikes: Records, end_frame: int, unit: Singles, chain: ChainParamete
         if start < stop:
             alpha = flat[indices[start:stop]]
             rises = sizes[start:stop] > alpha + chain.alpha_margin
-            moved = alpha + np.where(rises, ALPHA_RISE, -ALPHA_FALL)
+            moved = alpha + np.where(rises, chain.alpha_rise, -chain.alpha_fall)
             flat[indices[start:stop]] = moved.clip(chain.alpha_lowest, chain.alpha_highest)
-        if epoch % FADE_EPOCHS == 0:
-            flat += (chain.alpha_quiet - flat) * _FADE
+        if epoch % rule.FADE_EPOCHS == 0:
+            flat += (chain.alpha_quiet - flat) / (1 << chain.fade_shift)
     return alphas

@@ -54,7 +54,7 @@ class RunPlan:
             board.send_image(min(unknown), None)  # The board refuses, while nothing has changed.
         before = None if board is self._own_simulator else board.status().config
         if before:
-            board.configure(self.config)
+            board.configure(self.config if "field" in before else self._without_field())
         try:
             check()
             self.loaded = board.upload(self.routine, **self.parameters)
@@ -66,6 +66,13 @@ class RunPlan:
         for image in stored:
             board.send_image(image, self.images.get(image))
         return self.loaded
+
+    def _without_field(self) -> dict[str, Any]:
+        """For a board of the first release, whose one filter must then pass the potentials."""
+        if not (self.experiment and self.experiment.config.get("field")):
+            return self.config
+        others = {name: section for name, section in self.config.items() if name != "field"}
+        return {"filter": {"kind": "lowpass", "high_hz": 450}, "detector": {"alpha": 20}, **others}
 
     def run(
         self,

@@ -58,13 +58,17 @@ def _whole(name: str, value: object) -> int:
 class SampleFetcher:
     """Fetches one run's samples from the board. `held` is what the board last said it has."""
 
-    def __init__(self, ask: Ask, board: messages.Description, run: str | None = None) -> None:
+    def __init__(
+        self, ask: Ask, board: messages.Description, run: str | None = None, field_step: int = 0
+    ) -> None:
+        """Given the run's `field_step`, it fetches the field band in their place."""
+        self.step, self._command = field_step or 1, "field" if field_step else "samples"
         self.capacity = Capacity.of(board)
         self._ask = ask
-        self.held = ask("samples", messages.ReadSamples(run), messages.Held)[0]
+        self.held = ask(self._command, messages.ReadSamples(run), messages.Held)[0]
 
     def refresh(self) -> messages.Held:
-        self.held = self._ask("samples", messages.ReadSamples(self.held.run), messages.Held)[0]
+        self.held = self._ask(self._command, messages.ReadSamples(self.held.run), messages.Held)[0]
         return self.held
 
     def samples(
@@ -76,16 +80,20 @@ class SampleFetcher:
         most = held.end_frame - held.oldest_frame
         if held.running:
             # The same on a simulator that could wait, as on a board that cannot.
-            most = self.capacity.frames_in_time(len(chosen), held.ring_frames)
+            most = self.capacity.frames_in_time(len(chosen) / self.step, held.ring_frames)
         if first_frame is None:
             frames = frames or round(NEWEST_S * self.capacity.rate_hz)
             first, end = held.end_frame - min(frames, most), held.end_frame
         else:
             first = _whole("first_frame", first_frame)
             end = min(held.end_frame, held.end_frame if frames is None else first + frames)
-        first = max(first, held.oldest_frame)
-        first, counts = self.rows(chosen, first, min(end, first + most))
-        return Samples(first, chosen, counts, held.uv_per_count)
+        first = self.next_row(max(first, held.oldest_frame))
+        first, counts = self.rows(chosen, first, min(end, first + most), self.step)
+        return Samples(first, chosen, counts, held.uv_per_count, self.step)
+
+    def next_row(self, frame: int) -> int:
+        """The first frame from this one on that has samples."""
+        return frame + -frame % self.step
 
     def rows(self, channels: Channels, first: int, end: int, step: int = 1) -> tuple[int, Counts]:
         """From the first frame that could be had, to the last. Any lost between are NO_SAMPLE."""
@@ -95,7 +103,7 @@ class SampleFetcher:
         pieces: list[tuple[int, Counts]] = []
         while first < end:
             request = messages.ReadSamples(self.held.run, first, end - first, step)
-            self.held, (data, *_) = self._ask("samples", request, messages.Held, parts)
+            self.held, (data, *_) = self._ask(self._command, request, messages.Held, parts)
             if self.held.rows:
                 counts = np.frombuffer(data, "<i2").reshape(self.held.rows, -1)
                 pieces.append((self.held.first_frame, counts[:, channels] if whole else counts))

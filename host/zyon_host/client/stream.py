@@ -13,13 +13,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from zyon.errors import ZyonError
 from zyon.protocol import cursors, messages, wire
 from zyon.protocol.blocks import Block, decode_batch
-from zyon_host.client.signals import SignalReader, Wanted
+from zyon_host.client.signals import SignalReader
+from zyon_host.client.wanted import Wanted
 from zyon_host.interrupts import holding_interrupts
 from zyon_host.link.connection import Connection, NoAnswer
 from zyon_host.link.handshake import KeyRefused
 
 if TYPE_CHECKING:
     from zyon.recording import RecordingWriter
+    from zyon_host.client.watching import RunWatch
 
 T = TypeVar("T")
 
@@ -63,6 +65,11 @@ class Stream:
         self.ended = False
         self._connection, self._timeouts, self._sources = connection, timeouts, sources
         self._signals = SignalReader(self._ask, board, self.info, wanted)
+        self.watch: RunWatch | None = None
+        if wanted.watch:
+            from zyon_host.client import watching
+
+            self.watch = watching.RunWatch(self._ask, board, self.info, self.cursor.frames)
         self._lost_frames = 0
         self._board_failure: str | None = None  # As a recording gives it.
         self._reader = os.getpid(), threading.current_thread()
@@ -78,6 +85,8 @@ class Stream:
                 batch = wire.batch_from_parts(self.cursor.frames, delivery.cursor.frames, parts)
                 block = decode_batch(batch, self.info, [*self.routines[1:], *delivery.routines])
                 block = block if batch.is_empty else self._signals.fill(block)
+                if self.watch:
+                    self.watch.add(block, delivery.last)
             except ZyonError as error:
                 self._board_failure = KEY_REFUSED if isinstance(error, KeyRefused) else BOARD_LOST
                 kept = "; the recording holds the run up to there" if self.writer else ""
@@ -88,6 +97,10 @@ class Stream:
                 self._accept(delivery, block)
             if not batch.is_empty:
                 yield block
+
+    def warnings(self, since_frame: int = 0) -> tuple[str, ...]:
+        blind_frames = self.status.blind_frames if self.status else 0
+        return tuple(self.watch.warnings(blind_frames, since_frame)) if self.watch else ()
 
     def record(self, writer: "RecordingWriter") -> None:
         self.writer = writer
@@ -101,6 +114,8 @@ class Stream:
         try:
             if self.own and not self.ended:
                 self._stop()
+            if self.writer:
+                self.writer.add_warnings(self.warnings())
             if self.writer and not self._board_failure:
                 self._signals.conclude(self.writer)
         finally:

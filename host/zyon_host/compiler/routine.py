@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +27,10 @@ _SAFETY_FLAGS = (
     *("-mllvm", "-enable-tail-merge=false"),
 )
 _LINK_FLAGS = ("-Wl,-T,routine.ld", *firmware.LINK_FLAGS)
+MOST_COMPILER_MB, MOST_COMPILER_S = 512, 60
+_OUT_OF_MEMORY = re.compile(
+    r"(?m)^(LLVM ERROR: out of memory|.*std::bad_alloc$|error: OutOfMemory)"
+)
 _COPY = ".zyon-copy.c"
 _CALLBACKS = ("zyon_on_start", "zyon_on_frame", "zyon_on_stop")
 _INSTEAD = {
@@ -72,9 +78,27 @@ def _compile(source: RoutineSource, folder: Path, strict: bool) -> str:
         *("-gdwarf-4", "-iquote", source.path.resolve().parent, "-c", _COPY, "-o", "routine.o"),
     ]
     try:
-        return toolchain.run_compiler(command, folder)
+        return toolchain.run_compiler(_capped(command), folder, True, MOST_COMPILER_S)
+    except subprocess.TimeoutExpired:
+        raise _too_much(source, f"{MOST_COMPILER_S} s") from None
     except toolchain.CompilerRefused as error:
+        if _OUT_OF_MEMORY.search(str(error)):
+            raise _too_much(source, f"{MOST_COMPILER_MB} MB") from None
         raise BadInput(f"{source.label} does not compile:\n{error}") from None
+
+
+def _capped(command: list[str | Path]) -> list[str | Path]:
+    """Only Linux holds a process to its memory. The time is for children that outlive a kill."""
+    limits = f"ulimit -d {MOST_COMPILER_MB << 10} 2>&-; ulimit -t {2 * MOST_COMPILER_S} 2>&-"
+    shell = ["/bin/sh", "-c", f'{limits}; exec "$@"', "sh"]
+    return [*shell, *command] if sys.platform == "linux" else command
+
+
+def _too_much(source: RoutineSource, limit: str) -> BadInput:
+    return BadInput(
+        f"{source.label} takes the compiler more than {limit}; the usual cause is a large array "
+        "with initial values, so leave those out and fill it in zyon_on_start"
+    )
 
 
 def _link(source: RoutineSource, folder: Path, partition: Region) -> bytes:
@@ -92,7 +116,7 @@ def _link(source: RoutineSource, folder: Path, partition: Region) -> bytes:
     )
     command = [*firmware.compiler(), "routine.o", *prebuilt.objects(), *_LINK_FLAGS]
     try:
-        toolchain.run_compiler([*command, "-o", "out.elf"], folder)
+        toolchain.run_compiler([*command, "-o", "out.elf"], folder, scratch=True)
     except toolchain.CompilerRefused as error:
         raise BadInput(f"{source.label} {_explain(str(error), used, partition)}") from None
     return (folder / "out.elf").read_bytes()

@@ -14,8 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SOURCE = "slice"
-# Offsets pass this filter, and a detector at its usual threshold would take some for spikes.
-CONFIG: dict[str, Any] = {"filter": {"kind": "lowpass", "high_hz": 400}, "detector": {"alpha": 20}}
+CONFIG: dict[str, Any] = {"field": {"high_hz": 400}}
 SECONDS: float | None = None
 
 # As ltp.c and sweep.h have them.

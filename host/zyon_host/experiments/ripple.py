@@ -12,8 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SOURCE = "slice"
-# Offsets pass this filter, and a detector at its usual threshold would take some for spikes.
-CONFIG: dict[str, Any] = {"filter": {"kind": "lowpass", "high_hz": 450}, "detector": {"alpha": 20}}
+CONFIG: dict[str, Any] = {"field": True}
 SECONDS: float | None = 90.0
 
 MOST_TRACES = 8

@@ -14,6 +14,7 @@ from zyon.errors import BadInput
 from zyon.protocol.samples import Samples
 from zyon.protocol.series import SERIES
 from zyon.recording import Recording
+from zyon_host.client.signal_watch import blind_warnings
 from zyon_host.mapped import in_pieces, map_of
 from zyon_host.offline.checked import CheckedRecording, RecordingLike
 
@@ -52,6 +53,8 @@ class Contents(CheckedRecording):
             warn(f"{folder} was cut short, since {why}; it is used as far as it got")
         if self.lost_frames:
             warn(f"{folder} lacks the spikes of {self.lost_frames} frames, which is not silence")
+        for sentence in blind_warnings(self.blind_frames, self.end_frame):
+            warn(f"in {folder}, {sentence}")
 
     @property
     def annotations(self) -> dict[str, Any]:
@@ -61,6 +64,7 @@ class Contents(CheckedRecording):
             "rate_hz": self.profile.rate_hz,
             "frames": self.end_frame,
             "lost_frames": self.lost_frames,
+            "blind_frames": self.blind_frames,
             "cut_short": self.recording.why_cut_short or False,
         }
 

@@ -112,11 +112,13 @@ def _text_of(path: Path) -> str:
 
 def _notes(contents: Contents) -> str:
     recording, outcome = contents.recording, contents.recording.outcome
-    why, lost = recording.why_cut_short, contents.lost_frames
+    why, lost, blind = recording.why_cut_short, contents.lost_frames, contents.blind_frames
     notes = [
         f"The recording was cut short, since {why}." if why else "The recording is complete.",
         f"It has {contents.end_frame} frames at {contents.profile.rate_hz:.10g} Hz.",
         f"The spikes of {lost} frames were lost; see invalid_times." if lost else "",
+        f"The detector was blind in {blind} frames; see invalid_times." if blind else "",
+        *(f"Warning: {sentence}." for sentence in recording.warnings),
         f"The run ended with a fault: {outcome.fault}" if outcome and outcome.fault else "",
         f"Spikes: {UNSORTED}" if len(contents.spikes) else "It has no spikes.",
     ]
@@ -138,11 +140,10 @@ def _image_ends(contents: Contents, frames: Integers) -> Integers:
 
 def _add_intervals(file: Any, contents: Contents) -> None:
     rate_hz, stimuli = contents.profile.rate_hz, contents.recording.stimuli
-    first_s, end_s = contents.lost_spans.T / rate_hz
+    first_s, end_s = contents.unseen_spans.T / rate_hz
     if len(first_s):
-        lost = _of_columns(
-            "invalid_times", "Spikes were lost.", start_time=first_s, stop_time=end_s
-        )
+        why = "Spikes were lost, or the detector was blanked; zyon/gaps and zyon/blind say which."
+        lost = _of_columns("invalid_times", why, start_time=first_s, stop_time=end_s)
         file.invalid_times = dynamic_table(lost, kind=TimeIntervals)
     for kind, fields in (("pulse", ("line", "width_us")), ("image", ("rgb", "image"))):
         chosen = np.flatnonzero(stimuli["kind"] == kind)

@@ -1,12 +1,13 @@
 """A recording's electrodes, spikes, waveforms and samples in NWB."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from hdmf.common import DynamicTableRegion, VectorData, VectorIndex
 from numpy.typing import NDArray
-from pynwb.ecephys import ElectricalSeries, ElectrodesTable, FilteredEphys
+from pynwb.ecephys import LFP, ElectricalSeries, ElectrodesTable, FilteredEphys
 from pynwb.misc import Units
 
 from zyon.abi.chain_registers import NO_SAMPLE
@@ -89,7 +90,7 @@ def add_units(file: Any, contents: Contents, scratch: Path) -> None:
     columns += _ragged(_region(file, fired), one_each)
     if 0 < (rows := len(fired) * len(observed_s)) <= MOST_INTERVALS:
         repeated = streamed(rows, lambda a, b: observed_s[np.arange(a, b) % len(observed_s)])
-        observed = _column("obs_intervals", "When no spike was lost, in seconds.", repeated)
+        observed = _column("obs_intervals", "When spikes could be seen, in seconds.", repeated)
         columns += _ragged(observed, one_each * len(observed_s))
     if has_waveforms := len(contents.recording.waveforms) > 0:
         meaning = f"In volts, with the peak at index {contents.recording.waveform_peak_index}."
@@ -105,7 +106,9 @@ def add_units(file: Any, contents: Contents, scratch: Path) -> None:
     )
 
 
-def _series(file: Any, contents: Contents, name: str, samples: Samples, part: slice) -> Any:
+def _series(
+    file: Any, contents: Contents, name: str, samples: Samples, part: slice, section: str
+) -> Any:
     def counts(start: int, stop: int) -> NDArray[np.int16]:
         stored = copied(samples.counts[start:stop, part])
         stored[stored == NO_SAMPLE] = 0
@@ -120,8 +123,8 @@ def _series(file: Any, contents: Contents, name: str, samples: Samples, part: sl
         conversion=samples.uv_per_count * 1e-6,
         resolution=samples.uv_per_count * 1e-6,
         starting_time=samples.first_frame / rate_hz,
-        rate=rate_hz,
-        filtering=f"Zyon's FIR, its delay taken out: {contents.recording.run.config.get('filter')}",
+        rate=rate_hz / samples.step_frames,
+        filtering=f"Zyon's FIR, its delay taken out: {contents.recording.run.config.get(section)}",
     )
 
 
@@ -129,16 +132,25 @@ def add_samples(file: Any, contents: Contents) -> None:
     recording, waveforms = contents.recording, tables.waveforms(contents)
     named = {f"snapshot_{n}": samples_of(recording, n) for n in range(len(recording.snapshots))}
     held = {name: of for name, of in {"samples": samples_of(recording), **named}.items() if of}
-    if not held and not waveforms.rows:
+    field = recording.field if recording.field and recording.field.counts.size else None
+    if not held and not waveforms.rows and not field:
         return
-    module = file.create_processing_module("ecephys", "The signal after Zyon's filter.")
+    module = file.create_processing_module("ecephys", "The signal after Zyon's filters.")
     if waveforms.rows:
         module.add(dynamic_table(waveforms))
-    if held:
-        module.add(filtered := FilteredEphys())
-    for name, samples in held.items():
+    for kind, section, bands in ((FilteredEphys, "filter", held), (LFP, "field", {"field": field})):
+        if any(bands.values()):
+            module.add(container := kind())
+            _add_series(file, contents, container, bands, section)
+
+
+def _add_series(
+    file: Any, contents: Contents, container: Any, bands: Mapping[str, Any], section: str
+) -> None:
+    for name, samples in bands.items():
         # nwbinspector takes a series with more channels than frames to be transposed.
         parts = list(pieces(len(samples.channels), len(samples.counts)))
         for number, part in enumerate(parts):
             own_name = name if len(parts) == 1 else f"{name}_part_{number}"
-            filtered.add_electrical_series(_series(file, contents, own_name, samples, part))
+            series = _series(file, contents, own_name, samples, part, section)
+            container.add_electrical_series(series)

@@ -146,7 +146,7 @@ def _of_samples(name: str, samples: Samples | None, rate_hz: float) -> Table:
     held = samples or Samples(0, np.empty(0, np.int64), np.empty((0, 0), np.int16), 1)
 
     def columns(start: int, stop: int) -> Columns:
-        frames = held.first_frame + np.arange(start, stop)
+        frames = held.first_frame + np.arange(start, stop) * held.step_frames
         uv = microvolts(copied(held.counts[start:stop]), held.uv_per_count)
         return {"frame": frames, "time_s": frames / rate_hz, "uv": uv}
 
@@ -187,6 +187,7 @@ def all_tables(contents: Contents) -> list[Table]:
         *event_tables(contents),
         waveforms(contents),
         _of_samples("samples", samples_of(recording), rate_hz),
+        _of_samples("field", recording.field, rate_hz),
         *(_of_samples(f"snapshot-{n}", of, rate_hz) for n, of in enumerate(recording.snapshots)),
     ]
 

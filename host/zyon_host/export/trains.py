@@ -41,9 +41,11 @@ def neo_block(contents: Contents) -> Any:
     ]
     for name, label in (("stimuli", "kind"), ("refused", "reason"), ("triggers", "input")):
         segment.events.append(_events(contents, name, label))
-    first_s, last_s = contents.lost_spans.T / rate_hz * quantities.s
-    labels = np.full(len(first_s), "lost")
-    segment.epochs.append(neo.Epoch(first_s, last_s - first_s, labels, name="lost"))
+    for name, spans in (("lost", contents.lost_spans), ("blind", contents.blind_spans)):
+        if len(spans) or name == "lost":
+            first_s, last_s = spans.T / rate_hz * quantities.s
+            labels = np.full(len(first_s), name)
+            segment.epochs.append(neo.Epoch(first_s, last_s - first_s, labels, name=name))
     block = neo.Block(file_origin=str(contents.recording.folder), **contents.annotations)
     block.segments.append(segment)
     return block

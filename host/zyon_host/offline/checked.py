@@ -1,17 +1,19 @@
 """Checks a recording's spikes, and says in which frames they were observed."""
 
 import os
+from collections.abc import Sequence
 
 import numpy as np
 
 from zyon.abi.batch import Records
-from zyon.array_types import Integers
 from zyon.errors import BadInput
+from zyon.protocol.series import Series
 from zyon.recording import Recording, open_recording
+from zyon.spans import Spans, joined
+from zyon_host.client.signal_watch import blind_warnings, masked_warnings
 from zyon_host.mapped import in_pieces
 
 RecordingLike = Recording | str | os.PathLike[str]
-Spans = Integers  # A first frame and an end in each row, apart and in order.
 
 # The kinds of gap in which spikes went unseen.
 SPIKE_LOSSES = ("spikes", "input")
@@ -24,18 +26,30 @@ def joined_frame(recording: Recording) -> int:
     return min(int(before["frames"].max(initial=0)), recording.frames)
 
 
+def spans_in(records: Records, end_frame: int) -> Spans:
+    """Of gaps, or of blind times. They may overlap, and a frame counts only once."""
+    firsts = records["first_frame"]
+    return joined(firsts.clip(0, end_frame), (firsts + records["frames"]).clip(0, end_frame))
+
+
 def spans_of(gaps: Records, kinds: tuple[str, ...], end_frame: int) -> Spans:
-    """Gaps of two kinds may overlap, and a frame is lost only once."""
-    chosen = np.isin(gaps["what"], kinds)
-    firsts = gaps["first_frame"][chosen]
-    spans = np.column_stack([firsts, firsts + gaps["frames"][chosen]]).clip(0, end_frame)
-    spans = spans[spans[:, 1] > spans[:, 0]]
-    if not len(spans):
-        return np.empty((0, 2), np.int64)
-    firsts, ends = spans[np.argsort(spans[:, 0])].T
-    ends = np.maximum.accumulate(ends)
-    apart = firsts[1:] > ends[:-1]
-    return np.column_stack([firsts[np.r_[True, apart]], ends[np.r_[apart, True]]])
+    return spans_in(gaps[np.isin(gaps["what"], kinds)], end_frame)
+
+
+def unseen_spans(series: Series, end_frame: int) -> Spans:
+    lost = spans_of(series.gaps, SPIKE_LOSSES, end_frame)
+    return joined(*np.concatenate([lost, spans_in(series.blind, end_frame)]).T)
+
+
+def signal_faults(recording: Recording) -> Sequence[str]:
+    """Those that its client noted; or, if it watched for none, those that need no watching."""
+    detector = recording.run.config.get("detector")
+    listed = detector.get("masked_channels") if isinstance(detector, dict) else None
+    masked = len(set(map(str, listed))) if isinstance(listed, list) else 0
+    return recording.warnings or (
+        *blind_warnings(int(recording.blind["frames"].sum()), max(recording.frames, 1)),
+        *masked_warnings(masked, recording.profile.channels),
+    )
 
 
 class CheckedRecording:
@@ -49,14 +63,21 @@ class CheckedRecording:
         self.spike_counts = np.zeros(self.profile.channels, np.int64)
         self.end_frame = max(recording.frames, self._count_spikes())
         self.lost_spans = spans_of(recording.gaps, SPIKE_LOSSES, self.end_frame)
+        self.blind_spans = spans_in(recording.blind, self.end_frame)
+        # No spikes in these does not mean that there were none.
+        self.unseen_spans = unseen_spans(recording, self.end_frame)
 
     @property
     def lost_frames(self) -> int:
         return int(np.diff(self.lost_spans).sum())
 
     @property
+    def blind_frames(self) -> int:
+        return int(np.diff(self.blind_spans).sum())
+
+    @property
     def observed_spans(self) -> Spans:
-        spans = np.concatenate([[0], self.lost_spans.ravel(), [self.end_frame]]).reshape(-1, 2)
+        spans = np.concatenate([[0], self.unseen_spans.ravel(), [self.end_frame]]).reshape(-1, 2)
         return np.asarray(spans[spans[:, 1] > spans[:, 0]], np.int64)
 
     def _count_spikes(self) -> int:

@@ -8,33 +8,76 @@ from numpy.typing import NDArray
 
 from zyon.abi.batch import Records
 from zyon.abi.chain_registers import FULL_SCALE
+from zyon.array_types import Frames
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.reference import Detections
 from zyon.sim.chain import NativeChain
 from zyon.source import Source
+from zyon_host.client.signal_watch import LOOK_ROWS, SignalWatch, look_step
 
 # Large enough to spread Python's cost, small enough to stay in the cache from read to filter.
 BLOCK_SAMPLES = 1 << 19
 BATCH_SPIKES = 1 << 16
+# Keeping filtered samples slows the chain, so a large array gets fewer looks.
+MOST_LOOKS, MOST_LOOKED_SAMPLES = 100, 1 << 25
+
+
+class _Looks:
+    """Takes a few stretches of the filtered samples to a watch, spread over the whole file."""
+
+    def __init__(self, watch: SignalWatch, source: Source) -> None:
+        assert source.frames
+        self._watch, self._step = watch, look_step(source.profile)
+        self._frames = min(LOOK_ROWS * self._step, source.frames)
+        affordable = 2 + MOST_LOOKED_SAMPLES // (self._frames * source.profile.channels)
+        count = min(-(-source.frames // self._frames), MOST_LOOKS, affordable)
+        starts = np.linspace(0, source.frames - self._frames, count).astype(int).tolist()
+        self._rows: dict[int, list[Frames]] = {start: [] for start in starts}
+
+    def _within(self, first: int, count: int) -> list[int]:
+        return [start for start in self._rows if first - self._frames < start < first + count]
+
+    def want(self, first: int, count: int) -> bool:
+        return bool(self._within(first, count))
+
+    def add(self, first: int, filtered: Frames) -> None:
+        for start in self._within(first, len(filtered)):
+            frames = np.arange(start, start + self._frames, self._step) - first
+            self._rows[start].append(filtered[frames[(frames >= 0) & (frames < len(filtered))]])
+            if (end := start + self._frames) <= first + len(filtered):
+                self._watch.look(np.concatenate(self._rows.pop(start)), end)
 
 
 def detect(
-    source: Source, parameters: ChainParameters, on_frames: Callable[[int], object]
+    source: Source,
+    parameters: ChainParameters,
+    on_frames: Callable[[int], object],
+    watch: SignalWatch | None = None,
 ) -> Iterator[Detections]:
     """In order of frame."""
     assert source.frames
-    chain = NativeChain(parameters)
+    chain, looks = NativeChain(parameters), watch and _Looks(watch, source)
     step = max(BLOCK_SAMPLES // parameters.channels, 64)
     for first in range(0, source.frames, step):
         frames = source.read(first, min(step, source.frames - first))
-        yield chain.process(frames)
+        filtered = np.empty_like(frames) if looks and looks.want(first, len(frames)) else None
+        spikes = chain.process(frames, filtered)
+        if watch:
+            watch.add_spikes(spikes, first + len(frames))
+        if looks and filtered is not None:
+            looks.add(first, filtered)
+        yield spikes
         on_frames(len(frames))
     # A spike in the file's last frames is still inside the filter.
     yield chain.process(np.repeat(frames[-1:], parameters.lag_frames, axis=0))
 
 
 def write_spikes(
-    source: Source, parameters: ChainParameters, file: TextIO, on_frames: Callable[[int], object]
+    source: Source,
+    parameters: ChainParameters,
+    file: TextIO,
+    on_frames: Callable[[int], object],
+    watch: SignalWatch | None = None,
 ) -> tuple[int, int]:
     """Returns how many spikes there were, and how many of their amplitudes saturated."""
     uv_per_count = source.profile.uv_per_filtered_count
@@ -46,7 +89,7 @@ def write_spikes(
     }
     spikes = saturated = 0
     file.write("frame,time_s,channel,amplitude_uv\n")
-    for found in in_batches(detect(source, parameters, on_frames), BATCH_SPIKES):
+    for found in in_batches(detect(source, parameters, on_frames, watch), BATCH_SPIKES):
         spikes += len(found)
         saturated += int(np.count_nonzero(np.abs(found["amplitude"]) == FULL_SCALE))
         padded = np.hstack([_texts(found[column], text) for column, text in columns.items()])

@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 
 from zyon.array_types import Floats, Indices, Integers
 from zyon.recording import Recording
+from zyon.spans import time_before
 from zyon_host.mapped import in_pieces
+from zyon_host.offline.checked import unseen_spans
 from zyon_host.offline.light import light_of
 
 # Fewer than any figure has pixels for them, or a lone spike could fall between two.
@@ -48,6 +50,19 @@ class Raster:
         )
         axes.set_ylabel("channel")
         axes.locator_params(axis="y", integer=True, min_n_ticks=1)
+
+
+def shade_unseen(axes: Axes, edges_s: Floats, unseen_s: Floats) -> None:
+    """Each column by how much of it was lost or blind, so that white is only ever silence."""
+    if not len(unseen_s):
+        return
+    shares = np.diff(time_before(unseen_s, edges_s)) / np.diff(edges_s)
+    columns = list(zip(edges_s[:-1], np.diff(edges_s), strict=True))
+    shades = [to_rgba(_GAP, alpha) for alpha in 0.4 * np.clip(shares, 0, 1)]
+    axes.broken_barh(columns, (0, 1), facecolors=shades, transform=axes.get_xaxis_transform())
+    axes.set_title(
+        "purple: spikes lost, or the detector blanked", loc="right", color=_GAP, fontsize="small"
+    )
 
 
 @dataclass(frozen=True)
@@ -139,12 +154,14 @@ def draw(recording: Recording, path: Path) -> None:
         axes[name].sharex(axes["S"])
         axes[name].tick_params(labelbottom=False)
     counts.raster.draw(axes["R"])
-    bin_s = np.diff(counts.bin_edges) / profile.rate_hz
-    rates_hz = counts.per_bin / bin_s / profile.channels
+    unseen = unseen_spans(recording, frames)
+    seen_s = np.diff(counts.bin_edges - time_before(unseen, counts.bin_edges)) / profile.rate_hz
+    rates_hz = counts.per_bin / np.where(seen_s, seen_s, np.nan) / profile.channels
+    shade_unseen(axes["R"], counts.raster.edges_s, unseen / profile.rate_hz)
     axes["P"].stairs(rates_hz, counts.bin_edges / profile.rate_hz, color="#1f5fa8", linewidth=1.3)
-    axes["P"].set(ylabel="spikes/s per channel", ylim=(0, rates_hz.max() * 1.1 or 1))
+    axes["P"].set(ylabel="spikes/s per channel", ylim=(0, np.nan_to_num(rates_hz).max() * 1.1 or 1))
     _draw_stimuli(axes["S"], [axes["R"], axes["P"]], recording, end_s)
-    _draw_array(axes["A"], recording, counts.per_channel / end_s)
+    _draw_array(axes["A"], recording, counts.per_channel / (seen_s.sum() or end_s))
     source = Path(str(recording.board.source.get("name"))).name
     figure.suptitle(
         f"{recording.run.routine.name} on {source} ({recording.board.platform}): "

@@ -12,8 +12,9 @@ from zyon.protocol.samples import microvolts
 from zyon.recording import Recording
 from zyon_host.analysis.spikes.reading import recorded_trains
 from zyon_host.experiments import reports_of
+from zyon_host.export.contents import samples_of
 from zyon_host.mapped import copied, in_pieces
-from zyon_host.offline.checked import CheckedRecording, joined_frame
+from zyon_host.offline.checked import CheckedRecording, joined_frame, signal_faults
 from zyon_host.plugins import find_experiment
 from zyon_host.report.figures import new_figure, picture
 from zyon_host.report.page import Facts, Note, Page, Part, Section, array_facts, table
@@ -34,6 +35,7 @@ _LACKING = {
     "results": "It lacks {} of the routine's results, so no findings are drawn from them",
     "log": "It lacks {} of the log's lines",
     "samples": "It lacks {} of the samples",
+    "field": "It lacks {} of the field band's samples",
     "routine": "The routine was too slow to see {} of the frames",
 }
 
@@ -98,6 +100,12 @@ def _cautions(checked: CheckedRecording) -> Iterator[str]:
     if lost := checked.lost_frames - first_frame:
         lost_s = shown(lost / rate_hz)
         yield f"The spikes of {lost_s} s were lost. Rates and trials leave that time out."
+    if checked.blind_frames:
+        yield (
+            f"The detector was blanked for {shown(checked.blind_frames / rate_hz)} s. "
+            "Rates and trials leave that time out."
+        )
+    yield from (f"{sentence[:1].upper()}{sentence[1:]}." for sentence in signal_faults(recording))
     gaps = recording.gaps[recording.gaps["cause"] != "before"]
     for what, words in _LACKING.items():
         if count := int(gaps["count"][gaps["what"] == what].sum()):
@@ -142,24 +150,26 @@ def _signal_sections(recording: Recording) -> Iterator[Section]:
     rate_hz = recording.profile.rate_hz
     if len(recording.waveforms):
         yield Section("Waveforms", [_shapes(recording)])
-    if not recording.samples.size:
+    held = recording.field if recording.field and recording.field.counts.size else None
+    samples = held or samples_of(recording)
+    if samples is None:
         return
     kind = recording.run.config["filter"]["kind"]
-    if kind in ("fast", "linear"):
-        why = f"The samples went through the {kind} filter, which removes them; lowpass keeps them."
+    if not held and kind in ("fast", "linear"):
+        why = f"The samples went through the {kind} filter, which removes them; `field` keeps them."
         yield Section("Field potentials", [Note(why)])
         return
 
     def read_uv(first: int, count: int, columns: Indices) -> NDArray[Any]:
-        counts = copied(recording.samples[first : first + count])[:, columns]
+        counts = copied(samples.counts[first : first + count])[:, columns]
         return microvolts(counts, recording.uv_per_count)
 
     given = recording.stimuli[recording.stimuli["kind"] == "pulse"]
-    times_s = (given["frame"] - recording.samples_first_frame) / rate_hz
+    times_s = (given["frame"] - samples.first_frame) / rate_hz
     pulses = Pulses.of(times_s, given["line"], given["width_us"])
-    channels = np.asarray(recording.sample_channels, np.intp)
-    xy_um = recording.profile.xy_um()[channels]
-    yield from slow_sections(read_uv, len(recording.samples), rate_hz, channels, xy_um, pulses)
+    channels = np.asarray(samples.channels, np.intp)
+    xy_um, own_hz = recording.profile.xy_um()[channels], rate_hz / samples.step_frames
+    yield from slow_sections(read_uv, len(samples.counts), own_hz, channels, xy_um, pulses)
 
 
 def recording_page(folder: Path) -> Page:

@@ -52,16 +52,21 @@ def _response(trains: AnyTrains, xy_um: Floats, name: str, onsets_s: Floats) -> 
     histogram = spikes.psth(trains, onsets_s, (-_BINS_BEFORE * bin_ms, after_ms), bin_ms)
     if histogram.trials < LEAST_EVENTS:
         return Note(f"{name}: {counted(histogram.trials, 'whole trial')}, too few to average.")
-    information = spikes.information_per_spike(trains, onsets_s, (0, after_ms), 4 * bin_ms)
     rates_hz = histogram.rates_hz
-    peak = _BINS_BEFORE + int(rates_hz.sum(axis=0)[_BINS_BEFORE:].argmax())
+    seen_before, seen_after = np.split(~np.isnan(rates_hz[0]), [_BINS_BEFORE])
+    if not seen_before.any() or seen_after.mean() < 0.5:
+        return Note(f"{name}: the detector was blanked for most of each trial.")
+    information = spikes.information_per_spike(trains, onsets_s, (0, after_ms), 4 * bin_ms)
+    peak = _BINS_BEFORE + int(np.nanargmax(rates_hz.sum(axis=0)[_BINS_BEFORE:]))
     figure = new_figure(3.2)
     course, change, bits = figure.subplots(1, 3)
     course.stairs(rates_hz.mean(axis=0), histogram.edges_ms, color="k")
     course.axvline(0, color="#c0392b", linewidth=1)
     course.set(xlabel="time (ms)", ylabel="spikes/s, mean of channels", title=name, ylim=(0, None))
     before_hz, after_hz = np.split(rates_hz, [_BINS_BEFORE], axis=1)
-    draw_map(change, xy_um, after_hz.mean(axis=1) - before_hz.mean(axis=1), "spikes/s")
+    draw_map(
+        change, xy_um, np.nanmean(after_hz, axis=1) - np.nanmean(before_hz, axis=1), "spikes/s"
+    )
     change.set_title("rate after minus rate before")
     draw_map(bits, xy_um, information.bits - information.chance_bits, "bits/spike")
     bits.set_title("information beyond chance")

@@ -7,7 +7,7 @@ import numpy as np
 from zyon.array_types import Floats
 from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes.trains import AnyTrains
-from zyon_host.offline.picture import Raster
+from zyon_host.offline.picture import Raster, shade_unseen
 from zyon_host.report.census import (
     INTERVAL_EDGES_MS,
     KINDS,
@@ -37,8 +37,10 @@ def _course(trains: AnyTrains, events_s: Mapping[str, Floats]) -> Picture:
     figure, edges_s = new_figure(5.5), raster.edges_s
     above, rate = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     raster.draw(above)
-    seen = trains.seen_whole(edges_s[:-1], edges_s[1:])
-    rates_hz = np.where(seen, raster.counts.sum(axis=0) / np.diff(edges_s), np.nan)
+    seen_s = trains.seen_s(edges_s)
+    known = trains.only_blinded(edges_s[:-1], edges_s[1:]) & (seen_s > 0.1 * np.diff(edges_s))
+    rates_hz = raster.counts.sum(axis=0) / np.where(known, seen_s, np.nan)
+    shade_unseen(above, edges_s, lost_s)
     rate.stairs(rates_hz, edges_s, color="k")
     rate.set(xlabel="time (s)", ylabel="spikes/s, all channels", ylim=(0, None))
     across = rate.get_xaxis_transform()
@@ -47,10 +49,7 @@ def _course(trains: AnyTrains, events_s: Mapping[str, Floats]) -> Picture:
         rate.plot(
             marks_s, np.full(len(marks_s), 0.96 - 0.06 * row), "|", label=name, transform=across
         )
-    if len(lost_s):
-        spans = [(first_s, end_s - first_s) for first_s, end_s in lost_s]
-        rate.broken_barh(spans, (0, 1), color="#c0392b55", label="lost", transform=across)
-    if events_s or len(lost_s):
+    if events_s:
         figure.legend(loc="outside lower center", ncols=7, frameon=False)
     return picture(figure, "Spikes by channel and time (darker is more), and the total rate.")
 

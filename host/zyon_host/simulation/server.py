@@ -16,7 +16,8 @@ from zyon.files.flat import FlatLayout
 from zyon.server.assembly import daemon_with
 from zyon.server.net.transport import Server
 from zyon.sim.board import SimulatedBoard
-from zyon.source import Source, SpikeSource
+from zyon.sim.dirty import Dirty
+from zyon.source import Source, SpikeSource, TissueSettings
 from zyon_host.client.simulator import SimulatorOptions
 from zyon_host.simulation.sources import TISSUES, open_source
 
@@ -28,15 +29,20 @@ def _open(options: SimulatorOptions, config: Config) -> Source:
     return open_source(name, layout, options.seed, array)
 
 
-def _placed(source: Source, config: Config) -> Source:
+def _on_rig(source: Source, config: Config) -> Source:
     source.profile = config.placed(source.profile)
-    return source
+    if config.tissue == TissueSettings():
+        return source
+    if isinstance(source, SpikeSource):
+        raise BadInput("the section tissue changes a signal, and this source has only spikes")
+    return Dirty(source, config.tissue, source.describe().get("seed", 0))
 
 
 def _without_chain(config: Config, source: SpikeSource) -> Config:
     """So that the routine expects no delay and no settling, and the recording claims no filter."""
     detector = DetectorSettings("static", threshold_uv=source.profile.uv_per_count)
-    return replace(config, filter=FilterSettings("custom", taps=(1.0,)), detector=detector)
+    plain = FilterSettings("custom", taps=(1.0,))
+    return replace(config, filter=plain, detector=detector, field=None)
 
 
 @contextmanager
@@ -46,7 +52,7 @@ def simulated_server(
     config = parse_config(options.config)
     with (
         closing(_open(options, config)) as source,
-        closing(SimulatedBoard(_placed(source, config), config.memory, options.real_time)) as board,
+        closing(SimulatedBoard(_on_rig(source, config), config.memory, options.real_time)) as board,
     ):
         if isinstance(source, SpikeSource):
             config = _without_chain(config, source)

@@ -55,6 +55,8 @@ def open_replay(folder: Path, layout: FlatLayout | None = None) -> SpikeTimes:
         warnings.append(f"it was cut short, since {why}, and is played as far as it got")
     if lost := int(gaps["frames"][(gaps["what"] == "spikes") | (gaps["what"] == "input")].sum()):
         warnings.append(f"it lost the spikes of {lost} frames, which are played as silence")
+    if blind := int(recording.blind["frames"].sum()):
+        warnings.append(f"its detector was blind in {blind} frames, which are played as silence")
     if lost := int(gaps["frames"][gaps["what"] == "samples"].sum()):
         warnings.append(f"it lacks the samples of {lost} frames, which are played as silence")
     triggers: dict[int, int] = {}

@@ -134,7 +134,7 @@ class Comparison:
         ours, theirs = spikes["channel"] * stride + spikes["frame"], channels * stride + frames
         inside = (times_s >= first_s) & (times_s < end_s)
         found = paired(ours, theirs, self._tolerance_frames)
-        gap_edges = self._recording.lost_spans.ravel()
+        gap_edges = self._recording.unseen_spans.ravel()
         in_gap = np.searchsorted(gap_edges, np.rint(frames), "right") % 2 == 1
         counted = inside & (found | ~in_gap)
         chance = paired(ours, theirs + CHANCE_SHIFT_S * self._rate_hz, self._tolerance_frames)

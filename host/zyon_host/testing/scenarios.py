@@ -3,6 +3,7 @@
 import numpy as np
 
 from zyon.abi.batch import Records
+from zyon.abi.chain_registers import FULL_SCALE
 from zyon.abi.registers import TRIGGER_INPUTS
 from zyon.dsp.reference import DETECTION
 from zyon.sim.scripted import Script
@@ -14,7 +15,9 @@ VOLLEY_EVERY_S = 0.1
 # An artefact or a seizure: every channel again and again, for the run's last moments.
 STORM_S, STORM_EVERY_S = 0.05, 0.002
 NOISE_UV, NOISE_FRAMES = 10.0, 509
-AMPLITUDES_UV = (-300.0, -50.0)
+USUAL_UV = (-300.0, -50.0)
+# The others have either sign, and any size from 1 count to the most, which some have exactly.
+UNUSUAL_SHARE = 0.2
 TRIGGER_EVERY_S = 0.5
 
 
@@ -46,6 +49,13 @@ def _spike_keys(name: str, random: np.random.Generator, frames: int, trial: Tria
     return np.unique(np.concatenate(parts))
 
 
+def _amplitudes(random: np.random.Generator, count: int, trial: Trial) -> Records:
+    usual = random.uniform(*USUAL_UV, count) / trial.uv_per_count
+    unusual = random.choice([-1, 1], count) * 2 ** random.uniform(0, 16, count)
+    chosen = np.where(random.random(count) < UNUSUAL_SHARE, unusual, usual)
+    return np.asarray(chosen.clip(-FULL_SCALE, FULL_SCALE))
+
+
 def scenarios(trial: Trial, frames: int, seed: int) -> dict[str, Script]:
     """All but silence have noise, and a rise on each trigger input in turn."""
     profile, random, scripts = trial.profile, np.random.default_rng(seed), {}
@@ -60,10 +70,14 @@ def scenarios(trial: Trial, frames: int, seed: int) -> dict[str, Script]:
         spikes = np.empty(len(keys), DETECTION)
         spikes["frame"], spikes["channel"] = np.divmod(keys, profile.channels)
         spikes["reported"] = spikes["frame"]
-        amplitudes = random.uniform(*AMPLITUDES_UV, len(keys)) / trial.uv_per_count
-        spikes["amplitude"] = amplitudes.clip(np.iinfo(np.int16).min)
+        spikes["amplitude"] = _amplitudes(random, len(keys), trial)
         quiet = name == "silence"
         scripts[name] = Script(
-            profile, frames, spikes, None if quiet else noise, {} if quiet else triggers
+            profile,
+            frames,
+            spikes,
+            None if quiet else noise,
+            {} if quiet else triggers,
+            hides_spikes=True,
         )
     return scripts

@@ -15,7 +15,7 @@ from zyon.board.cpu1.routine import Program, parse_routine
 from zyon.board.driver import BoardDriver
 from zyon.board.overlay.settings import BoardSettings
 from zyon.config import Config
-from zyon.dsp.parameters import derive_parameters
+from zyon.dsp.parameters import ChainParameters, derive_parameters
 from zyon.protocol.blocks import Block, decode_batch
 from zyon.protocol.messages import RoutineInfo, RunInfo
 from zyon.server.runs.routines import checksum, describe_program
@@ -84,11 +84,7 @@ class Trial:
             board = BoardDriver(simulator.platform, BoardSettings(self.config.limits))
             for image, pixels in inputs.images.items():
                 board.projector.send(image, pixels)
-            # Chosen spikes need no filter, and no time to learn the noise.
-            unit_tap = round(self.profile.uv_per_count / self.uv_per_count)
-            chain = replace(
-                self.chain, taps=(unit_tap,), filter_shift=0, delay_frames=0, settle_frames=0
-            )
+            chain = self.chain if script.hides_spikes else self._without_delays()
             run = board.start(program, chain, script.frames, options=RunOptions(inputs.seed))
             core = simulator.cpu1
             assert isinstance(core, EmulatedCpu1)
@@ -112,6 +108,12 @@ class Trial:
         block = WholeRun(**arrays, profile=self.profile, routines=(info,))
         fault = (isinstance(core, StrictCpu1) and core.violation) or run.fault
         return TrialResult(block, fault, run.late_frames, run.worst_late_us, costs, stack_bytes)
+
+    def _without_delays(self) -> ChainParameters:
+        """A test's own spikes need no filter, and no time to learn the noise."""
+        unit_tap = round(self.profile.uv_per_count / self.uv_per_count)
+        unfiltered = replace(self.chain, taps=(unit_tap,), filter_shift=0, delay_frames=0)
+        return replace(unfiltered, settle_frames=0, field_delay_frames=0)
 
     def _stack_bytes(self, simulator: SimulatedBoard) -> int:
         region = Region(self.routine.addresses["stacks"], 2 * STACK_BYTES)

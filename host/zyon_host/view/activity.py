@@ -33,6 +33,7 @@ class Marks:
     late: Records  # Or never seen by the routine.
     stopped: Records  # Stimulation was.
     light: Records
+    blind: Records  # The share of each column, in tenths rounded up.
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,10 @@ class Activity:
 
 
 def _seen_frames(timeline: Timeline, edges: Records, end_frame: int) -> tuple[Records, Records]:
-    """And the lost ones, which must not be taken for silence."""
+    """And the lost ones. Neither those nor the blind ones may be taken for silence."""
     held = np.clip(edges, min(timeline.first_frame, end_frame), end_frame)
     lost = timeline.lost_frames(held)
-    return np.diff(held) - lost, lost
+    return (np.diff(held) - lost - timeline.blind_frames(held)).clip(0), lost
 
 
 def _per_second(counts: Records, seen_frames: Records, rate_hz: float) -> Records:
@@ -136,6 +137,7 @@ def _marks(timeline: Timeline, edges: Records, end_frame: int) -> Marks:
         marked(series.late) | unseen,
         _stopped(timeline, edges),
         shades_at(timeline, edges, end_frame),
+        np.ceil(10 * timeline.blind_frames(edges) / np.diff(edges)).astype(np.uint8),
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zyon.abi.batch import Records
+from zyon.protocol.samples import Samples, microvolts
 from zyon_host.view.timeline import Timeline
 
 WAVEFORMS = 40
@@ -17,6 +18,7 @@ class Trace:
 
     first_frame: int
     uv: Records
+    step_frames: int = 1
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Electrode:
     waveforms: Waveforms | None
     no_trace: str = ""  # Why there is none.
     no_waveforms: str = ""
+    field: Trace | None = None  # Over the same frames.
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,17 @@ def spikes_on(
         for spikes in timeline.spikes(first_frame, end_frame)
     ]
     return np.concatenate([np.asarray(timeline.series.spikes[:0]), *found])
+
+
+def field_trace(field: Samples | None, channel: int, shown: range) -> Trace | None:
+    if field is None or channel not in field.channels:
+        return None
+    step, column = field.step_frames, np.flatnonzero(field.channels == channel)[0]
+    start, stop = (
+        max(-((field.first_frame - end) // step), 0) for end in (shown.start, shown.stop)
+    )
+    uv = microvolts(field.counts[start:stop, column], field.uv_per_count)
+    return Trace(field.first_frame + start * step, uv, step) if len(uv) else None
 
 
 def cut_waveforms(trace: Trace, spike_frames: Records, rate_hz: float) -> Waveforms:

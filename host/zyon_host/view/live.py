@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from zyon.errors import ZyonError
 from zyon.protocol.messages import NoArguments, Status
+from zyon.protocol.samples import Samples
 from zyon_host.client import Board, connect
 from zyon_host.view import answers, queries
 from zyon_host.view.activity import activity
 from zyon_host.view.answers import PICTURE_STEP, About, LevelsAnswer, Missing, PictureAnswer, State
-from zyon_host.view.electrodes import Electrodes, Trace, electrode, spikes_on
+from zyon_host.view.electrodes import Electrodes, Trace, electrode, field_trace, spikes_on
 from zyon_host.view.monitor import Monitor, SharedConnection
 from zyon_host.view.reader import Reader
 from zyon_host.view.recorder import FolderRecorder, RecordingProgress
@@ -131,7 +132,7 @@ class Live:
             status.routine,
             answers.reports(timeline, self._reader.routines, timeline.end_frame, moment.span_s),
             dict(history.lost),
-            (*_warnings(status), *filter(None, notes)),
+            (*_warnings(status), *filter(None, notes), *self._reader.signal_warnings),
             LiveState(
                 time.monotonic(),
                 latest.lost,
@@ -157,6 +158,16 @@ class Live:
             return f"No samples: {error}."
         return [Trace(samples.first_frame, column) for column in samples.uv.T]
 
+    def _field(self, channels: tuple[int, ...], shown: range) -> Samples | None:
+        status = self._monitor.latest.status
+        if not (channels and status.run and status.config.get("field")):
+            return None
+        try:
+            with self._samples.board() as board:
+                return board.field(channels, shown.start, len(shown))
+        except ZyonError:
+            return None  # The trace says why.
+
     def _electrodes(self, query: queries.TraceQuery) -> Electrodes:
         profile = self._reader.history.timeline.profile
         query.check_channels(profile.channels)
@@ -171,22 +182,13 @@ class Live:
             end_frame = min(max(end_frame, first_frame + shown_frames), first_frame + count)
         shown = range(end_frame - shown_frames, end_frame)
         spikes = spikes_on(timeline, query.channels, end_frame - frames, end_frame)
-        return Electrodes(
-            timeline.key,
-            shown.start,
-            shown.stop,
-            answers.detector_sign(self._monitor.latest.status.config),
-            [
-                electrode(
-                    channel,
-                    spikes,
-                    signals if isinstance(signals, str) else signals[n],
-                    shown,
-                    profile.rate_hz,
-                )
-                for n, channel in enumerate(query.channels)
-            ],
-        )
+        field, electrodes = self._field(query.channels, shown), []
+        for n, channel in enumerate(query.channels):
+            signal = signals if isinstance(signals, str) else signals[n]
+            one = electrode(channel, spikes, signal, shown, profile.rate_hz)
+            electrodes.append(replace(one, field=field_trace(field, channel, shown)))
+        sign = answers.detector_sign(self._monitor.latest.status.config)
+        return Electrodes(timeline.key, shown.start, shown.stop, sign, electrodes)
 
     def _levels(self) -> LevelsAnswer | Missing:
         if self._monitor.latest.status.run is None:

@@ -13,7 +13,7 @@ from zyon.protocol.messages import NoArguments, RoutineInfo
 from zyon.protocol.samples import microvolts
 from zyon.recording import Recording
 from zyon_host.mapped import in_pieces
-from zyon_host.offline.checked import joined_frame
+from zyon_host.offline.checked import joined_frame, signal_faults
 from zyon_host.view import answers, queries
 from zyon_host.view.activity import activity, overview_hz
 from zyon_host.view.answers import PICTURE_STEP, About, LevelsAnswer, Missing, PictureAnswer, State
@@ -24,6 +24,7 @@ from zyon_host.view.electrodes import (
     Trace,
     Waveforms,
     electrode,
+    field_trace,
     spikes_on,
 )
 from zyon_host.view.light import last_shown
@@ -76,7 +77,7 @@ def _recorded_electrodes(
             one = replace(one, waveforms=_stored_waveforms(recording, channel, shown.stop))
         elif one.waveforms is None:
             one = replace(one, no_waveforms="For waveforms: zyon record --waveforms")
-        found.append(one)
+        found.append(replace(one, field=field_trace(recording.field, channel, shown)))
     return found
 
 
@@ -101,6 +102,7 @@ class Playback:
             secrets.token_hex(6), recording.profile, recording, first_frame, recording.frames
         )
         self._lost = _losses(recording.gaps, first_frame)
+        self._faults = signal_faults(recording)
 
     def routes(self) -> Mapping[str, Route]:
         return {
@@ -115,6 +117,8 @@ class Playback:
     def _about(self) -> About:
         recording = self._recording
         channels = tuple(recording.sample_channels.tolist())
+        if recording.field and not channels:
+            channels = tuple(recording.field.channels.tolist())
         name = recording.folder.resolve().name
         return answers.about(self._timeline, name, channels, overview_hz(self._timeline))
 
@@ -143,7 +147,10 @@ class Playback:
             self._routine_at(end_frame),
             answers.reports(timeline, recording.routines, end_frame, moment.span_s),
             self._lost,
-            (f"this recording holds less than its whole run: {why}",) if why else (),
+            (
+                *([f"this recording holds less than its whole run: {why}"] if why else []),
+                *self._faults,
+            ),
         )
 
     def _electrodes(self, query: queries.TraceQuery) -> Electrodes:

@@ -19,6 +19,8 @@ IDLE_S = 0.05
 RETRY_S = 1.0
 BUSY_S = 5.0
 CLOSE_S = 15.0
+# Longer than from one look at the signal to the next, so that only a mended fault goes away.
+WARNING_LASTS_S = 12.0
 
 
 class Reader:
@@ -30,6 +32,7 @@ class Reader:
         self.history = History(self._description.profile)
         self.routines: tuple[RoutineInfo, ...] = ()
         self.trouble: str | None = None
+        self.signal_warnings: tuple[str, ...] = ()
         self._run_id: str | None = None
         self._bookmark: str | None = None
         # The monitor's status may be a run or two behind.
@@ -80,7 +83,8 @@ class Reader:
         self._own_run = True
         try:
             with connect(self._address) as board:
-                self._read(board, board.run(seed=self._seed, if_lost=self._if_lost), started)
+                blocks = board.run(seed=self._seed, if_lost=self._if_lost, field=False, watch=True)
+                self._read(board, blocks, started)
         except ZyonError as error:
             if started.done():
                 raise
@@ -103,9 +107,9 @@ class Reader:
             return
         with connect(self._address, reconnect_s=0) as board:
             if run.id == self._run_id:
-                self._read(board, board.follow(bookmark=self._bookmark))
+                self._read(board, board.follow(bookmark=self._bookmark, field=False, watch=True))
             else:
-                self._read(board, board.follow(past_s=MAX_SPAN_S))
+                self._read(board, board.follow(past_s=MAX_SPAN_S, field=False, watch=True))
 
     def _read(self, board: Board, blocks: Blocks, started: "Future[None] | None" = None) -> None:
         try:
@@ -117,6 +121,8 @@ class Reader:
                         self.history = History(board.profile)
                     self.routines, self._bookmark = board.run_routines, board.bookmark
                     self.history.add(block)
+                    since_frame = block.end_frame - board.profile.frames(WARNING_LASTS_S)
+                    self.signal_warnings = board.run_warnings(since_frame)
                     self.trouble = None
                     if started and not started.done():
                         started.set_result(None)

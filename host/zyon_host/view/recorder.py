@@ -104,6 +104,7 @@ class FolderRecorder:
             channels=request.channels or None,
             waveforms=request.waveforms,
             levels=True,
+            watch=True,
         )
         frames, last_frame = 0, 0.0
         with closing(blocks):

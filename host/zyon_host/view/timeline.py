@@ -9,8 +9,9 @@ import numpy as np
 from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
 from zyon.protocol.series import Series
+from zyon.spans import time_before
 from zyon_host.mapped import in_pieces
-from zyon_host.offline.checked import SPIKE_LOSSES, spans_of
+from zyon_host.offline.checked import SPIKE_LOSSES, spans_in, spans_of
 
 # A spike's frame is its peak's, so it may be reported this long after the frames around it.
 SPIKE_DISORDER_FRAMES = 512
@@ -39,23 +40,23 @@ class Timeline:
 
     def lost_frames(self, edges: Records, kinds: tuple[str, ...] = SPIKE_LOSSES) -> Records:
         """Between each edge and the next."""
-        gaps = self.series.gaps
-        start, stop = (
-            bisect_left(range(len(gaps)), frame, key=lambda n: _gap_end(gaps, n))
-            for frame in (edges[0] - DISORDER_FRAMES, edges[-1] + DISORDER_FRAMES)
-        )
-        firsts, ends = spans_of(gaps[start : stop + _OPEN_GAPS], kinds, max(edges[-1], 0)).T
-        return np.diff(_time_since(firsts, edges) - _time_since(ends, edges))
+        spans = spans_of(_near(self.series.gaps, edges), kinds, max(edges[-1], 0))
+        return np.diff(time_before(spans, edges))
+
+    def blind_frames(self, edges: Records) -> Records:
+        spans = spans_in(_near(self.series.blind, edges), max(edges[-1], 0))
+        return np.diff(time_before(spans, edges))
 
 
-def _gap_end(gaps: Records, number: int) -> int:
-    return int(gaps["first_frame"][number]) + int(gaps["frames"][number])
+def _near(spans: Records, edges: Records) -> Records:
+    def end_of(number: int) -> int:
+        return int(spans["first_frame"][number]) + int(spans["frames"][number])
 
-
-def _time_since(frames: Records, edges: Records) -> Records:
-    """For each edge, the sum of its distances from the frames before it. They rise."""
-    counts = np.searchsorted(frames, edges)
-    return np.asarray(counts * edges - np.concatenate([[0], np.cumsum(frames)])[counts])
+    start, stop = (
+        bisect_left(range(len(spans)), frame, key=end_of)
+        for frame in (edges[0] - DISORDER_FRAMES, edges[-1] + DISORDER_FRAMES)
+    )
+    return spans[start : stop + _OPEN_GAPS]
 
 
 def index_of(records: Records, frame: int) -> int:

@@ -47,6 +47,7 @@ RECORDS = {
         ("spikes", 2000, 10, 1, ""),
         ("samples", 600, 10, 20, "overwritten"),
     ],
+    "blind": [(1040, 20), (1100, 50)],
     "late": [(700, 12.5)],
     "log": list(enumerate(TEXTS, 10)),
     "swaps": [(2500, 1, 2)],

@@ -33,7 +33,8 @@ def test_parameters_results_log_and_image_are_those_of_the_moment(recordings, en
     assert state.reports.results[0].last == str(level)
     assert state.reports.log[-1].text == f"{MARKUP} level {level}"
     assert ask(view, "picture", end_frame=end_frame).rgb.tolist() == [[[level, 0, 0]]]
-    assert (state.lost, state.warnings) == ({}, ())
+    assert state.lost == {}
+    assert [each.partition(",")[0] for each in state.warnings] == ["1 of 16 channels is masked"]
 
 
 def test_a_spikes_mark_its_trace_and_its_waveform_line_up(recordings):
@@ -97,6 +98,8 @@ def test_a_damaged_recording_shows_what_it_has_and_says_so(recordings, here):
     assert "spikes.bin has 5 of its 40 records" in state.warnings[0]
     assert state.reports.log[0].text.startswith("\ufffdimg") and pack(state)
     activity, seen_frames = ask(view, "activity", rate_window_s=2), last_frame + 1
+    blind = zyon_host.open(folder).blind
+    seen_frames -= blind["frames"][blind["first_frame"] < last_frame].sum()
     assert activity.channel_rate_hz[BUSY_CHANNEL] == pytest.approx(5 * 18_000 / seen_frames)
     assert activity.columns.lost[-1], "the rest was not silent"
 

@@ -13,7 +13,7 @@ MAX_SYMBOLS = 50_000
 _HEADER = struct.Struct("<6s10xHH4xIII6xHHHH")
 _PROGRAM_HEADER = struct.Struct("<II4xIII8x")
 _SECTION_HEADER = struct.Struct("<4xI8xIII12x")
-_SYMBOL = struct.Struct("<II8x")
+_SYMBOL = struct.Struct("<III4x")
 _IDENTITY = b"\x7fELF\x01\x01"  # 32 bits, little-endian
 _EXECUTABLE, _ARM, _LOADABLE, _SYMBOL_TABLE = 2, 40, 1, 2
 
@@ -94,14 +94,19 @@ def _symbol_table(elf: bytes) -> tuple[bytes, bytes]:
 
 def find_symbols(elf: bytes, wanted: Collection[str]) -> dict[str, int]:
     """Their addresses, in a file that `parse_elf` has accepted."""
+    return {name: address for name, (address, _) in place_symbols(elf, wanted).items()}
+
+
+def place_symbols(elf: bytes, wanted: Collection[str]) -> dict[str, tuple[int, int]]:
+    """The address and the size of each."""
     symbols, names = _symbol_table(elf)
     count, longest = len(symbols) // _SYMBOL.size, max(map(len, wanted)) + 1
     if count > MAX_SYMBOLS:
         raise BadInput(f"the ELF has {count} symbols; the limit is {MAX_SYMBOLS}")
     # Global symbols come last, and so win over any that a routine has made static.
     found = {
-        names[start : start + longest].partition(b"\0")[0]: address
-        for start, address in _SYMBOL.iter_unpack(symbols[: count * _SYMBOL.size])
+        names[start : start + longest].partition(b"\0")[0]: (address, size_bytes)
+        for start, address, size_bytes in _SYMBOL.iter_unpack(symbols[: count * _SYMBOL.size])
     }
     for name in wanted:
         if name.encode() not in found:

@@ -12,7 +12,7 @@ from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.abi.memory import CACHE_LINE_BYTES, RUNTIME, STACK_BYTES, Region
 from zyon.abi.registers import PAGE_BYTES
 from zyon.abi.schema import WORD_BYTES
-from zyon.board.cpu1.elf import find_symbols
+from zyon.board.cpu1.elf import place_symbols
 from zyon.errors import BadInput
 
 # The members of LAYOUT that the header lacks. Every release has linked a routine with these names.
@@ -38,8 +38,11 @@ def _damaged(what: str) -> BadInput:
 
 def find_layout(elf: bytes, header: dict[str, int], partition: Region) -> dict[str, int]:
     """The header's addresses, and the rest of LAYOUT's."""
-    symbols = find_symbols(elf, _SYMBOLS.values())
-    at = header | {member: symbols[name] for member, name in _SYMBOLS.items()}
+    symbols = place_symbols(elf, [*_SYMBOLS.values(), "zyon_setup_"])
+    at = header | {member: symbols[name][0] for member, name in _SYMBOLS.items()}
+    # An ELF of an earlier release has room for only the first members.
+    room_bytes = max(symbols["zyon_setup_"][1], records.FIRST_SETUP_BYTES)
+    at["setup_end"] = at["setup"] + min(room_bytes, records.SETUP.size_bytes)
     pages = [at[name] for name in ("code", "constants", "shared", "shared_end", "stacks")]
     pages += [at["stacks"] + 2 * STACK_BYTES, at["data"]]
     edges = [partition.address, *pages, at["data_end"]]
@@ -61,7 +64,7 @@ def check_shared(at: dict[str, int], parameters: Records, arrays: Records) -> No
     """Of all that the runtime or the loader writes for the routine to read."""
     words = [*parameters["address"].tolist(), *arrays["address"].tolist()]
     places = [
-        (at["setup"], records.SETUP.size_bytes, 8),
+        (at["setup"], at["setup_end"] - at["setup"], 8),
         (at["electrodes"], MAX_CHANNELS * records.ELECTRODE.size_bytes, WORD_BYTES),
         (at["now"], records.NOW_BYTES, 8),
         *((address, WORD_BYTES, WORD_BYTES) for address in [*words, *arrays["length"].tolist()]),

@@ -7,7 +7,7 @@ import numpy as np
 
 from zyon.abi import routine_records as records
 from zyon.abi.batch import Records
-from zyon.abi.chain_registers import MAX_TAPS
+from zyon.abi.chain_registers import MASKED, MAX_CHANNELS, MAX_TAPS, Detector
 from zyon.abi.memory import STACK_BYTES, Rings
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.registers import ABI_ID
@@ -15,7 +15,7 @@ from zyon.abi.routine_records import FRAME_LIMIT_S, START_LIMIT_S
 from zyon.board.cpu1.elf import find_symbols, parse_elf
 from zyon.board.cpu1.routine import Routine
 from zyon.board.platform import Platform
-from zyon.dsp.parameters import ChainParameters, rounded_taps
+from zyon.dsp.parameters import FLAT_COUNTS, ChainParameters, field_high_hz, rounded_taps
 from zyon.errors import BadInput, ZyonError
 
 # Spikes older than this are no basis for a stimulus.
@@ -106,10 +106,14 @@ class Loader:
         values |= vars(run.options) | vars(turn)
         taps = np.zeros(MAX_TAPS)
         taps[: len(run.chain.taps)] = rounded_taps(run.chain, self.platform.profile)
-        members = {**values, "taps": taps}
+        masked = np.zeros(MAX_CHANNELS, np.bool_)
+        masked[: run.chain.channels] = np.array(run.chain.channel_table) == MASKED
+        words = np.packbits(masked, bitorder="little").view("<u4")
+        members = {**values, "taps": taps, "masked": words}
         row = tuple(members[member.name] for member in records.SETUP.members)
-        for address in (self._own["zyon_setup_"], at["setup"]):
-            self.write(address, np.array(row, records.SETUP.dtype).tobytes())
+        setup = np.array(row, records.SETUP.dtype).tobytes()
+        self.write(self._own["zyon_setup_"], setup)
+        self.write(at["setup"], setup[: at["setup_end"] - at["setup"]])
 
     def write(self, address: int, data: bytes, size_bytes: int = 0) -> None:
         """`data`, and then zeros up to `size_bytes`."""
@@ -129,6 +133,8 @@ class Loader:
         # Within that backlog, not even every channel firing in every frame can lap the routine.
         safe_frames = min(kept_frames // 2, rings.spikes.span // profile.channels)
         backlog_frames = max(min(profile.frames(MAX_BACKLOG_S), safe_frames), 1)
+        step = run.chain.field_step_frames
+        field_frames = min(rings.field.span * step, rings.frames.span) - backlog_frames
         return {
             "rate_hz": profile.rate_hz,
             "uv_per_count": profile.uv_per_filtered_count,
@@ -140,6 +146,13 @@ class Loader:
             "delay_frames": run.chain.delay_frames,
             "max_backlog_frames": backlog_frames,
             "history_frames": kept_frames - backlog_frames,
+            "field_step_frames": step,
+            "field_delay_frames": run.chain.field_delay_frames,
+            "field_history_rows": max(field_frames // step - 1, 1) if step else 0,
+            "field_high_hz": field_high_hz(run.chain, profile),
+            "can_blank": 1,
+            "flat_is_silent": run.chain.detector != Detector.STATIC,
+            "flat_counts": self.platform.has_signal * FLAT_COUNTS << profile.fraction_bits,
         }
 
     def _of_memory(self, rings: Rings) -> dict[str, float]:
@@ -153,7 +166,12 @@ class Loader:
             "frame_bytes": rings.samples.record_bytes,
         }
         named = {"frame": rings.frames, "spike": rings.spikes, "sample": rings.samples}
-        for name, ring in {**named, "note": rings.notes, "log": rings.log}.items():
+        for name, ring in {
+            **named,
+            "note": rings.notes,
+            "log": rings.log,
+            "field": rings.field,
+        }.items():
             values |= {f"{name}_ring": ring.address, f"{name}_capacity": ring.capacity}
         return values
 

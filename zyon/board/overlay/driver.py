@@ -25,6 +25,7 @@ _RING_REGISTERS = {
     "stimuli": "STIMULUS",
     "history": "HISTORY",
     "replay": "REPLAY",
+    "field": "FIELD",
 }
 CAPTURES = 64
 
@@ -76,7 +77,8 @@ class OverlayDriver:
         """The overlay must be idle."""
         values = {name.upper(): value for name, value in dataclasses.asdict(chain).items()}
         # Or a longer filter's last taps would linger.
-        values["TAPS"] = chain.taps + (0,) * (REGISTERS["TAPS"].count - len(chain.taps))
+        for name in ("TAPS", "FIELD_TAPS"):
+            values[name] += (0,) * (REGISTERS[name].count - len(values[name]))
         for ring, name in _RING_REGISTERS.items():
             region = getattr(rings, ring).region
             values |= {

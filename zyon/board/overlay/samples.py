@@ -14,19 +14,32 @@ from zyon.dsp.parameters import ChainParameters
 
 
 class SampleRing:
-    """Copies filtered samples out of DDR. A frame's lie in the slot `delay_frames` later."""
+    """Copies one band's samples out of DDR. A frame's are written the filter's delay later.
+
+    The field band has samples only for the frames that are multiples of its step.
+    """
 
     def __init__(
-        self, rings: Rings, memory: Memory, chain: ChainParameters, written: Callable[[], int]
+        self,
+        rings: Rings,
+        memory: Memory,
+        chain: ChainParameters,
+        written: Callable[[], int],
+        field: bool = False,
     ) -> None:
-        self.channels = chain.channels
-        self._ring, self._delay_frames, self._written = rings.samples, chain.delay_frames, written
-        self._slots = padded_frames(memory, rings.samples.region, chain.channels)
+        self.channels, self._written = chain.channels, written
+        self._ring = rings.field if field else rings.samples
+        self._delay_frames = chain.field_delay_frames if field else chain.delay_frames
+        self._step = chain.field_step_frames if field else 1
+        # The sample ring has a slot for every frame, and the field's none before its first row.
+        self._first_slot = 0 if field else chain.delay_frames
+        self._slots = padded_frames(memory, self._ring.region, chain.channels)
         self._headers = memory.map(rings.frames.region).view(records.FRAME_HEADER.dtype)
 
     def held(self) -> range:
         written = self._written()
-        return range(max(written - self._ring.span, 0), max(written - self._delay_frames, 0))
+        oldest = written - self._ring.span * self._step
+        return range(max(oldest, 0), max(written - self._delay_frames, 0))
 
     def rows(self, wanted: range, channels: Integers | None) -> tuple[range, Frames]:
         """Those of the frames that the ring holds, and their samples."""
@@ -52,7 +65,8 @@ class SampleRing:
         return counts
 
     def _slots_of(self, frames: Integers) -> Indices:
-        return ((frames + self._delay_frames) & (self._ring.capacity - 1)).astype(np.intp)
+        rows = frames if self._step == 1 else frames // self._step
+        return ((rows + self._first_slot) & (self._ring.capacity - 1)).astype(np.intp)
 
     def _gather(self, frames: Integers, channels: Integers) -> Frames:
         places = self._slots_of(frames) * self._slots.shape[1] + channels.astype(np.intp)

@@ -7,17 +7,20 @@ import numpy as np
 
 from zyon.abi.batch import Batch, Records
 from zyon.abi.check import Check
+from zyon.abi.memory import Ring
 from zyon.array_types import Frames
 from zyon.board.driver import BoardDriver
 from zyon.board.shared import padded_frames
 from zyon.dsp.parameters import ChainParameters, derive_parameters
-from zyon.dsp.reference import ReferenceChain
-from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings
+from zyon.dsp.reference import FieldRows, ReferenceChain
+from zyon.dsp.settings import FIELD_RATES_HZ, ChainSettings, DetectorSettings, FieldSettings, FilterSettings
 
 # The reference is slow on the board, so channels repeat. The period is prime, so that no
 # mistake in a channel's address can land on an equal signal.
 DISTINCT_CHANNELS = 61
 FRAMES_AFTER_SETTLING = 200
+# The mean is of every channel, so then none can be left out of the reference.
+FRAMES_WITH_REFERENCE = 40
 PATIENCE_S = 20.0
 
 
@@ -36,12 +39,13 @@ def _signals(frames: int, sample_bits: int) -> Frames:
 def _chains(board: BoardDriver) -> dict[str, ChainParameters]:
     profile = board.platform.profile
     threshold_uv = profile.uv_per_count * 2**profile.sample_bits / 64
+    static = DetectorSettings("static", threshold_uv=threshold_uv)
+    field = FieldSettings(np.clip(profile.rate_hz / 12, *FIELD_RATES_HZ))
     settings = {
         "fast filter, median detector": ChainSettings(),
         "fast filter, window detector": ChainSettings(detector=DetectorSettings("window")),
-        "linear filter, static detector": ChainSettings(
-            FilterSettings("linear"), DetectorSettings("static", threshold_uv=threshold_uv)
-        ),
+        "linear filter, static detector": ChainSettings(FilterSettings("linear"), static),
+        "reference and field band": ChainSettings(FilterSettings(reference=True), static, field),
     }
     # The shortest window, so that old samples come back from DDR within the test.
     return {
@@ -62,24 +66,26 @@ def _replay(board: BoardDriver, chain: ChainParameters, frames: Frames) -> tuple
     return Batch.join(batches), acquisition.fault
 
 
-def _compare_samples(board: BoardDriver, expected: Frames, signal_of: Records) -> str | None:
-    ring = board.rings.samples
+def _compare_samples(
+    board: BoardDriver, ring: Ring, expected: Frames, signal_of: Records
+) -> str | None:
+    row = "frame" if ring == board.rings.samples else "field row"
     slots = padded_frames(board.platform.memory, ring.region, len(signal_of))
     for frame in range(max(len(expected) - ring.span, 0), len(expected)):
         found = slots[frame % ring.capacity].copy()[: len(signal_of)]
         if len(wrong := np.flatnonzero(found != expected[frame, signal_of])):
             return (
-                f"frame {frame}, channel {wrong[0]} was filtered to {found[wrong[0]]}, "
+                f"{row} {frame}, channel {wrong[0]} was filtered to {found[wrong[0]]}, "
                 f"not {expected[frame, signal_of[wrong[0]]]}"
             )
     return None
 
 
-def _compare_spikes(found: Records, distinct: Records, channels: int) -> str | None:
+def _compare_spikes(found: Records, distinct: Records, signals: int, channels: int) -> str | None:
     expected = sorted(
         (reported, channel, frame, amplitude)
         for reported, frame, signal, amplitude in distinct.tolist()
-        for channel in range(signal, channels, DISTINCT_CHANNELS)
+        for channel in range(signal, channels, signals)
     )
     for got, (_, channel, frame, amplitude) in zip(found.tolist(), expected, strict=False):
         if got != (frame, channel, amplitude):
@@ -92,19 +98,26 @@ def _compare_spikes(found: Records, distinct: Records, channels: int) -> str | N
 def selftest(board: BoardDriver) -> tuple[Check, ...]:
     """No routine runs, so nothing is stimulated."""
     profile, checks = board.platform.profile, []
-    signal_of = np.arange(profile.channels) % DISTINCT_CHANNELS
     for name, chain in _chains(board).items():
-        signals = _signals(chain.settle_frames + FRAMES_AFTER_SETTLING, profile.sample_bits)
-        narrow = replace(chain, channel_table=chain.channel_table[:1] * DISTINCT_CHANNELS)
+        frames = FRAMES_WITH_REFERENCE if chain.reference else FRAMES_AFTER_SETTLING
+        signals = _signals(chain.settle_frames + frames, profile.sample_bits)
+        signal_of = np.arange(profile.channels) % DISTINCT_CHANNELS
+        if chain.reference:
+            signals, signal_of = signals.take(signal_of, axis=1), np.arange(profile.channels)
+        distinct = signals.shape[1]
+        narrow = replace(chain, channel_table=chain.channel_table[:1] * distinct)
         filtered = np.empty_like(signals)
-        spikes = ReferenceChain(narrow).process(signals, filtered)
+        rows = np.empty((chain.field_rows(len(signals)), distinct), np.int16)
+        field = FieldRows(chain.field_delay_frames, rows) if len(rows) else None
+        spikes = ReferenceChain(narrow).process(signals, filtered, field)
         batch, failure = _replay(board, chain, signals[:, signal_of])
         if batch.end_frame != len(signals):
             failure = failure or f"{batch.end_frame} of {len(signals)} frames came through"
         failure = (
             failure
-            or _compare_samples(board, filtered, signal_of)
-            or _compare_spikes(batch.spikes, spikes, profile.channels)
+            or _compare_samples(board, board.rings.samples, filtered, signal_of)
+            or _compare_samples(board, board.rings.field, rows, signal_of)
+            or _compare_spikes(batch.spikes, spikes, distinct, profile.channels)
         )
         checks.append(Check(name, batch.end_frame, len(batch.spikes), failure))
     return tuple(checks)

@@ -71,6 +71,12 @@ class Instrument:
             min(span - self._chain.delay_frames, self._platform.profile.frames(SAMPLES_S)), 1
         )
 
+    @property
+    def _field_ring_frames(self) -> int:
+        rows = rings_for(self._chain, self._platform.partitions).field.span
+        frames = rows * self._chain.field_step_frames - self._chain.field_delay_frames
+        return max(min(frames, self._platform.profile.frames(SAMPLES_S)), 0)
+
     def status(self) -> messages.Status:
         routine = self._routine[1] if self._routine else None
         run = self.run.status() if self.run else None
@@ -179,6 +185,8 @@ class Instrument:
             grace_s=request.grace_s,
             delay_frames=self._chain.delay_frames,
             ring_frames=self._ring_frames,
+            field_step_frames=self._chain.field_step_frames,
+            field_ring_frames=self._field_ring_frames,
             **asdict(options),
         )
         if self.run:
@@ -220,7 +228,9 @@ class Instrument:
 
     def _check_unchanged(self, request: messages.Start) -> None:
         why = "the board has restarted, or another client has changed"
-        if request.chain_crc not in (None, chain_crc(self._sections)):
+        # A client of the first release knows of no field band.
+        without_field = chain_crc({**self._sections, "field": None})
+        if request.chain_crc not in (None, chain_crc(self._sections), without_field):
             raise ZyonError(
                 f"the filter and detector are no longer as this client set them: {why} them; "
                 "configure it again"
@@ -236,7 +246,7 @@ class Instrument:
     def _give_up_samples(self) -> None:
         """The ring is about to hold other frames under the same numbers."""
         if self.run:
-            self.run.samples = None
+            self.run.samples = self.run.field = None
 
     def _record_arrays(self, program: Program, names: Iterable[str]) -> None:
         if self.run and self.run.running and self.run.recorder:

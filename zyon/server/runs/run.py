@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from zyon.abi.batch import Batch
+from zyon.abi.chain_registers import MAX_TAPS
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.records import Outcome, StimulusKind
 from zyon.board.acquisition import Acquisition
@@ -47,9 +48,10 @@ class PastRun:
     outcome: RunStatus
     routines: tuple[RoutineInfo, ...]
     samples: None = None
+    field: None = None
     running: bool = False
 
-    def held(self) -> range:
+    def held(self, field: bool = False) -> range:
         return _nothing_held(self.info, self.outcome.frames)
 
     def has_news(self, cursor: Cursor) -> bool:
@@ -77,6 +79,7 @@ class Run:
         # A simulator's processor time is mostly its own.
         self._pacing = Pacing() if platform.live else None
         self.samples: SampleRing | None = acquisition.samples  # Until the ring has another use.
+        self.field = acquisition.field
         self._fill_frames = platform.profile.frames(FILL_S)
         self._fullest, self._fullest_frame = 0.0, 0
         self._routines = [info.routine]
@@ -85,7 +88,8 @@ class Run:
         self._feed = platform.feed
         self._waits = platform.feed.describe().get("real_time") is False
         self._lead_frames = max(platform.profile.frames(LEAD_S), 1)
-        self._least_lead = platform.profile.frames(LEAST_LEAD_S) + info.delay_frames + 2
+        delay_frames = MAX_TAPS if info.field_step_frames else info.delay_frames
+        self._least_lead = platform.profile.frames(LEAST_LEAD_S) + delay_frames + 2
         self._record_frames = max(platform.profile.frames(RECORD_EVERY_S), 1)
         self.backlog = Backlog(platform.profile.frames(KEEP_S))
         self.backlog.hold(recorder.cursor if recorder else None)
@@ -98,17 +102,16 @@ class Run:
     def running(self) -> bool:
         return not self.acquisition.ended
 
-    def held(self) -> range:
-        """The frames whose samples a client can have."""
-        if self.samples is None:
+    def held(self, field: bool = False) -> range:
+        """The frames whose samples, or whose field band, a client can have."""
+        if (ring := self.field if field else self.samples) is None:
             return _nothing_held(self.info, self.backlog.end.frames)
-        return self.samples.held()[-self.info.ring_frames :]
+        return ring.held()[-(self.info.field_ring_frames if field else self.info.ring_frames) :]
 
     def spare_samples(self) -> None:
         """A feed that can wait then stays near enough for a reader to have its block's samples."""
-        self._lead_frames = max(
-            min(self._lead_frames, self.info.ring_frames // 3), self._least_lead
-        )
+        ring_frames = min(self.info.ring_frames, self.info.field_ring_frames or 1 << 62)
+        self._lead_frames = max(min(self._lead_frames, ring_frames // 3), self._least_lead)
 
     def poll(self) -> None:
         if self.running:
@@ -182,6 +185,7 @@ class Run:
             stimulation_stopped=acquisition.inhibited,
             deadline_margin_us=acquisition.margin_us,
             buffer_fill=round(max(self._fullest, self.backlog.fill), 4) if running else 0.0,
+            blind_frames=acquisition.blind_frames,
         )
 
     @property

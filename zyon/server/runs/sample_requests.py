@@ -44,7 +44,19 @@ class SampleRequests:
         self._rate_limit = RateLimit(mb_per_s * 1e6)
 
     def on_samples(self, request: messages.ReadSamples, call: Call) -> Reply | Deferred:
-        parts = call.parts
+        return self._rows(request, call.parts, field=False)
+
+    def on_field(self, request: messages.ReadSamples, call: Call) -> Reply | Deferred:
+        step = self._runs.sampled(request.run).info.field_step_frames
+        if not step:
+            raise BadInput("this run has no field band; put `field: true` in its configuration")
+        if request.frames and (request.first_frame % step or request.step % step):
+            raise BadInput(f"first_frame and step must be multiples of the field band's {step}")
+        return self._rows(request, call.parts, field=True)
+
+    def _rows(
+        self, request: messages.ReadSamples, parts: list[bytes], field: bool
+    ) -> Reply | Deferred:
         _check("first_frame", request.first_frame, 0, _LAST_FRAME)
         _check("frames", request.frames, 0, _LAST_FRAME)
         _check("step", request.step, 1, limits.MAX_COPIED_FRAMES)
@@ -59,11 +71,11 @@ class SampleRequests:
         def copy() -> Reply:
             # Again, since the next run may have begun while this waited.
             run = self._runs.sampled(run_id)
-            frames, data = within(wanted, run.held())[:most_frames], b""
-            if frames and run.samples:
-                frames, counts = run.samples.rows(frames, channels)
+            frames, data = within(wanted, run.held(field))[:most_frames], b""
+            if frames and (ring := run.field if field else run.samples):
+                frames, counts = ring.rows(frames, channels)
                 data = counts.tobytes()
-            return Reply(_held(run, frames.start, len(frames)), (data,))
+            return Reply(_held(run, frames.start, len(frames), field), (data,))
 
         return self._rate_limit.in_turn(copy) if request.frames else copy()
 
@@ -115,7 +127,8 @@ class SampleRequests:
         return _numbers(part, "<u2", "channel", self._channels - 1, most)
 
 
-def _held(run: Run | PastRun, first_frame: int, rows: int) -> messages.Held:
-    held, info = run.held(), run.info
-    facts = (held.start, held.stop, info.ring_frames, info.uv_per_filtered_count)
+def _held(run: Run | PastRun, first_frame: int, rows: int, field: bool = False) -> messages.Held:
+    held, info = run.held(field), run.info
+    ring_frames = info.field_ring_frames if field else info.ring_frames
+    facts = (held.start, held.stop, ring_frames, info.uv_per_filtered_count)
     return messages.Held(info.id, run.running, *facts, first_frame, rows)

@@ -14,6 +14,7 @@ typedef struct __attribute__((packed)) {
 
 typedef struct {
     int64_t frame, blanked_until, unblanked_frames;
+    chain_common_mode common_mode;
 } chain_time;
 
 struct chain {
@@ -27,6 +28,7 @@ struct chain {
     /* Longer than the window by what a rollback can undo, so that a checkpoint need not copy it. */
     uint64_t (*energies)[TILE];
     int energy_slots;
+    int16_t (*moving)[CHUNK_FRAMES][TILE];
     chain_peak *peaks;
     detection *spikes;
     size_t spike_count, spike_capacity;
@@ -50,7 +52,7 @@ static chain_run *kernel_function(int kernel) {
 static bool allocate(chain *self, int rollback_frames) {
     const chain_parameters *p = &self->chunk.parameters;
     const size_t tiles = self->tile_count, alignment = _Alignof(chain_tile);
-    self->tile_bytes = sizeof(chain_tile) + (self->chunk.tap_count - 1) * sizeof(int16_t[TILE]);
+    self->tile_bytes = sizeof(chain_tile) + self->chunk.history_rows * sizeof(int16_t[TILE]);
     self->energy_slots = 1;
     if (p->detector == DETECTOR_WINDOW)
         self->energy_slots += (1 << p->window_shift) + (rollback_frames >> p->epoch_shift);
@@ -58,14 +60,16 @@ static bool allocate(chain *self, int rollback_frames) {
     self->energies = calloc(tiles * self->energy_slots, sizeof *self->energies);
     /* A peak takes a frame to confirm, so a channel reports in every second frame at most. */
     self->peaks = calloc(tiles * TILE, CHUNK_FRAMES / 2 * sizeof *self->peaks);
-    if (!self->tile_memory || !self->energies || !self->peaks)
+    self->moving = calloc(p->reference ? tiles : 1, sizeof *self->moving);
+    if (!self->tile_memory || !self->energies || !self->peaks || !self->moving)
         return false;
     self->tiles = (char *)self->tile_memory + -(uintptr_t)self->tile_memory % alignment;
     self->saved_tiles = self->tiles + tiles * self->tile_bytes;
     return true;
 }
 
-static void take_taps(chain_chunk *chunk, const int16_t *taps, int count) {
+static void take_taps(chain_chunk *chunk, const int16_t *taps) {
+    int count = MAX_TAPS;
     while (count > 1 && taps[count - 1] == 0)
         count--;
     for (int tap = 0; tap < count; tap++)
@@ -79,12 +83,15 @@ static void take_taps(chain_chunk *chunk, const int16_t *taps, int count) {
     }
 }
 
-chain *chain_create(const chain_parameters *parameters, const int16_t *taps, int tap_count,
-                    const int16_t *channel_table, int channels, int rollback_frames, int kernel) {
+chain *chain_create(const chain_parameters *parameters, const int16_t *taps,
+                    const int16_t *field_taps, const int16_t *channel_table, int channels,
+                    int rollback_frames, int kernel) {
     chain *self = calloc(1, sizeof *self);
     if (!self)
         return NULL;
-    take_taps(&self->chunk, taps, tap_count);
+    take_taps(&self->chunk, taps);
+    memcpy(self->chunk.field_taps, field_taps, sizeof self->chunk.field_taps);
+    self->chunk.history_rows = (parameters->field_step_frames ? MAX_TAPS : self->chunk.tap_count) - 1;
     self->chunk.parameters = *parameters;
     self->run = kernel_function(kernel);
     self->channels = channels;
@@ -107,15 +114,45 @@ chain *chain_create(const chain_parameters *parameters, const int16_t *taps, int
 void chain_destroy(chain *self) {
     free(self->tile_memory);
     free(self->energies);
+    free(self->moving);
     free(self->peaks);
     free(self->spikes);
     free(self);
 }
 
 static void fill_history(chain *self, const int16_t *first_frame) {
-    for (int channel = 0; channel < self->channels; channel++)
-        for (int row = 0; row < self->chunk.tap_count - 1; row++)
-            tile_at(self, channel / TILE)->history[row][channel % TILE] = first_frame[channel];
+    for (int channel = 0; channel < self->channels; channel++) {
+        chain_tile *tile = tile_at(self, channel / TILE);
+        tile->latest[channel % TILE] = first_frame[channel];
+        for (int row = 0; row < self->chunk.history_rows; row++)
+            tile->history[row][channel % TILE] = first_frame[channel];
+        if (tile->floor[channel % TILE] != FULL_SCALE)
+            self->time.common_mode.first_total += first_frame[channel];
+    }
+}
+
+/* A pass of its own, since the first tile needs the mean of them all. */
+static void find_means(chain *self, const int16_t *frames) {
+    for (int row = 0; row < self->chunk.rows; row++, frames += self->channels) {
+        int64_t total = 0;
+        int live = 0;
+        for (int index = 0; index < self->tile_count; index++) {
+            const int16_t *samples = frames + index * TILE;
+            int16_t padded[TILE];
+            if (self->channels - index * TILE < TILE) {
+                memset(padded, 0, sizeof padded);
+                samples = memcpy(padded, samples, self->channels % TILE * sizeof *samples);
+            }
+            chain_survey_tile(tile_at(self, index), samples, self->moving[index][row], &total, &live);
+        }
+        self->chunk.means[row] = chain_next_mean(&self->time.common_mode, &self->chunk, total, live);
+    }
+}
+
+/* Of the field band, before `frame` of a block. */
+static int64_t rows_before(const chain *self, int64_t first, int64_t frame) {
+    const int step = self->chunk.parameters.field_step_frames;
+    return frame > first ? (frame - first + step - 1) / step : 0;
 }
 
 static void plan_chunk(chain *self, int rows) {
@@ -146,19 +183,28 @@ static void plan_chunk(chain *self, int rows) {
 
 /* The last tile may be narrow, and a kernel reads and writes whole ones. */
 static chain_peak *run_narrow(const chain *self, chain_job job, chain_peak *peaks) {
-    int16_t input[CHUNK_FRAMES * TILE] = {0}, output[CHUNK_FRAMES * TILE];
+    int16_t input[CHUNK_FRAMES * TILE] = {0}, output[CHUNK_FRAMES * TILE], field[CHUNK_FRAMES * TILE];
     const size_t bytes = (self->channels - job.first_channel) * sizeof(int16_t);
-    chain_job padded = {job.tile, job.energies, job.first_channel, input, output, TILE, 0};
+    const chain_job padded = {
+        job.tile, job.energies, job.first_channel, input, output, job.field ? field : NULL,
+        job.moving, TILE, 0,
+    };
     for (int row = 0; row < self->chunk.rows; row++)
         memcpy(input + row * TILE, job.input + row * job.stride, bytes);
     peaks = self->run(&self->chunk, &padded, peaks);
     for (int row = 0; job.output && row < self->chunk.rows; row++)
         memcpy(job.output + row * job.stride, output + row * TILE, bytes);
+    const int rows = job.field ? rows_before(self, self->chunk.field_first, self->chunk.rows) : 0;
+    for (int row = 0; row < rows; row++)
+        memcpy(job.field + row * job.stride, field + row * TILE, bytes);
     return peaks;
 }
 
-static size_t run_chunk(chain *self, const int16_t *frames, int16_t *filtered) {
+static size_t run_chunk(chain *self, const int16_t *frames, int16_t *filtered, int16_t *field) {
+    const bool reference = self->chunk.parameters.reference;
     chain_peak *end = self->peaks;
+    if (reference)
+        find_means(self, frames);
     for (int index = 0; index < self->tile_count; index++) {
         const int first = index * TILE, left = self->channels - first;
         const chain_job job = {
@@ -167,6 +213,8 @@ static size_t run_chunk(chain *self, const int16_t *frames, int16_t *filtered) {
             .first_channel = first,
             .input = frames + first,
             .output = filtered ? filtered + first : NULL,
+            .field = field ? field + first : NULL,
+            .moving = self->moving[reference ? index : 0],
             .stride = self->channels,
             .ahead = smaller(PREFETCH_TILES * TILE, left - 1),
         };
@@ -204,14 +252,19 @@ static bool collect_spikes(chain *self, size_t peak_count) {
     return true;
 }
 
-int64_t chain_process(chain *self, const int16_t *frames, int64_t frame_count, int16_t *filtered) {
+int64_t chain_process(chain *self, const int16_t *frames, int64_t frame_count, int16_t *filtered,
+                      int16_t *field, int64_t field_first) {
     self->spike_count = 0;
     if (frame_count > 0 && self->time.frame == 0)
         fill_history(self, frames);
     for (int64_t done = 0; done < frame_count; done += self->chunk.rows) {
         const int64_t offset = done * self->channels;
         plan_chunk(self, smaller(frame_count - done, CHUNK_FRAMES));
-        size_t peak_count = run_chunk(self, frames + offset, filtered ? filtered + offset : NULL);
+        const int64_t field_rows = field ? rows_before(self, field_first, done) : 0;
+        const int64_t next_row = field_first + field_rows * self->chunk.parameters.field_step_frames;
+        self->chunk.field_first = smaller(next_row - done, CHUNK_FRAMES);
+        size_t peak_count = run_chunk(self, frames + offset, filtered ? filtered + offset : NULL,
+                                      field ? field + field_rows * self->channels : NULL);
         if (!collect_spikes(self, peak_count))
             return -1;
         self->time.frame += self->chunk.rows;

@@ -12,17 +12,22 @@ typedef struct {
     int32_t confirm_frames, dead_frames, shadow_decay;
     int32_t blanking_frames, settle_frames, epoch_shift, window_shift;
     int32_t alpha_lowest, alpha_quiet, alpha_highest, alpha_clear, alpha_margin;
+    int32_t alpha_rise, alpha_fall, fade_shift, heeds_tail;
+    int32_t reference, blanking_inputs, field_shift, field_delay_frames, field_step_frames;
 } chain_parameters;
 
 int chain_kernel_available(int kernel);
 
-/* NULL when memory runs out. A rollback may undo at most `rollback_frames`. */
-chain *chain_create(const chain_parameters *parameters, const int16_t *taps, int tap_count,
-                    const int16_t *channel_table, int channels, int rollback_frames, int kernel);
+/* NULL when memory runs out. Each filter has 64 taps. A rollback may undo `rollback_frames`. */
+chain *chain_create(const chain_parameters *parameters, const int16_t *taps,
+                    const int16_t *field_taps, const int16_t *channel_table, int channels,
+                    int rollback_frames, int kernel);
 void chain_destroy(chain *self);
 
-/* The number of spikes, or -1 when memory runs out. `filtered` may be NULL. */
-int64_t chain_process(chain *self, const int16_t *frames, int64_t frame_count, int16_t *filtered);
+/* The number of spikes, or -1 when memory runs out. `filtered` and `field` may be NULL.
+   `field` gets a row for frame `field_first`, and for each a step later. */
+int64_t chain_process(chain *self, const int16_t *frames, int64_t frame_count, int16_t *filtered,
+                      int16_t *field, int64_t field_first);
 /* Writes the last call's spikes as DETECTION records. */
 void chain_copy_spikes(const chain *self, void *records);
 

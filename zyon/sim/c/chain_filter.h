@@ -111,12 +111,47 @@ TARGET INLINE bool filter_lanes(const chain_chunk *chunk, const chain_job job, i
     return !shares || !lanes_set((line.highest >> 1) - (line.lowest >> 1) > all(INT16_MAX / 2));
 }
 
+/* Few frames have a row of the field band, so this takes no shortcut. */
+TARGET INLINE void filter_field(const chain_chunk *chunk, const chain_job job, tile_row *raw) {
+    const int shift = chunk->parameters.field_shift, step = chunk->parameters.field_step_frames;
+    int16_t *to = job.field;
+    for (int row = chunk->field_first; row < chunk->rows; row += step, to += job.stride)
+        for (int lane = 0; lane < TILE; lane += LANES) {
+            sum total = sum_of((1 << shift) >> 1);
+            UNROLLED for (int tap = 0; tap < MAX_TAPS; tap += 2) {
+                const pair both = pair_up(load(&raw[row - tap][lane]), load(&raw[row - tap - 1][lane]));
+                total = multiply_add(total, both, &chunk->field_taps[tap]);
+            }
+            store(to + lane, most(narrow(total, shift), all(-FULL_SCALE)));
+        }
+}
+
+TARGET INLINE void take_off_means(const chain_chunk *chunk, const chain_job job, tile_row *filtered) {
+    for (int row = 0; row < chunk->rows; row++) {
+        /* Clipped before, so that the difference stays within 16 bits. */
+        const int mean = chunk->means[row];
+        const vec lowest = all(greater(mean, 0) - FULL_SCALE);
+        const vec highest = all(lesser(mean, 0) + FULL_SCALE);
+        for (int lane = 0; lane < TILE; lane += LANES) {
+            const vec own = load(&filtered[row][lane]);
+            const vec less = least(most(own, lowest), highest) - all(mean);
+            store(&filtered[row][lane], choose(load(&job.moving[row][lane]), less, own));
+        }
+        if (job.output)
+            memcpy(job.output + row * job.stride, filtered[row], sizeof *filtered);
+    }
+}
+
 TARGET INLINE void filter(const chain_chunk *chunk, const chain_job job, tile_row *filtered) {
-    const int past = chunk->tap_count - 1;
+    const int past = chunk->history_rows;
     _Alignas(64) tile_row line[MAX_TAPS + CHUNK_FRAMES], *const raw = line + MAX_TAPS;
     memcpy(raw - past, job.tile->history, past * sizeof *raw);
     for (int lane = 0; lane < TILE; lane += LANES)
         if (!chunk->sums_fit || !filter_lanes(chunk, job, lane, raw, filtered, true))
             filter_lanes(chunk, job, lane, raw, filtered, false);
+    if (job.field)
+        filter_field(chunk, job, raw);
+    if (chunk->parameters.reference)
+        take_off_means(chunk, job, filtered);
     memcpy(job.tile->history, raw + chunk->rows - past, past * sizeof *raw);
 }

@@ -45,18 +45,21 @@ TARGET INLINE chain_peak *report(uint32_t confirmed, const chain_job *job, int l
 /* Notes what the epoch's end will need. Returns the lanes that pass a threshold. */
 TARGET INLINE vec survey(const chain_parameters p, chain_tile *tile, int lane, tile_row *filtered,
                          int rows) {
-    const vec pivot = load(tile->pivot + lane);
+    const vec pivot = load(tile->pivot + lane), tail_pivot = load(tile->tail_pivot + lane);
+    vec in_tail = load(tile->in_tail + lane);
     vec low = load(&filtered[0][lane]), high = low, above = load(tile->above + lane);
     UNROLLED for (int r = 0; r < rows; r++) {
         const vec sample = load(&filtered[r][lane]);
         low = least(low, sample);
         high = most(high, sample);
         above -= most(sample, -sample) > pivot;
+        in_tail -= most(sample, -sample) > tail_pivot;
     }
     if (p.detector != DETECTOR_STATIC) {
         store(tile->lowest + lane, least(low, load(tile->lowest + lane)));
         store(tile->highest + lane, most(high, load(tile->highest + lane)));
         store(tile->above + lane, above);
+        store(tile->in_tail + lane, in_tail);
     }
     return (-low > load(tile->negative + lane)) | (high > load(tile->positive + lane));
 }

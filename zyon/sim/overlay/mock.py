@@ -1,6 +1,6 @@
 """The mock overlay: the gateware's registers, and its bytes in the rings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.abi.denoiser_registers import MAX_SHIFT
@@ -34,6 +34,7 @@ class _PreparedRun:
     stop_frame: int
     watchdog_frame: int = NEVER
     halt_cycle: int = 0
+    sham_frames: set[int] = field(default_factory=set)
 
 
 def _has_camera(source: Source) -> bool:
@@ -109,6 +110,8 @@ class MockOverlay:
         # CPU1 runs a frame ahead, and so may cancel what the run's end has dropped first.
         elif name == "CANCEL" and frame < run.stop_frame:
             run.outputs.cancel(frame, cycle)
+        elif name == "BLANK" and self.running and not self._registers["INHIBIT"]:
+            run.sham_frames.add(max(frame, self.frames_written))
         elif name == "INHIBIT" and word & 1 and not run.outputs.ended:
             run.outputs.inhibit(frame)
             self._registers["PINS"] &= 1 << TTL_LINES
@@ -126,8 +129,11 @@ class MockOverlay:
     def step(self, most_frames: int, cpu1: CoreModel | None) -> bool:
         run, first, frame_cycles = self._prepared, self.frames_written, self._frame_cycles
         assert run is not None and self.running
-        if run.outputs.deliver(first, (first + 1) * frame_cycles):
-            run.pipeline.chain.blank()
+        triggered = run.front_end.triggers.get(first, 0) & self._registers["BLANKING_INPUTS"]
+        pulsed = run.outputs.deliver(first, (first + 1) * frame_cycles)
+        if pulsed or triggered or min(run.sham_frames, default=NEVER) <= first:
+            run.sham_frames = {frame for frame in run.sham_frames if frame > first}
+            run.pipeline.blank()
         self._take_inputs(run, first)
         end = staged_end = first + run.pipeline.stage(self._limit(run, first + most_frames) - first)
         if cpu1:
@@ -166,7 +172,7 @@ class MockOverlay:
 
     def _limit(self, run: _PreparedRun, wished: int) -> int:
         """A block ends where a stimulus begins, and a frame with an event is a block of its own."""
-        ends = [wished, run.stop_frame, run.watchdog_frame]
+        ends = [wished, run.stop_frame, run.watchdog_frame, *run.sham_frames]
         if (due_cycle := run.outputs.stimulator.next_cycle()) is not None:
             ends.append(due_cycle // self._frame_cycles)
         if (event_frame := run.front_end.next_event(self.frames_written)) is not None:
@@ -217,7 +223,7 @@ class MockOverlay:
     def _new_chain(self, parameters: ChainParameters) -> Chain:
         # Frames replayed from DDR are a signal, whatever the source has.
         if isinstance(self._source, SpikeSource) and not self._registers["REPLAY"]:
-            return ScriptedChain(self._source)
+            return ScriptedChain(self._source, parameters)
         return NativeChain(parameters)
 
     def _end(self, run: _PreparedRun) -> None:

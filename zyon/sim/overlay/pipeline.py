@@ -1,4 +1,4 @@
-"""The mock's data path: source, chain, and the sample, spike and frame rings."""
+"""The mock's data path: source, chain, and the sample, field, spike and frame rings."""
 
 from bisect import bisect_left
 from collections.abc import Mapping
@@ -9,11 +9,12 @@ import numpy as np
 from zyon.abi import records
 from zyon.abi.batch import Records
 from zyon.abi.memory import Region, frame_bytes
-from zyon.abi.records import FrameFault
+from zyon.abi.records import BLIND_FLAG, FrameFault
 from zyon.array_types import Frames
 from zyon.board.platform import Memory
 from zyon.board.shared import padded_frames
-from zyon.dsp.reference import Detections
+from zyon.dsp.parameters import ChainParameters
+from zyon.dsp.reference import Detections, FieldRows
 from zyon.sim.overlay.register_file import RegisterFile
 from zyon.source import Source
 
@@ -52,7 +53,11 @@ class FrontEnd:
 class Chain(Protocol):
     """A filter and a detector that can undo a block: NativeChain, unless the spikes are chosen."""
 
-    def process(self, frames: Frames, filtered: Frames | None = None) -> Detections: ...
+    parameters: ChainParameters
+
+    def process(
+        self, frames: Frames, filtered: Frames | None = None, field: FieldRows | None = None
+    ) -> Detections: ...
 
     def blank(self) -> None: ...
 
@@ -71,15 +76,22 @@ class Pipeline:
         self, front_end: FrontEnd, chain: Chain, registers: RegisterFile, memory: Memory
     ) -> None:
         self._channels = channels = registers["CHANNELS"]
-        self.chain = chain
+        self._chain = chain
         self.frames = registers.ring("FRAME", memory, records.FRAME_HEADER.dtype)
         self.spikes = registers.ring("SPIKE", memory, records.SPIKE.dtype)
         padded_frame = np.dtype(("<i2", (frame_bytes(channels) // 2,)))
         self._samples = registers.ring("SAMPLE", memory, padded_frame)
+        self._field = registers.ring("FIELD", memory, padded_frame)
         self._front_end = front_end
+        self._blanked_left = self._blanked = 0
         self._raw = np.empty((0, channels), np.int16)
         self._staged_spikes = 0
         self._drops: list[int] = []  # For each dropped frame, how many the chain had seen.
+
+    def blank(self) -> None:
+        """From the next frame that is not dropped."""
+        self._chain.blank()
+        self._blanked_left = self._chain.parameters.blanking_frames
 
     def stage(self, frames: int) -> int:
         """Puts up to `frames` frames beyond the cursors, and returns how many.
@@ -87,16 +99,18 @@ class Pipeline:
         A frame with a fault or a trigger must come alone.
         """
         first = self.frames.written
+        if step := self._chain.parameters.field_step_frames:
+            frames = min(frames, step * self._field.ring.guard)
         slots = self._samples.free_slots()[: min(frames, self.frames.ring.guard)]
         fault = self._front_end.faults.get(first, FrameFault.NONE)
         self._raw = self._front_end.read(first, len(slots))[: 0 if fault else None]
         if fault:
             self._drops.append(first - len(self._drops))
-        self.chain.checkpoint()
-        found = self._process(slots[: len(self._raw)])
+        self._chain.checkpoint()
+        found = self._process(slots[: len(self._raw)], first)
         if len(found) > self.spikes.ring.guard and len(slots) > 1:
             # So many would overwrite spikes that a reader may still count on.
-            self.chain.rollback()
+            self._chain.rollback()
             return self.stage(len(slots) // 2)
         if self._drops:
             # The chain never saw the dropped frames, but they keep their numbers.
@@ -108,11 +122,13 @@ class Pipeline:
         headers = np.zeros(len(slots), records.FRAME_HEADER.dtype)
         bounds = np.arange(first, first + len(slots) + 1)
         before = np.searchsorted(found["reported"], bounds)
-        headers["frame_low"] = bounds[:-1]
+        blanked = min(self._blanked_left, len(self._raw))
+        headers["blind"] = (self._blanked + np.minimum(bounds[1:] - first, blanked)) & 0xFFFF_FFFF
         headers["dropped"] = len(self._drops)
         headers["first_spike"] = before[:-1] + self.spikes.written
         headers["spike_count"] = before[1:] - before[:-1]
         headers["triggers"], headers["fault"] = self._front_end.triggers.get(first, 0), fault
+        headers["triggers"][:blanked] |= BLIND_FLAG
         self.frames.stage(headers)
         return len(slots)
 
@@ -120,18 +136,30 @@ class Pipeline:
         """Keeps the first `frames` of those staged."""
         if frames < len(self._raw):
             # The rings already hold these frames; only the chain's state has gone too far.
-            self.chain.rollback()
-            self._staged_spikes = len(self.chain.process(self._raw[:frames]))
+            self._chain.rollback()
+            self._staged_spikes = len(self._chain.process(self._raw[:frames]))
+        blanked = min(self._blanked_left, len(self._raw), frames)
+        self._blanked_left, self._blanked = self._blanked_left - blanked, self._blanked + blanked
         self._samples.publish(frames)
         self.spikes.publish(self._staged_spikes)
         self.frames.publish(frames)
+        rows = self._chain.parameters.field_rows(self.frames.written)
+        self._field.publish(rows - self._field.written)
 
-    def _process(self, slots: Records) -> Records:
-        if slots.shape[1] == self._channels:
-            return self.chain.process(self._raw, slots)
-        filtered = np.empty_like(self._raw)
-        found = self.chain.process(self._raw, filtered)
-        slots[:, : self._channels], slots[:, self._channels :] = filtered, 0
+    def _process(self, slots: Records, first_frame: int) -> Records:
+        parameters, field = self._chain.parameters, None
+        if (rows := parameters.field_rows(first_frame + len(slots)) - self._field.written) > 0:
+            due = parameters.field_delay_frames + self._field.written * parameters.field_step_frames
+            field = FieldRows(due - first_frame, np.empty((rows, self._channels), np.int16))
+        padding = slots.shape[1] - self._channels
+        filtered = np.empty_like(self._raw) if padding else slots
+        found = self._chain.process(self._raw, filtered, field)
+        if padding:
+            slots[:, : self._channels], slots[:, self._channels :] = filtered, 0
+        if field:
+            self._field.stage(
+                np.pad(field.counts, ((0, 0), (0, padding))) if padding else field.counts
+            )
         return found
 
 

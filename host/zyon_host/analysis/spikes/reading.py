@@ -33,19 +33,25 @@ class StoredTrains(AnyTrains):
     """Reads spike trains from disk a stretch at a time, so that they need not fit in memory."""
 
     def __init__(
-        self, spikes: Records, profile: ArrayProfile, frames: int, lost_spans: ArrayLike = ()
+        self,
+        spikes: Records,
+        profile: ArrayProfile,
+        frames: int,
+        lost_spans: ArrayLike = (),
+        blind_spans: ArrayLike = (),
     ) -> None:
         """`spikes` have a frame and a channel, and are in order of frame."""
         self._spikes, self._frames, self._rate_hz = spikes, frames, profile.rate_hz
         self.channel_count, self.duration_s = profile.channels, frames / profile.rate_hz
         self.lost_s = np.reshape(lost_spans, (-1, 2)) / profile.rate_hz
+        self.blind_s = np.reshape(blind_spans, (-1, 2)) / profile.rate_hz
 
     def stretches(self) -> Iterator[Trains]:
         for spikes in in_pieces(self._spikes):
             # A detector may place a peak just beyond either end of its file.
             times_s = spikes["frame"].clip(0, self._frames) / self._rate_hz
             channels = spikes["channel"].astype(np.intp)
-            yield Trains(times_s, channels, self.channel_count, self.duration_s, self.lost_s)
+            yield self._like(times_s, channels)
 
     def whole(self) -> Trains:
         return self.joined(list(self.stretches()))
@@ -73,7 +79,13 @@ def read_trains(what: Recording | str | os.PathLike[str], **options: Any) -> Tra
 def recorded_trains(checked: CheckedRecording) -> StoredTrains:
     if not checked.end_frame:
         raise BadInput(f"{checked.recording.folder} has no frames")
-    return StoredTrains(checked.spikes, checked.profile, checked.end_frame, checked.lost_spans)
+    return StoredTrains(
+        checked.spikes,
+        checked.profile,
+        checked.end_frame,
+        checked.unseen_spans,
+        checked.blind_spans,
+    )
 
 
 def source_trains(

@@ -12,6 +12,7 @@ from zyon_host.analysis.arrays import ROUNDING_S, check_positive
 from zyon_host.analysis.spikes.trains import AnyTrains, as_times, bin_of, pairs_in
 
 _MOST_CELLS = 1 << 27
+_LEAST_SEEN = 0.8
 _PUBLISHED_WIDTHS = (1, 2, 3, 4)
 
 
@@ -21,12 +22,15 @@ class Psth:
 
     counts: Indices  # Channels by bins, summed over the trials.
     edges_ms: Floats
-    trials: int  # Those that were seen whole. The others are left out.
+    trials: int  # Those that lost nothing but blind time. The others are left out.
+    seen: Floats | None = None  # For each bin, how many trials' worth of it was not blind.
 
     @property
     def rates_hz(self) -> Floats:
-        """NaN if there is no trial."""
-        return np.asarray(1000 * self.counts / np.diff(self.edges_ms) / (self.trials or np.nan))
+        """NaN in a bin that was seen for less than half a trial."""
+        seen = self.trials if self.seen is None else self.seen
+        trials = np.where(seen < 0.5, np.nan, seen)
+        return np.asarray(1000 * self.counts / np.diff(self.edges_ms) / trials)
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,16 @@ def _edges_ms(trains: AnyTrains, window_ms: tuple[float, float], bin_ms: float) 
 def _starts_s(trains: AnyTrains, onsets_s: ArrayLike, edges_ms: Floats) -> Floats:
     onsets = np.sort(as_times("onsets_s", onsets_s))
     starts_s = onsets + edges_ms[0] / 1000
-    return np.asarray(starts_s[trains.seen_whole(starts_s, onsets + edges_ms[-1] / 1000)])
+    return np.asarray(starts_s[trains.only_blinded(starts_s, onsets + edges_ms[-1] / 1000)])
+
+
+def _trials_seen(trains: AnyTrains, starts_s: Floats, edges_ms: Floats) -> Floats:
+    offsets_s, seen_s = (edges_ms - edges_ms[0]) / 1000, np.zeros(len(edges_ms) - 1)
+    if not len(trains.blind_s):
+        return seen_s + len(starts_s)
+    for start_s in starts_s:
+        seen_s += trains.seen_s(start_s + offsets_s)
+    return np.asarray(seen_s / np.diff(offsets_s))
 
 
 def _spikes_in_trials(
@@ -88,7 +101,7 @@ def psth(
     counts = np.zeros((trains.channel_count, len(edges_ms) - 1), np.intp)
     for _, channels, in_bin in _spikes_in_trials(trains, starts_s, edges_ms):
         _add(counts, channels, in_bin)
-    return Psth(counts, edges_ms, len(starts_s))
+    return Psth(counts, edges_ms, len(starts_s), _trials_seen(trains, starts_s, edges_ms))
 
 
 def information_per_spike(
@@ -103,7 +116,11 @@ def information_per_spike(
     With under about two spikes per bin, `bits` is still too high; `chance_bits` shows by how much.
     """
     edges_ms = _edges_ms(trains, window_ms, bin_ms)
-    starts_s, bins = _starts_s(trains, onsets_s, edges_ms), len(edges_ms) - 1
+    starts_s = _starts_s(trains, onsets_s, edges_ms)
+    # A bin that the stimulus itself blanks is empty, and would pass for information.
+    seen = _trials_seen(trains, starts_s, edges_ms)
+    kept = seen >= _LEAST_SEEN * seen.max()
+    bins, places = int(kept.sum()), np.cumsum(kept) - 1
     if len(starts_s) < 2 or bins < max(_PUBLISHED_WIDTHS):
         raise BadInput(
             f"information needs 2 whole trials and {max(_PUBLISHED_WIDTHS)} bins, "
@@ -111,7 +128,9 @@ def information_per_spike(
         )
     shifts = np.random.default_rng(seed).integers(bins, size=len(starts_s))
     halves, shifted = np.zeros((2, 2, trains.channel_count, bins), np.intp)
-    for trials, channels, in_bin in _spikes_in_trials(trains, starts_s, edges_ms):
+    for found in _spikes_in_trials(trains, starts_s, edges_ms):
+        trials, channels, in_bin = (each[kept[found[2]]] for each in found)
+        in_bin = places[in_bin]
         _add(halves, trials % 2, channels, in_bin)
         _add(shifted, trials % 2, channels, (in_bin + shifts[trials]) % bins)
     counts = halves.sum(axis=0)

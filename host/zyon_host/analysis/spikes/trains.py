@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from zyon.array_types import Flags, Floats, Indices
 from zyon.errors import BadInput
+from zyon.spans import time_before
 from zyon_host.analysis.arrays import ROUNDING_S, check_positive
 
 PURPOSE = "analysing spike trains"
@@ -43,6 +44,7 @@ class AnyTrains(ABC):
     channel_count: int
     duration_s: float
     lost_s: Floats  # The start and end of each stretch in which spikes went unseen.
+    blind_s: Floats  # Those parts of them in which the detector was blanked.
 
     @abstractmethod
     def stretches(self) -> Iterator["Trains"]:
@@ -75,11 +77,26 @@ class AnyTrains(ABC):
         limits_s = self.seen_spans_s[self.span_of(starts_s), 1]
         return np.asarray((starts_s >= -ROUNDING_S) & (ends_s <= limits_s + ROUNDING_S))
 
+    def seen_s(self, edges_s: Floats) -> Floats:
+        """From each edge to the next."""
+        return np.asarray(np.diff(edges_s - time_before(self.lost_s, edges_s)).clip(0))
+
+    def only_blinded(self, starts_s: Floats, ends_s: Floats) -> Flags:
+        """Whether each stretch was seen whole, but for blanking, which every pulse's trial has."""
+        edges_s = np.column_stack([starts_s, ends_s])
+        lost_s = np.diff(time_before(self.lost_s, edges_s) - time_before(self.blind_s, edges_s))
+        inside = (starts_s >= -ROUNDING_S) & (ends_s <= self.duration_s + ROUNDING_S)
+        return np.asarray(inside & (lost_s[:, 0] <= ROUNDING_S))
+
     def joined(self, stretches: Sequence["Trains"]) -> "Trains":
         """Some of its stretches, or parts of them, as one."""
         times_s = np.concatenate([np.empty(0), *(each.times_s for each in stretches)])
         channels = np.concatenate([np.empty(0, np.intp), *(each.channels for each in stretches)])
-        return Trains(times_s, channels, self.channel_count, self.duration_s, self.lost_s)
+        return self._like(times_s, channels)
+
+    def _like(self, times_s: Floats, channels: Indices) -> "Trains":
+        unseen = self.lost_s, self.blind_s
+        return Trains(times_s, channels, self.channel_count, self.duration_s, *unseen)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -91,6 +108,7 @@ class Trains(AnyTrains):
     channel_count: int
     duration_s: float
     lost_s: Floats = field(repr=False)
+    blind_s: Floats = field(repr=False)
 
     def __init__(
         self,
@@ -99,6 +117,7 @@ class Trains(AnyTrains):
         channel_count: int,
         duration_s: float,
         lost_s: ArrayLike = (),
+        blind_s: ArrayLike = (),
     ) -> None:
         check_positive(channel_count=channel_count, duration_s=duration_s)
         times = as_times("times_s", times_s)
@@ -122,6 +141,7 @@ class Trains(AnyTrains):
             channel_count=int(channel_count),
             duration_s=float(duration_s),
             lost_s=lost,
+            blind_s=_as_spans(blind_s, duration_s),
         )
 
     @classmethod

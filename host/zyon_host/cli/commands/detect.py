@@ -13,6 +13,7 @@ from zyon.files.vendors.recognition import vendor_of
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.common import flat_layout
 from zyon_host.cli.interrupts import raise_on_ending_signals
+from zyon_host.client.signal_watch import SignalWatch
 from zyon_host.offline.detection import write_spikes
 from zyon_host.output import is_stream, whole_csv
 
@@ -32,8 +33,10 @@ def execute(arguments: argparse.Namespace) -> None:
         profile, frames = source.profile, source.frames or 0
         parameters = derive_parameters(settings, profile)
         terminal.warn_of(facts := source.describe())
+        watch = SignalWatch(profile, settings, facts)
         with whole_csv(output) as file, terminal.progress("detect", frames, profile) as bar:
-            spikes, saturated = write_spikes(source, parameters, file, bar.update)
+            spikes, saturated = write_spikes(source, parameters, file, bar.update, watch)
+    terminal.warn(watch.warnings())
     if saturated:
         print(f"zyon: {saturated} amplitudes reached the chain's full scale", file=sys.stderr)
     settle_ms = parameters.settle_frames / profile.rate_hz * 1000

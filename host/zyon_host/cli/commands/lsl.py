@@ -29,7 +29,7 @@ def _pass_on_a_run(board: Board, bridge: Bridge, channels: list[int], seen: str 
         time.sleep(POLL_EVERY_S)
     _say(f"passing on run {run.id}")
     try:
-        for block in board.follow(past_s=PAST_S, channels=channels or None):
+        for block in board.follow(past_s=PAST_S, channels=channels or None, field=False):
             assert board.run_info
             bridge.push(block, board.run_info.id)
     except RunFault as fault:

@@ -16,7 +16,7 @@ from zyon.recording import DESCRIPTION, Recording, check_free, open_recording
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.common import SIMULATED_SECONDS
 from zyon_host.cli.interrupts import noting_interrupts
-from zyon_host.cli.plan import connect_for, is_simulated, plan_of
+from zyon_host.cli.plan import connect_for, field_choice, is_simulated, plan_of
 from zyon_host.client import Blocks, Board, RunFault
 from zyon_host.client.capacity import Capacity
 from zyon_host.words import counted
@@ -49,6 +49,7 @@ def execute(arguments: argparse.Namespace) -> None:
                 raise
             # What was recorded is still worth its summary.
             fault = str(error)
+        progress.warnings.tell(board.run_warnings(), again=True)
     _report(open_recording(folder), progress.first_frame, fault, arguments.json)
     if fault:
         raise RunFault(fault)
@@ -71,6 +72,8 @@ def _asked(arguments: argparse.Namespace) -> dict[str, Any]:
         "waveforms": arguments.waveforms,
         "snapshot_s": arguments.snapshot,
         "levels": True,
+        "field": field_choice(arguments),
+        "watch": True,
     }
 
 
@@ -105,6 +108,7 @@ class _Progress:
         self.first_frame = self._spikes = 0
         self._board, self._end_frame = board, end_frame
         self._bar: Any = None
+        self.warnings = terminal.EarlyWarnings()
 
     def add(self, block: Block) -> bool:
         """True once it has all that was asked for."""
@@ -114,6 +118,7 @@ class _Progress:
             self.first_frame = block.first_frame
             frames = last and max(last - block.first_frame, 1)
             self._bar = terminal.progress("recording", frames, self._board.profile)
+        self.warnings.follow(self._board, block.end_frame)
         self._spikes += len(block.spikes)
         self._bar.set_postfix_str(f"{self._spikes} spikes", refresh=False)
         self._bar.update(max(min(block.end_frame, last or block.end_frame) - block.first_frame, 0))
@@ -161,6 +166,10 @@ def _report(recording: Recording, first: int, fault: str | None, as_json: bool) 
         "snapshot_frames": sum(len(each.counts) for each in recording.snapshots),
         "gaps": [{"what": what, "cause": cause, "count": n} for (what, cause), n in losses.items()],
         "fault": fault,
+        "field_channels": recording.field.channels.tolist() if recording.field else [],
+        "blind_frames": int(recording.blind["frames"].sum()),
+        "masked_channels": len(set(recording.run.config["detector"]["masked_channels"])),
+        "warnings": list(recording.warnings),
     }
     if as_json:
         print(json.dumps(facts, indent=2))
@@ -179,6 +188,13 @@ def _report(recording: Recording, first: int, fault: str | None, as_json: bool) 
             f"{counted(channels, 'channel')}, {len(recording.samples) / rate_hz:.2f} s "
             f"from frame {recording.samples_first_frame}"
         )
+    if field := recording.field:
+        rows["field"] = (
+            f"{len(field.channels)} of {recording.profile.channels} channels at "
+            f"{rate_hz / field.step_frames:.5g} Hz; --field chooses them"
+        )
+    if facts["blind_frames"]:
+        rows["blind"] = terminal.blind_words(facts["blind_frames"], facts["frames"])
     for each in recording.snapshots:
         rows["snapshot"] = f"{len(each.counts) / rate_hz:.3f} s from frame {each.first_frame}"
     for (what, cause), count in losses.items():

@@ -13,7 +13,7 @@ from zyon_host.cli import terminal
 from zyon_host.cli.conclusion import conclude
 from zyon_host.cli.flags.common import SIMULATED_SECONDS
 from zyon_host.cli.interrupts import noting_interrupts
-from zyon_host.cli.plan import connect_for, plan_of
+from zyon_host.cli.plan import connect_for, field_choice, plan_of
 from zyon_host.cli.summary import Summary
 from zyon_host.client import Blocks, Board
 from zyon_host.client.plan import RunPlan
@@ -40,6 +40,7 @@ def execute(arguments: argparse.Namespace) -> None:
             record_on_board=arguments.record_on_board,
             if_lost=arguments.if_lost,
             grace_s=arguments.grace,
+            field=field_choice(arguments),
         )
     conclude(summary, arguments.output, arguments.json, plan.experiment)
 
@@ -47,23 +48,28 @@ def execute(arguments: argparse.Namespace) -> None:
 def perform(plan: RunPlan, board: Board, *arguments: Any, **options: Any) -> Summary:
     """Follows RunPlan.run to its end."""
     with terminal.showing_warnings():
-        blocks = plan.run(board, *arguments, **options)
+        blocks = plan.run(board, *arguments, watch=True, **options)
     assert plan.loaded
     terminal.warn_of(board.description.source)
     summary = Summary(board.description, plan.loaded, collect=bool(plan.experiment))
     started_s = time.monotonic()
+    early = terminal.EarlyWarnings()
     try:
-        _follow(board, blocks, summary)
+        _follow(board, blocks, summary, early)
     except ZyonError as error:
         if board.run_info is None:
             raise
         # The run did begin, so what came of it is still worth a summary.
         summary.fault = str(error)
     summary.finish(board.run_status, time.monotonic() - started_s)
+    assert board.run_info
+    summary.warnings = board.run_warnings()
+    summary.masked_channels = len(set(board.run_info.config["detector"]["masked_channels"]))
+    early.tell(summary.warnings, again=True)
     return summary
 
 
-def _follow(board: Board, blocks: Blocks, summary: Summary) -> None:
+def _follow(board: Board, blocks: Blocks, summary: Summary, early: terminal.EarlyWarnings) -> None:
     with noting_interrupts() as interrupted, ExitStack() as stack:
         bar = None
         for block in blocks:
@@ -75,6 +81,7 @@ def _follow(board: Board, blocks: Blocks, summary: Summary) -> None:
                 )
             for line in _log_lines(block, summary.log_lines):
                 bar.write(line, file=sys.stderr)
+            early.follow(board, block.end_frame)
             summary.add(block, board.run_routines)
             stimuli = counted(summary.stimuli, "stimulus", "stimuli")
             bar.set_postfix_str(f"{summary.spikes} spikes, {stimuli}", refresh=False)

@@ -2,12 +2,15 @@
 
 import argparse
 import json
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, replace
 
+from zyon.errors import ZyonError
 from zyon.protocol.messages import ControlStatus, Description, RunStatus, Status, SystemStatus
 from zyon_host.cli import terminal
 from zyon_host.client import Board, connect
+from zyon_host.client.signal_watch import masked_warnings
 
 
 def _listed(values: Mapping[str, object]) -> str:
@@ -21,6 +24,7 @@ def _run_words(run: RunStatus | None) -> str:
         f"{'running' if run.running else 'ended'}: {run.frames} frames, {run.spikes} spikes, "
         f"{run.stimuli} stimuli, {run.refused_stimuli} refused, {run.lost_frames} frames lost, "
         f"{terminal.late_words(run.late_frames, run.worst_late_us)}"
+        + (f", {run.blind_frames} blind" if run.blind_frames else "")
         + (f"; stopped by {run.stopped_by}" if run.stopped_by else "")
         + (f"; {run.fault}" if run.fault else "")
     )
@@ -61,7 +65,8 @@ def _instrument_rows(about: Description, status: Status) -> dict[str, str]:
     config, routine, run = status.config, status.routine, status.run
     return {
         "array": f"{terminal.array_words(about.profile)}, from {about.source['name']}",
-        "chain": f"{config['filter']['kind']} filter, {config['detector']['kind']} detector",
+        "chain": f"{config['filter']['kind']} filter, {config['detector']['kind']} detector"
+        + (", field band" if config.get("field") else ""),
         "health": _listed(status.health),
         "limits": _listed(config["limits"]),
         "routine": routine.name if routine else "none uploaded",
@@ -72,6 +77,17 @@ def _instrument_rows(about: Description, status: Status) -> dict[str, str]:
     }
 
 
+def _signal_warnings(board: Board, status: Status) -> Sequence[str]:
+    if status.problem:
+        return ()
+    if status.run and status.run.running:
+        # The run may end, and the next begin, meanwhile.
+        with suppress(ZyonError):
+            return board.signal_warnings()
+    masked = set(status.config["detector"]["masked_channels"])
+    return masked_warnings(len(masked), board.profile.channels)
+
+
 def execute(arguments: argparse.Namespace) -> None:
     with connect(arguments.board) as board:
         report(board, board.status(), arguments.json)
@@ -79,6 +95,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def report(board: Board, status: Status, as_json: bool) -> None:
     about = board.description
+    status = replace(status, warnings=(*status.warnings, *_signal_warnings(board, status)))
     if as_json:
         print(json.dumps({"address": board.address, **asdict(about), **asdict(status)}))
         return

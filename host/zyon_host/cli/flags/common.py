@@ -1,8 +1,11 @@
 """Flags that several commands take."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any
+
+from zyon.abi.chain_registers import MAX_CHANNELS
 
 from zyon_host.client import RECONNECT_S
 
@@ -94,3 +97,25 @@ def flat_layout(arguments: argparse.Namespace) -> dict[str, Any]:
     """What the flags of `add_file_flags` were given."""
     names = ("rate_hz", "channels", "dtype", "uv_per_count", "well", "stream", "segment")
     return {name: getattr(arguments, name) for name in names}
+
+
+def channel_list(text: str) -> list[int]:
+    channels: dict[int, None] = {}
+    for item in text.split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", item)
+        if not match or not int(match[1]) <= int(match[2] or match[1]) < MAX_CHANNELS:
+            raise argparse.ArgumentTypeError(
+                f"{item!r} is not a channel or a rising range, below {MAX_CHANNELS}; "
+                "write them as 10,20-30"
+            )
+        channels |= dict.fromkeys(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return list(channels)
+
+
+def _field_choice(text: str) -> list[int] | bool:
+    return text == "all" if text in ("all", "none") else channel_list(text)
+
+
+def add_field_flag(parser: Any) -> None:
+    words = "of the field band, if there is one: a list, all or none; default: an even 256 at most"
+    parser.add_argument("--field", metavar="CHANNELS", type=_field_choice, help=words)

@@ -1,17 +1,16 @@
 """The flags of the commands that make, show and convert recordings and files."""
 
-import argparse
-import re
 from pathlib import Path
 
-from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon_host.cli.flags.common import (
     SIMULATED_SECONDS,
     Parser,
+    add_field_flag,
     add_file_flags,
     add_flags,
     add_output,
     add_served_board,
+    channel_list,
 )
 
 VIEW_ROUTINE = "rate-flash"
@@ -21,19 +20,6 @@ SUBJECT_FLAGS = {
     "sex": ("S", "M, F, U for unknown, or O for other"),
     "age": ("AGE", "such as P30D for 30 days, or P8W for 8 weeks"),
 }
-
-
-def channel_list(text: str) -> list[int]:
-    channels: dict[int, None] = {}
-    for item in text.split(","):
-        match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", item)
-        if not match or not int(match[1]) <= int(match[2] or match[1]) < MAX_CHANNELS:
-            raise argparse.ArgumentTypeError(
-                f"{item!r} is not a channel or a rising range, below {MAX_CHANNELS}; "
-                "write them as 10,20-30"
-            )
-        channels |= dict.fromkeys(range(int(match[1]), int(match[2] or match[1]) + 1))
-    return list(channels)
 
 
 _SAMPLES = "every filtered sample of these channels, such as 10,20-30"
@@ -58,6 +44,7 @@ def of_record(parser: Parser) -> None:
     words = "each spike's samples, from 1 ms before its peak to 1.5 ms after"
     more.add_argument("--waveforms", action="store_true", help=words)
     more.add_argument("--samples", metavar="CHANNELS", type=channel_list, help=_SAMPLES)
+    add_field_flag(more)
     words = "the last S seconds of the whole array, taken as the recording ends"
     more.add_argument("--snapshot", metavar="S", type=float, help=words)
     add_file_flags(parser)

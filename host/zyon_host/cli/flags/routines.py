@@ -6,6 +6,7 @@ from zyon_host.cli.flags.common import (
     SIMULATED_SECONDS,
     Parser,
     add_board_and_json,
+    add_field_flag,
     add_file_flags,
     add_flags,
     add_output,
@@ -56,6 +57,7 @@ def of_run(parser: Parser) -> None:
     parser.add_argument("--stop-if-late", action="store_true", help="a late frame ends the run")
     parser.add_argument("--record-on-board", metavar="NAME", help="record to the board's own card")
     add_output(parser, "FOLDER", "record and draw the run; new or empty")
+    add_field_flag(parser)
     lost = parser.add_argument_group("when this command and --board lose each other")
     lost.add_argument(
         "--if-lost",

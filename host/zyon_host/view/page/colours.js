@@ -13,6 +13,7 @@ export const INK = {
   trigger: "#52d39a",
   late: "#b69cff",
   lost: "#ff5050",
+  blind: "#8a7f5c",
   stored: "#4f8fb5",
 };
 export const PICKED = ["#5cc8ff", "#6fe3a5", "#ff9ad5", "#ffd866", "#b69cff", "#ff9c6b"];

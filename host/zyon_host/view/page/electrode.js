@@ -27,6 +27,7 @@ function middleOf(uv) {
 export class Electrode {
   waveforms = new Map();
   ceiling = new Ceiling(20);
+  fieldCeiling = new Ceiling(20);
 
   constructor(about, channel, colour, remove) {
     Object.assign(this, { about, channel, colour });
@@ -64,7 +65,7 @@ export class Electrode {
     }
     this.fit();
     setText(this.facts, this.words(levels));
-    setText(this.traceNote, own.no_trace);
+    setText(this.traceNote, own.field ? "" : own.no_trace);
     setText(this.overlayNote, this.waveforms.size ? "" : own.no_waveforms || "No waveforms yet.");
     this.draw();
   }
@@ -121,6 +122,7 @@ export class Electrode {
     surface.label(`${this.middleUv + this.ceiling.value} µV`, LEFT_PX - 4, 7);
     surface.label(this.middleUv - this.ceiling.value, LEFT_PX - 4, surface.height - 7);
     if (own.trace) this.drawSamples(own.trace, framePx, x, y);
+    if (own.field) this.drawField(own.field, x);
     const context = surface.context;
     context.fillStyle = INK.text;
     context.beginPath();
@@ -129,6 +131,16 @@ export class Electrode {
       context.arc(x(frame), y(own.spike_uv[n]), 2.5, 0, 2 * Math.PI);
     });
     context.fill();
+  }
+
+  // Over the trace, on a scale of its own: it has the electrode's offset, and is often far larger.
+  drawField({ first_frame: firstFrame, step_frames: step, uv }, x) {
+    const surface = this.trace;
+    const [low, high] = quantiles(uv, 0, 1);
+    const [middle, half] = [(low + high) / 2, this.fieldCeiling.fit((high - low) / 2 || 0)];
+    const y = (n) => (surface.height / 2) * (1 - (0.94 * (uv[n] - middle)) / half);
+    surface.curve(INK.text, uv.length, (n) => x(firstFrame + n * step), y);
+    surface.label(`field, ±${half} µV`, surface.width - 4, 7, "right", INK.text);
   }
 
   // Where several samples share a pixel, their least and greatest, so that no spike is skipped.

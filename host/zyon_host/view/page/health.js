@@ -10,6 +10,7 @@ const LOST_WORDS = {
   stimuli: "stimulus entries",
   results: "results",
   log: "log lines",
+  field: "field samples",
   snapshot: "snapshot samples",
 };
 

@@ -26,6 +26,7 @@ const LEGEND = {
   stopped: INK.dim,
   "stored image": INK.stored,
   lost: INK.lost,
+  blind: INK.blind,
   "no data": INK.unheld,
 };
 
@@ -100,6 +101,10 @@ export class Raster {
     // Before the run, or before what the host still holds. It must not pass for silence.
     eachStretch(Uint8Array.from(columns.rate_hz, Number.isNaN), (unheld, ...where) => {
       if (unheld) band(INK.unheld, ...where, at.rasterTop, height);
+    });
+    eachStretch(this.activity.marks.blind, (tenths, ...where) => {
+      const opacity = (16 * tenths).toString(16).padStart(2, "0");
+      if (tenths) band(`${INK.blind}${opacity}`, ...where, at.rasterTop, height);
     });
     eachStretch(columns.lost, (lost, ...where) => {
       if (lost) band(`${INK.lost}80`, ...where, at.rasterTop, height);

@@ -70,7 +70,8 @@ class Retina(Source):
         self.rewind()
 
     def describe(self) -> dict[str, Any]:
-        return {"name": "retina", "seed": self._seed}
+        dead = np.flatnonzero(self.is_dead).tolist()
+        return {"name": "retina", "seed": self._seed, "dead_channels": dead}
 
     def true_spikes(self) -> np.ndarray[Any, np.dtype[np.void]]:
         """The frame of the trough and the cell of every spike so far. Needs `keep_truth`."""

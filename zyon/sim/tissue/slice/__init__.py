@@ -72,7 +72,8 @@ class Slice(Source):
         self.rewind()
 
     def describe(self) -> dict[str, Any]:
-        return {"name": "slice", "seed": self._seed}
+        dead = np.flatnonzero(self.anatomy.dead).tolist()
+        return {"name": "slice", "seed": self._seed, "dead_channels": dead}
 
     def true_sharp_waves(self) -> list[SharpWave]:
         """All that have begun so far, with a ripple or without. Needs `keep_truth`."""
