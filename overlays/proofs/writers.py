@@ -40,12 +40,12 @@ def _ring(h: Harness) -> Any:
     return ring
 
 
-def _words(h: Harness) -> _Writer:
+def _words(h: Harness, name: str = "words") -> _Writer:
     writer, ring = WordWriter(margin=77), _ring(h)
-    inside = h.add("words", writer)
+    inside = h.add(name, writer)
     h.free(writer.valid, writer.word, writer.flush, writer.skip)
     h.m.d.comb += writer.ring.eq(ring)
-    h.lemma("one step at a time", inside("steps").matches(*(1 << n for n in range(6))))
+    h.lemma(f"{name}: one step at a time", inside("steps").matches(*(1 << n for n in range(6))))
     return _Writer(writer.bus, ring.address, ring.size_bytes)
 
 
@@ -108,7 +108,7 @@ def _waiting_room(
 
 
 def _shared(h: Harness) -> list[_Writer]:
-    return [_words(h), _records(h, "headers"), _records(h, "log")]
+    return [_words(h), _words(h, "field"), _records(h, "headers"), _records(h, "log")]
 
 
 def rings(h: Harness, writers: list[_Writer]) -> None:

@@ -1,4 +1,4 @@
-"""The method of ripple.c, on a whole recording at once. A row of `uv` is a tick."""
+"""The method of ripple.c on a sound signal, a whole recording at once. A row of `uv` is a tick."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,8 @@ from zyon.array_types import Floats
 
 SETTLE_S, SMOOTH_S, MEMORY_S, LEARN_S, REST_S = 0.05, 0.003, 10.0, 3.0, 0.15
 BAND_HZ = (120.0, 250.0)
-THRESHOLD_SD, IN_WAVE_SD, WAVE_SD, THRESHOLD_UV = 5.5, 2.25, 4.25, 400.0
-MOST_STRENGTH = 8.0
+THRESHOLD_SD, IN_WAVE_SD, WAVE_SD, THRESHOLD_UV = 5.5, 2.25, 4.0, 400.0
+LEVEL_S, CALM_S, CALM_SD, MOST_STRENGTH, MOST_WEIGHT = 0.05, 0.025, 2.0, 8.0, 6.0
 SD_PER_MEAN_SIZE = 1.2533
 
 
@@ -28,22 +28,45 @@ class _Usual:
         return np.asarray(self.mean)
 
 
+def _smoothed(values: Floats, ticks: float) -> Floats:
+    kept = np.exp(-1 / ticks)
+    return signal.lfilter([1 - kept], [1, -kept], values, axis=0)
+
+
 class _Electrodes:
     def __init__(self, uv: Floats, tick_hz: float) -> None:
         self._uv = uv - uv[0]
         high_pass = signal.butter(4, BAND_HZ[0], "highpass", fs=tick_hz, output="sos")
         low_pass = signal.butter(2, BAND_HZ[1], fs=tick_hz, output="sos")
         power = signal.sosfilt(np.vstack([high_pass, low_pass]), self._uv, axis=0) ** 2
-        kept = np.exp(-1 / (SMOOTH_S * tick_hz))
-        self._envelope_uv = np.sqrt(signal.lfilter([1 - kept], [1, -kept], power, axis=0))
+        self._envelope_uv = np.sqrt(_smoothed(power, SMOOTH_S * tick_hz))
+        self._depth_uv = _smoothed(self._uv, LEVEL_S * tick_hz) - self._uv
         self._level, self._swing, self._envelope = (_Usual(MEMORY_S * tick_hz) for _ in range(3))
 
     def take(self, tick: int) -> tuple[Floats, Floats, Floats]:
-        """Each one's depth in µV and in sd, and its envelope over the usual."""
-        depth_uv = self._level.add(self._uv[tick]) - self._uv[tick]
+        """Each one's µV below its mean, its depth in sd, and its envelope over the usual."""
+        depth_uv = self._depth_uv[tick]
         depth_sd = depth_uv / (SD_PER_MEAN_SIZE * self._swing.add(np.abs(depth_uv)) + 0.01)
         strength = self._envelope_uv[tick] / (self._envelope.add(self._envelope_uv[tick]) + 0.01)
-        return depth_uv, depth_sd, np.minimum(strength, MOST_STRENGTH)
+        below_mean_uv = self._level.add(self._uv[tick]) - self._uv[tick]
+        return below_mean_uv, depth_sd, np.minimum(strength, MOST_STRENGTH)
+
+
+class _Spread:
+    def __init__(self, tick_hz: float) -> None:
+        self.usual, self._deviation = (_Usual(MEMORY_S * tick_hz, 1.0) for _ in range(2))
+
+    def in_sd(self, value: float) -> float:
+        excess, sd = value - self.usual.mean, SD_PER_MEAN_SIZE * self._deviation.mean + 1e-3
+        learnt = np.clip(excess, -3 * sd, 3 * sd)
+        self.usual.add(self.usual.mean + learnt)
+        self._deviation.add(abs(learnt))
+        return float(excess / sd)
+
+
+def _trimmed_sum(parts: Floats) -> float:
+    second, largest = np.sort(np.maximum(parts, 0))[-2:]
+    return parts.sum() - largest + second
 
 
 def choose(uv: Floats, tick_hz: float, count: int) -> tuple[list[int], list[int]]:
@@ -58,21 +81,23 @@ def choose(uv: Floats, tick_hz: float, count: int) -> tuple[list[int], list[int]
 def detect(uv: Floats, tick_hz: float, published: bool = False) -> list[tuple[int, float]]:
     """The tick and the score of each detection, with every column as a named channel."""
     electrodes, detections = _Electrodes(uv, tick_hz), []
-    usual, deviation = _Usual(MEMORY_S * tick_hz, 1.0), _Usual(MEMORY_S * tick_hz, 1.0)
-    tick = int(SETTLE_S * tick_hz)
+    of_ripples, of_waves = _Spread(tick_hz), _Spread(tick_hz)
+    tick, calm_ticks = int(SETTLE_S * tick_hz), 0
     while tick < len(uv):
-        depth_uv, depth_sd, strength = electrodes.take(tick)
-        excess, sd = strength.mean() - usual.mean, SD_PER_MEAN_SIZE * deviation.mean + 1e-3
-        learnt = np.clip(excess, -3 * sd, 3 * sd)
-        usual.add(usual.mean + learnt)
-        deviation.add(abs(learnt))
+        below_mean_uv, depth_sd, strength = electrodes.take(tick)
+        shares = np.abs(depth_sd).clip(1, MOST_WEIGHT)
+        score = of_ripples.in_sd(_trimmed_sum(shares * (strength - 1)) / np.linalg.norm(shares))
+        in_wave = of_waves.in_sd(np.sqrt(_trimmed_sum(depth_sd.clip(0) ** 2))) > WAVE_SD
+        threshold, calm = IN_WAVE_SD if in_wave else THRESHOLD_SD, score < CALM_SD and not in_wave
         if published:
-            score, threshold = float(depth_uv.max()), THRESHOLD_UV
-        else:
-            score = float(excess / sd)
-            threshold = IN_WAVE_SD if depth_sd.max() > WAVE_SD else THRESHOLD_SD
-        if score > threshold and usual.values > LEARN_S * tick_hz:
+            score, threshold = float(below_mean_uv.max()), THRESHOLD_UV
+            calm = score < THRESHOLD_UV / 2
+        if of_ripples.usual.values <= LEARN_S * tick_hz:
+            pass
+        elif calm_ticks < int(CALM_S * tick_hz):
+            calm_ticks = calm_ticks + 1 if calm else 0
+        elif score > threshold:
             detections.append((tick, score))
-            tick += int(REST_S * tick_hz)
+            tick, calm_ticks = tick + int(REST_S * tick_hz), 0
         tick += 1
     return detections

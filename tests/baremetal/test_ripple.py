@@ -47,7 +47,10 @@ def detected(source, **values):
 @pytest.mark.parametrize("published", [0, 1])
 def test_it_detects_what_the_plain_version_does(published):
     values = {"channels": NAMED, "published_minimum": published}
-    reports = run_on(Slice(SEED, PROFILE), "ripple", 18, NO_FILTER, **values).reports
+    # With the others masked, it has none by which to look for artefacts.
+    others = [channel for channel in range(PROFILE.channels) if channel not in NAMED]
+    sections = NO_FILTER | {"detector": {"masked_channels": others}}
+    reports = run_on(Slice(SEED, PROFILE), "ripple", 18, sections, **values).reports
     plain = plain_ripple.detect(heard_uv(SEED, reports)[::2, NAMED], 1500, bool(published))
     ticks, scores = np.array(plain).T
     assert len(ticks) >= 3
@@ -99,7 +102,8 @@ def test_a_flat_electrode_does_not_blind_it():
 
 
 def test_a_slow_filter_is_mentioned():
-    assert "makes each pulse 32 ms late" in run_on(noise(1, 1), "ripple").block.log["text"][0]
+    run = run_on(noise(1, 1), "ripple", 1, {"filter": {"kind": "lowpass", "high_hz": 450}})
+    assert "makes each pulse 32 ms late" in run.block.log["text"][0]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,6 @@ pytest.importorskip("amaranth")
 from benchmarks.design_space import hardware, oracle, spikeinterface_peer, sweeps, thesis, whitening
 from overlays import yosys
 from overlays.zedboard import synthesis
-from tests.fixtures import accuracy
 from tests.fixtures.ground_truth import Population, build, score
 from tests.support import gateware_tools_missing
 from zyon.abi.profile import BIOCAM_X

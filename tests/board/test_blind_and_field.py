@@ -28,15 +28,17 @@ def briefly_blanked(source, **detector):
 
 
 def test_a_pulse_a_sham_and_a_trigger_each_blank_and_all_are_told(driver_bench):
-    spikes = [(frame, frame) for frame in range(4, 45)]
+    spikes = [(frame, frame % 30) for frame in range(4, 45)]
     source = on_bench(50, spikes, triggers={28: 0b01, 36: 0b10})
     actions = "if (f->index == 8) zyon_pulse(0, 0, 10); if (f->index == 18) zyon_blank();"
     bench = driver_bench(source)
-    batch = bench.run(each_frame(actions + REPORT_BLIND), briefly_blanked(source, blanking_inputs=(1,)))
+    batch = bench.run(
+        each_frame(actions + REPORT_BLIND), briefly_blanked(source, blanking_inputs=(1,))
+    )
     blanked = [*range(9, 14), *range(19, 24), *range(36, 41)]
     assert blind_spans(batch) == [[9, 14], [19, 24], [36, 41]]
     assert reported(batch) == [0, 1, *blanked]
-    assert batch.spikes["channel"].tolist() == [n for n in range(4, 45) if n not in blanked]
+    assert batch.spikes["channel"].tolist() == [n % 30 for n in range(4, 45) if n not in blanked]
     assert bench.acquisition.blind_frames == 15
     assert len(batch.stimuli) == 3, "the pulse and the two triggers: a sham leaves no entry"
 

@@ -112,7 +112,11 @@ def test_blind_time_reaches_the_summary_the_recording_nwb_and_the_rates(capsys, 
     out, warnings = said(capsys, "run", routine_file(here, code), *flags)
     summary, recording = json.loads(out), zyon_host.open("run")
     assert (summary["blind_frames"], summary["masked_channels"]) == (9000, 2)
-    assert [each[:12] for each in summary["warnings"]] == ["50 Hz hum on", "the detector", "2 of 64 chan"]
+    assert [each[:12] for each in summary["warnings"]] == [
+        "50 Hz hum on",
+        "the detector",
+        "2 of 64 chan",
+    ]
     assert set(summary["warnings"]) == set(recording.warnings) <= set(warnings)
     assert recording.blind.tolist() == [(8999, 9000)]
     assert spikes.read_trains("run").observed_s == pytest.approx(0.5)
@@ -158,7 +162,7 @@ def test_the_field_band_is_streamed_recorded_and_exported_beside_the_spikes():
     with serving(source, config) as address, zyon_host.connect(address) as board:
         board.upload(None)
         blocks = list(board.run(record="run"))
-        assert board.field([2], 1200, 24).frames.tolist() == [1200, 1212]
+        assert board.field([2], 17_880, 24).frames.tolist() == [17_880, 17_892]
         assert all(block.field is None for block in board.run(0.1, field=False))
         board.configure({"field": False})
         with pytest.raises(BadInput, match="no field band"):
@@ -167,7 +171,9 @@ def test_the_field_band_is_streamed_recorded_and_exported_beside_the_spikes():
     field = recording.field
     assert np.array_equal(np.concatenate([block.field.counts for block in blocks]), field.counts)
     assert field.frames.tolist() == list(range(0, RATE - 31, 12)) and not len(recording.gaps)
-    assert field.uv[4:, 2] / source.profile.uv_per_count == pytest.approx(wave[field.frames[4:]], abs=6)
+    assert field.uv[4:, 2] / source.profile.uv_per_count == pytest.approx(
+        wave[field.frames[4:]], abs=6
+    )
     assert (9000, 5) in recording.spikes[["frame", "channel"]].tolist()
     export.to_nwb("run", "run.nwb")
     with pynwb.NWBHDF5IO("run.nwb") as file:

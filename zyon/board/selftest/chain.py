@@ -13,7 +13,13 @@ from zyon.board.driver import BoardDriver
 from zyon.board.shared import padded_frames
 from zyon.dsp.parameters import ChainParameters, derive_parameters
 from zyon.dsp.reference import FieldRows, ReferenceChain
-from zyon.dsp.settings import FIELD_RATES_HZ, ChainSettings, DetectorSettings, FieldSettings, FilterSettings
+from zyon.dsp.settings import (
+    FIELD_RATES_HZ,
+    ChainSettings,
+    DetectorSettings,
+    FieldSettings,
+    FilterSettings,
+)
 
 # The reference is slow on the board, so channels repeat. The period is prime, so that no
 # mistake in a channel's address can land on an equal signal.

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from zyon.abi.chain_registers import MAX_CHANNELS
-
 from zyon_host.client import RECONNECT_S
 
 Parser = argparse.ArgumentParser
