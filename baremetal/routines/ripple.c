@@ -5,7 +5,7 @@
 
 ZYON_FLOAT(threshold_sd, 5.5, 1, 100, "sd", "The rise of the ripple band's envelope that fires");
 ZYON_FLOAT(in_wave_sd, 2.25, 0, 100, "sd", "The rise that is enough within a sharp wave");
-ZYON_FLOAT(wave_sd, 4, 1, 100, "sd", "The depth that is a sharp wave");
+ZYON_FLOAT(wave_sd, 4.25, 1, 100, "sd", "The depth that is a sharp wave");
 ZYON_FLOAT(low_hz, 120, 30, 400, "Hz", "The ripple band's lower edge");
 ZYON_FLOAT(high_hz, 250, 50, 600, "Hz", "Its upper edge");
 ZYON_FLOAT(survey_s, 30, 0.1, 3600, "s", "How long to look for the best electrodes");

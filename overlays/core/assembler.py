@@ -70,7 +70,7 @@ class Assembler(wiring.Component):
         return m
 
     def _add_up(self, m: Module, store: Any, channel: Any, bank: Any, begins: Any) -> list[Signal]:
-        """Each bank's total. `channel` is a clock ahead of `store`, and `bank` is the one filling."""
+        """Each bank's total. `channel` is a clock ahead of `store`, and `bank` is filling."""
         m.submodules.masks = masks = Memory(shape=1, depth=self._channels, init=[])
         setting, masked = masks.write_port(), masks.read_port()
         m.d.comb += [

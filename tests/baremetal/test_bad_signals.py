@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
 
 PROFILE, SECONDS, BAD_FROM_S = profile_of(32, rate_hz=6000.0, columns=8), 9, 4
 BAD_SIGNALS = {
-    "the noise triples": TissueSettings(noise_uv=30),
+    "the noise triples": TissueSettings(noise_uv=14),
     "hum starts": TissueSettings(hum_uv=400),
     "common noise": TissueSettings(common_noise_uv=40),
     "drift and rails": TissueSettings(drift_uv=1500, railing_percent=10),
@@ -35,7 +35,7 @@ SECTIONS = {"filter": {"mains_hz": 50, "reference": True}}
 
 
 def steady_cells():
-    """Each channel fires at 20 Hz, in 10 µV of noise."""
+    """Each channel fires at 20 Hz, in 5 µV of noise."""
     random = np.random.default_rng(0)
     samples = random.normal(0, 5, (PROFILE.frames(SECONDS), PROFILE.channels))
     for channel in range(PROFILE.channels):

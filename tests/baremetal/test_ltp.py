@@ -124,7 +124,7 @@ def test_a_curve_that_does_not_saturate_is_mentioned():
 @pytest.mark.parametrize(
     ("profile", "sections", "values", "words"),
     [
-        (profile_of(8), {"filter": {}}, {}, "needs field potentials, but the filter passes only"),
+        (profile_of(8), {"field": False}, {}, "needs field potentials, but the filter passes only"),
         (PROFILE, None, {"speedup": 2}, "a speedup of 2 leaves under 0.2 s"),
         (PROFILE, {"limits": {"max_width_us": 500}}, {"repeats": 3}, "wider pulses add only"),
         (PROFILE, None, {"least_uv": 5000}, "uV, under least_uv (5000); check the tissue"),

@@ -109,7 +109,7 @@ def test_a_slow_filter_is_mentioned():
 @pytest.mark.parametrize(
     ("profile", "sections", "values", "words"),
     [
-        (profile_of(8), {"filter": {}}, {}, "needs field potentials, but the filter passes only"),
+        (profile_of(8), {"field": False}, {}, "needs field potentials, but the filter passes only"),
         (
             PROFILE,
             None,
@@ -126,11 +126,12 @@ def test_what_cannot_work_is_refused_with_its_cause(profile, sections, values, w
 
 @pytest.mark.parametrize("published", [0, 1])
 def test_it_keeps_the_deadline_on_the_fastest_array(published):
-    samples_uv = np.random.default_rng(0).normal(0, 20, (500, 4225))
-    values = {"survey_s": 0.1, "learn_s": 0.1, "threshold_sd": 1, "threshold_uv": 1}
+    samples_uv = np.random.default_rng(0).normal(0, 20, (1500, 4225))
+    samples_uv[1400:1450, :300] -= 1000
+    values = {"survey_s": 0.1, "learn_s": 0.1, "threshold_sd": 1}
     values["published_minimum"] = published
     config = {"profile": "cmos-4225"}
-    run = simulate("ripple", seconds=0.4, samples_uv=samples_uv, parameters=values, config=config)
+    run = simulate("ripple", seconds=0.5, samples_uv=samples_uv, parameters=values, config=config)
     assert len(run.stimuli) > 0
     assert len(run.late) == 0
 

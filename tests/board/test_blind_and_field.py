@@ -104,7 +104,8 @@ def test_a_routine_learns_which_channels_are_masked_or_dead(bench, kind, live):
     samples[:, 3] = -2048 + (random.random(1200) < 0.1)
     code = each_frame(
         """if (f->index != 1100) return;
-        for (int n = 0; n < 8; n++) zyon_report(r, zyon_channel_masked(n) + 2 * zyon_channel_dead(n));
+        for (int n = 0; n < 8; n++)
+            zyon_report(r, zyon_channel_masked(n) + 2 * zyon_channel_dead(n));
         zyon_report(r, zyon_live_channels());"""
     )
     threshold_uv = 50.0 if kind == "static" else None

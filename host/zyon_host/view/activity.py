@@ -58,7 +58,7 @@ def _seen_frames(timeline: Timeline, edges: Records, end_frame: int) -> tuple[Re
     """And the lost ones. Neither those nor the blind ones may be taken for silence."""
     held = np.clip(edges, min(timeline.first_frame, end_frame), end_frame)
     lost = timeline.lost_frames(held)
-    return (np.diff(held) - lost - timeline.blind_frames(held)).clip(0), lost
+    return np.diff(held) - lost - timeline.blind_frames(held), lost
 
 
 def _per_second(counts: Records, seen_frames: Records, rate_hz: float) -> Records:

@@ -9,7 +9,7 @@ import numpy as np
 from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
 from zyon.protocol.series import Series
-from zyon.spans import time_before
+from zyon.spans import joined, time_before
 from zyon_host.mapped import in_pieces
 from zyon_host.offline.checked import SPIKE_LOSSES, spans_in, spans_of
 
@@ -44,8 +44,12 @@ class Timeline:
         return np.diff(time_before(spans, edges))
 
     def blind_frames(self, edges: Records) -> Records:
-        spans = spans_in(_near(self.series.blind, edges), max(edges[-1], 0))
-        return np.diff(time_before(spans, edges))
+        """Of those that were not lost as well."""
+        end_frame = max(edges[-1], 0)
+        blind = spans_in(_near(self.series.blind, edges), end_frame)
+        lost = spans_of(_near(self.series.gaps, edges), SPIKE_LOSSES, end_frame)
+        unseen = joined(*np.concatenate([blind, lost]).T)
+        return np.diff(time_before(unseen, edges) - time_before(lost, edges))
 
 
 def _near(spans: Records, edges: Records) -> Records:

@@ -50,7 +50,7 @@ def test_rate_flash_is_within_its_instructions_and_its_budget():
     done, report = checked("rate-flash")
     ordinary, everything = report["scenarios"]["ordinary"], report["scenarios"]["all channels"]
     assert (done.returncode, report["passed"], report["budget_cycles"]) == (0, True, 37_037)
-    assert ordinary["spikes"] == pytest.approx(4096 * 5 * 0.3, rel=0.05)
+    assert ordinary["spikes"] == pytest.approx(4096 * 5 * (0.3 - 0.028), rel=0.05), "less settling"
     assert ordinary["instructions"]["median"] <= 300
     assert everything["estimated_cycles"]["worst"] < report["budget_cycles"]
 
@@ -93,6 +93,30 @@ def test_a_fault_fails_with_its_frame_and_line():
     assert (done.returncode, done.stdout.split()[-1]) == (1, "FAILED")
     assert "silence: in frame 7, the routine did not return" in done.stderr
     assert "(at routine.c:4)" in done.stderr
+
+
+@pytest.mark.parametrize("forgotten", ["> 0", "== 32767", "== -32767"])
+def test_a_routine_that_forgets_positive_or_extreme_peaks_fails(forgotten):
+    code = f"if (f->spike_count) assert(!(f->spikes[0].amplitude {forgotten}));"
+    assert checked(routine_file(Path(), each_frame(code)))[0].returncode == 1
+
+
+def test_the_check_settles_and_blanks_as_a_run_does():
+    code = """static uint32_t blind;
+        blind += f->blind;
+        if (f->index < 500 || f->index - 910 < 50) assert(f->blind && !f->spike_count);
+        if (f->index == 900) zyon_pulse(0, 0, 100);
+        if (f->index == 2000) zyon_fail("%u, %u", zyon_settle_frames(), blind);"""
+    routine = routine_file(Path(), each_frame(code))
+    told = [re.findall(r"gave up: (\d+), (\d+)", zyon(c, routine).stderr) for c in ("check", "run")]
+    ((settling, blind),) = set(told[0]) | set(told[1])
+    assert told[1] and 0 < int(settling) < int(blind)
+
+
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_a_faults_control_characters_are_shown_as_text(command):
+    done = zyon(command, routine_file(Path(), each_frame(r'zyon_fail("\x1b[2Ja\a");')))
+    assert "[2Ja" in done.stderr and not {"\x1b", "\a"} & set(done.stdout + done.stderr)
 
 
 def test_check_takes_a_boards_array_and_the_users_values():

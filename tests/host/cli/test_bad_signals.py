@@ -1,6 +1,7 @@
 """What the commands say of a bad signal, and what a recording keeps of blind time and the field."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pynwb
@@ -189,7 +190,7 @@ def test_a_dirty_signal_is_the_same_however_it_is_read():
     whole = dirty.read(0, 9000).copy()
     dirty.rewind()
     cuts = [0, 1, 1799, 1801, 4095, 4097, 9000]
-    pieces = [dirty.read(a, b - a).copy() for a, b in zip(cuts, cuts[1:], strict=False)]
+    pieces = [dirty.read(a, b - a).copy() for a, b in pairwise(cuts)]
     assert np.array_equal(np.concatenate(pieces), whole)
     added = whole - clean.read(0, 9000)
     assert not added[:1800].any() and added[1800:].std() > 50

@@ -200,7 +200,7 @@ def test_every_profile_closes_the_loop_and_passes_its_selftest(profile, channels
     assert (summary["channels"], summary["frames"]) == (channels, rate_hz // 2)
     assert (summary["stimuli"], summary["lost_frames"], summary["late_frames"]) == (1, 0, 0)
     assert summary["spikes"] > 500
-    assert succeeds("selftest", "--config", "c.yaml").stdout.count("same as the reference") == 3
+    assert succeeds("selftest", "--config", "c.yaml").stdout.count("same as the reference") == 4
 
 
 def test_losing_the_board_is_a_fault_with_a_summary():

@@ -33,9 +33,9 @@ def test_a_script_gets_an_experiments_tissue_settings_and_length():
         blocks.close()
         assert board.description.source["name"] == ripple.source == "slice"
         assert board.run_info.planned_frames == board.profile.frames(ripple.seconds)
-        needed = asdict(parse_config(ripple.config))["filter"]
-        assert needed != asdict(Config())["filter"]
-        assert board.run_info.config["filter"] == json.loads(json.dumps(needed))
+        needed = asdict(parse_config(ripple.config))["field"]
+        assert needed != asdict(Config())["field"]
+        assert board.run_info.config["field"] == json.loads(json.dumps(needed))
 
 
 @pytest.mark.parametrize(

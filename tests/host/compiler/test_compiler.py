@@ -1,4 +1,8 @@
 import io
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from elftools.elf.elffile import ELFFile
@@ -7,6 +11,7 @@ from tests.support import IDLE, SMALL, each_frame, elf_of, routine_file
 from zyon.abi.memory import Partitions
 from zyon.board.cpu1.routine import parse_routine
 from zyon.errors import BadInput
+from zyon.toolchain import cache_folder
 from zyon_host.compiler import bundled_routines, compile_routine, find_routine
 
 DECLARING = f'#include <zyon.h>\nZYON_INT(n, VALUE, 0, 9, "µV", "");\n{IDLE}\n'
@@ -119,3 +124,29 @@ def test_simple_maths_needs_no_call(tmp_path):
 def test_such_names_are_free_for_variables_beside_the_librarys_own_code(tmp_path):
     code = each_frame('zyon_log("%f", y1 + j0 + pow(M_E, signal));', "float y1, j0, signal;")
     assert compile_routine(find_routine(routine_file(tmp_path, code)), SMALL.cpu1, True).elf
+
+
+def with_table(folder, declaration):
+    return routine_file(folder, each_frame("zyon_report(r, table[f->index]++);", declaration))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux caps the compiler's memory")
+def test_a_huge_initialiser_is_refused_by_name_and_a_long_table_is_not(tmp_path):
+    huge = with_table(tmp_path, "static int table[1 << 26] = {[0 ... (1 << 26) - 1] = 5};")
+    with pytest.raises(BadInput, match="takes the compiler more than 512 MB; the usual cause"):
+        compile_routine(find_routine(huge), SMALL.cpu1)
+    long = with_table(tmp_path, f"static short table[] = {{{'1,2,' * 250_000}}};")
+    assert len(compile_routine(find_routine(long), Partitions().cpu1).elf) > 1_000_000
+
+
+@pytest.mark.slow
+def test_a_refused_routine_leaves_nothing_large_in_the_cache(tmp_path):
+    odd_bytes = 61_234_567
+    large = with_table(tmp_path, f"static char table[{odd_bytes}] = {{1}};")
+    with pytest.raises(BadInput, match="needs more than the 2 MB"):
+        compile_routine(find_routine(large), SMALL.cpu1)
+    for folder, _, names in os.walk(cache_folder()):
+        for name in names:
+            with suppress(FileNotFoundError):  # Another test's compiler is at work there.
+                assert not odd_bytes <= Path(folder, name).stat().st_size < odd_bytes + 1_000_000

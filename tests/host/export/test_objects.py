@@ -35,7 +35,8 @@ def test_neo_has_a_train_for_each_channel_and_the_events():
     assert (frames(stimuli), frames(triggers)) == ([90, 180, 900, 1800], [18, 36])
     assert stimuli.array_annotations["width_us"].tolist() == [100, 0, 250, 0]
     assert refused.labels.tolist() == ["too_wide"]
-    (lost,) = segment.epochs
+    lost, blind = segment.epochs
+    assert (frames(blind.times), frames(blind.durations)) == ([1040, 1100], [20, 50])
     assert (frames(lost.times), frames(lost.durations)) == ([1000, 2000], [150, 10])
 
 

@@ -15,6 +15,8 @@ from zyon_host.view.live import Live
 from zyon_host.view.server import open_server
 
 CHANNELS, BUSY_CHANNEL, PERIOD_FRAMES = 16, 11, 900
+# Over the frames that ROUTINE's pulse leaves unblanked.
+SEEN_HZ = 20 * 1800 / (1800 - 19)
 SPIKE_UV = [-40, -200, -40, 60]
 MARKUP = "<img src=x>"
 ROUTINE = f"""

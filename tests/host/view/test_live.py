@@ -12,6 +12,7 @@ import zyon_host
 from tests.host.view.support import (
     BUSY_CHANNEL,
     ROUTINE,
+    SEEN_HZ,
     SPIKE_UV,
     ask,
     live_view,
@@ -19,7 +20,7 @@ from tests.host.view.support import (
     metronome,
     patient,
 )
-from tests.support import elf_file, routine_file, wait_until
+from tests.support import each_frame, elf_file, routine_file, wait_until
 from zyon_host import BadInput, Board, NoAnswer, ZyonError
 from zyon_host.view import stop_button
 from zyon_host.view.live import Live
@@ -56,7 +57,7 @@ def test_it_follows_each_run_that_anyone_begins_and_leaves_it_going(board, here)
         run = board.run()
         next(run)
         until(view, lambda state: state.key != first.key and state.end_frame > 18_000)
-        assert ask(view, "activity").channel_rate_hz[BUSY_CHANNEL] == 20
+        assert ask(view, "activity").channel_rate_hz[BUSY_CHANNEL] == pytest.approx(SEEN_HZ)
         # The spikes may be behind the samples for a while.
         query = {"channels": [BUSY_CHANNEL], "trace_ms": 500}
         answers = (ask(view, "electrodes", **query).electrodes[0] for _ in range(10_000))
@@ -64,6 +65,24 @@ def test_it_follows_each_run_that_anyone_begins_and_leaves_it_going(board, here)
         peak = found.waveforms.peak_index
         assert np.allclose(found.waveforms.uv[:, peak - 1 :][:, :4], SPIKE_UV)
     assert board.status().run.running
+
+
+@pytest.mark.slow
+def test_it_shows_the_field_band_and_leaves_blind_time_out_of_the_rates(here):
+    """Blind for the second half of each period, in which the one spike would come."""
+    code = each_frame("if (f->index % 1800 > 900 && f->index % 1800 < 1750) zyon_blank();")
+    with metronome() as address, patient(address) as board, live_view(address, here) as view:
+        board.configure({"field": True})
+        board.upload(routine_file(here, code))
+        for _ in board.run(2):
+            pass
+        state = until(view, lambda state: state.end_frame == 36_000 and len(state.warnings) == 3)
+        assert state.warnings[1].startswith("the detector was blind for 48% of the time")
+        shown = ask(view, "activity")
+        assert shown.channel_rate_hz[BUSY_CHANNEL] == pytest.approx(20, rel=0.05)
+        assert {0, 10} <= set(shown.marks.blind.tolist())
+        (picked,) = ask(view, "electrodes", channels=[BUSY_CHANNEL], trace_ms=100).electrodes
+        assert picked.field.step_frames == 12 and picked.field.uv.min() < -5
 
 
 def test_closing_stops_its_own_run_and_leaves_a_whole_recording_with_the_source(here):

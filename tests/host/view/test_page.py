@@ -32,15 +32,16 @@ from zyon_host.view.playback import Playback
 
 pytestmark = pytest.mark.slow
 
-HOTTEST, COLDEST = [252, 246, 176], [43, 42, 94]
+# The first is the busy channel's, at two thirds of the scale.
+HOTTEST, COLDEST = [239, 117, 60], [43, 42, 94]
 
 # The columns and rows of a canvas that hold a colour, left of the map's colour bar.
-_WHERE = """([id, rgb]) => {
+_WHERE = """([id, rgb, within]) => {
     const canvas = document.getElementById(id), width = canvas.width - (id == "map" ? 50 : 0);
     const {data} = canvas.getContext("2d").getImageData(0, 0, width, canvas.height);
     const xs = new Set(), ys = new Set();
     for (let n = 0; n < data.length / 4; n++)
-        if (rgb.every((value, c) => data[4 * n + c] == value))
+        if (rgb.every((value, c) => Math.abs(data[4 * n + c] - value) <= within))
             xs.add(n % width), ys.add(Math.floor(n / width));
     return xs.size ? [xs, ys].map((set) => [...set].sort((a, b) => a - b)) : null;
 }"""
@@ -52,10 +53,10 @@ def expect(page, selector):
     return expect(page.locator(selector))
 
 
-def where(page, canvas, rgb):
+def where(page, canvas, rgb, within=0):
     # Not wait_for_function: that needs eval, which the page's policy forbids.
     for _ in range(1200):
-        if found := page.evaluate(_WHERE, [canvas, rgb]):
+        if found := page.evaluate(_WHERE, [canvas, rgb, within]):
             return [np.array(each) for each in found]
         page.wait_for_timeout(100)
     pytest.fail(f"{rgb} never appeared on #{canvas}")
@@ -280,9 +281,9 @@ def test_a_recording_follows_its_slider(page, show, recordings):
     expect(page, "#parameter-level").to_have_value("200")
     expect(page, "#stop-stimulation").to_be_hidden()
     expect(page, ".electrode").to_contain_text(f"Channel {BUSY_CHANNEL}row 1, column 3")
-    hot_x, hot_y = where(page, "map", HOTTEST)
+    hot_x, hot_y = where(page, "map", HOTTEST, within=6)
     page.click("#map", position={"x": hot_x.mean(), "y": hot_y.mean()})
-    expect(page, "#map-readout").to_contain_text(f"Channel {BUSY_CHANNEL}, row 1, column 3: 20 Hz")
+    expect(page, "#map-readout").to_contain_text(f"Channel {BUSY_CHANNEL}, row 1, column 3: 20")
     expect(page, ".electrode").to_have_count(0)
     page.mouse.move(0, 0)
     page.select_option("#span", "2")

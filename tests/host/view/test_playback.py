@@ -97,9 +97,7 @@ def test_a_damaged_recording_shows_what_it_has_and_says_so(recordings, here):
     state = ask(view, "state")
     assert "spikes.bin has 5 of its 40 records" in state.warnings[0]
     assert state.reports.log[0].text.startswith("\ufffdimg") and pack(state)
-    activity, seen_frames = ask(view, "activity", rate_window_s=2), last_frame + 1
-    blind = zyon_host.open(folder).blind
-    seen_frames -= blind["frames"][blind["first_frame"] < last_frame].sum()
+    activity, seen_frames = ask(view, "activity", rate_window_s=2), last_frame + 1 - 3 * 19
     assert activity.channel_rate_hz[BUSY_CHANNEL] == pytest.approx(5 * 18_000 / seen_frames)
     assert activity.columns.lost[-1], "the rest was not silent"
 
