@@ -171,7 +171,9 @@ class WriteArbiter(wiring.Component):
         aw, w, b = self.bus.aw, self.bus.w, self.bus.b
         count = len(self.writers)
         # A bit for each writer: whose turn it is, and whose address and data are let through.
-        turn, passes_address, passes_data = Signal(count, init=1), Signal(count), Signal(count)
+        turn = Signal(count, init=1)
+        passes_address = Signal(count)
+        passes_data = Signal(count)
         m.d.comb += b.ready.eq(1)
         for ours, name, passes in ((aw, "aw", passes_address), (w, "w", passes_data)):
             channels = [getattr(writer, name) for writer in self.writers]

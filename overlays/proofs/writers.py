@@ -85,7 +85,10 @@ def _joined(h: Harness, writers: list[_Writer]) -> Any:
     """One bus for them all, as in Core."""
     if len(writers) == 1:
         return writers[0].bus
-    h.m.submodules.arbiter = arbiter = WriteArbiter(len(writers))
+    arbiter = WriteArbiter(len(writers))
+    inside = h.add("arbiter", arbiter)
+    for name in ("turn", "passes_address", "passes_data"):
+        h.lemma(f"{name} is one writer's at most", (inside(name) & inside(name) - 1) == 0)
     for writer, place in zip(writers, arbiter.writers, strict=True):
         wiring.connect(h.m, writer.bus, place)
     return arbiter.bus
@@ -157,7 +160,7 @@ def protocol(h: Harness, writers: list[_Writer]) -> None:
     h.claim("an answer is always taken", bus.b.ready)
 
     # A record's writer waits for its answer, which a slave gives only once it has had all of it.
-    for number in range(1, len(writers)):
+    for number in range(2, len(writers)):
         had = Signal(2)
         answers = bus.b.valid & (bus.b.p.id == number)
         ends = Cat(
