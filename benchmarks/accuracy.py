@@ -43,6 +43,8 @@ class Published:
             dead_frames=dead_frames,
             shadow_decay=0,
             fade_shift=5,
+            alpha_rise=24,
+            alpha_fall=48,
             alpha_clear=round(self.clear_sigmas * 2**ALPHA_FRACTION_BITS),
         )
 
