@@ -10,7 +10,7 @@ SANITIZE := gcc -g1 -fsanitize=address,undefined -fno-sanitize-recover=all
 
 .PHONY: demo test test-quick test-pynq test-sanitized test-wheel lint bench generate bitstream resources clean
 .PHONY: bench-experiments bench-analysis bench-arm design-space soak image test-image simulators qemu
-.PHONY: timing prove test-netlist
+.PHONY: bench-sorting timing prove test-netlist
 
 demo: .venv/installed
 	$(BIN)/zyon demo
@@ -60,6 +60,10 @@ bench-experiments: .venv/installed-test
 
 bench-analysis: .venv/installed-dev
 	$(BIN)/python -m benchmarks report_page spike_analysis field_analysis calcium_analysis
+
+# Beside three offline sorters, and on the whole retina, which needs 11 GB of temporary files.
+bench-sorting: .venv/installed-bench-sorting
+	$(BIN)/python -m benchmarks sorting learning
 
 # Counts the daemon's instructions in QEMU, on the card's own kernel, which it builds once.
 bench-arm: .venv/installed

@@ -1,16 +1,15 @@
 """`zyon detect` on a file, start-up and CSV included, beside SciPy on the same file."""
 
-import resource
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from benchmarks.processes import used_processor_s
 from tests.fixtures.offline import scipy_detect
 from zyon.abi.profile import BIOCAM_X
 from zyon.array_types import Frames
@@ -45,15 +44,10 @@ def _blocks(path: Path) -> Iterator[Frames]:
             yield samples.reshape(-1, CHANNELS)
 
 
-def _processor_s() -> float:
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
-
-
 def _speed(work: Callable[[], object]) -> float:
-    started_s = _processor_s()
+    started_s = used_processor_s()
     work()
-    return SECONDS / (_processor_s() - started_s)
+    return SECONDS / (used_processor_s() - started_s)
 
 
 def report() -> list[str]:

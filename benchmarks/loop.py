@@ -1,24 +1,18 @@
 """The whole simulated loop, as `zyon run` with a recording: its speed, losses and memory."""
 
 import json
-import subprocess
-import sys
 import tempfile
-import time
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
-
 import zyon_host
+from benchmarks.processes import zyon
 from benchmarks.tables import table_head, table_row
 
 SECONDS, ROUNDS = 10, 3
 TARGET_SPEED = 3
 # So low that the noise gives about ten times the retina's own spikes.
 NOISY = "detector: {alpha: 2.35}"
-SAMPLE_INTERVAL_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -32,35 +26,18 @@ class Measured:
     lost_or_late: int  # Frames and spikes.
 
 
-def _resident_bytes(process: psutil.Process) -> int:
-    total = 0
-    with suppress(psutil.NoSuchProcess):
-        for member in (process, *process.children(recursive=True)):
-            total += member.memory_info().rss
-    return total
-
-
 def measure(seconds: float, config: str = "") -> Measured:
     with tempfile.TemporaryDirectory() as scratch:
         folder, settings = Path(scratch) / "run", Path(scratch) / "zyon.yaml"
         settings.write_text(config)
-        command = [sys.executable, "-m", "zyon_host", "run", "rate-flash", "--json"]
-        started_s, peak_bytes = time.perf_counter(), 0
-        with psutil.Popen(
-            [*command, "--seconds", str(seconds), "--config", settings, "-o", folder],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-        ) as process:
-            while process.poll() is None:
-                peak_bytes = max(peak_bytes, _resident_bytes(process))
-                time.sleep(SAMPLE_INTERVAL_S)
-            command_s = time.perf_counter() - started_s
-            summary = json.load(process.stdout)
+        flags = "--seconds", seconds, "--config", settings, "-o", folder, "--json"
+        cost = zyon("run", "rate-flash", *flags)
+        summary = json.loads(cost.printed)
         recording = zyon_host.open(folder)
         assert recording.outcome, "the run did not end cleanly"
         missing_spikes = recording.outcome.spikes - len(recording.spikes)
     faults = missing_spikes + summary["lost_frames"] + summary["late_frames"]
-    return Measured(summary["spikes"], summary["elapsed_s"], command_s, peak_bytes / 1e6, faults)
+    return Measured(summary["spikes"], summary["elapsed_s"], cost.wall_s, cost.peak_mb, faults)
 
 
 def report() -> list[str]:

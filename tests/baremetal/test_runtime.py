@@ -8,7 +8,7 @@ import pytest
 from tests.support import ArraySource, each_frame, noisy_recording, planted, profile_of, reported
 from zyon.abi.profile import PROFILES
 from zyon.abi.records import FrameFault
-from zyon.board.cpu1.loader import electrodes
+from zyon.board.cpu1.electrodes import electrodes
 from zyon.dsp.settings import ChainSettings
 
 

@@ -52,8 +52,10 @@ PLANTED = {
 }
 
 
-def run_with_arrays(core, runtime):
+def run_with_arrays(core, runtime, may_hang=False):
     with closing(Bench(planted(40), core=core)) as bench:
+        if may_hang:
+            bench.platform.cpu1.slowdown = 2
         bench.board = BoardDriver(replace(bench.platform, runtime=runtime), PATIENT)
         bench.start(READS_AN_ARRAY, given=[1])
         started = bench.simulator.cpu1 or made[-1]
@@ -86,7 +88,7 @@ def test_a_mistake_that_the_emulator_forgives_is_caught(tmp_path, name):
     (folder / file).write_text(text.replace(line, mistake))
     runtime = firmware.link_runtime(folder)
     assert run_with_arrays(EmulatedCpu1, runtime)[1:] == ({1, 2, 3}, None)
-    core, _, fault = run_with_arrays(strict, runtime)
+    core, _, fault = run_with_arrays(strict, runtime, may_hang=True)
     assert fault and finding in core.violation
 
 

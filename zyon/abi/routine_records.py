@@ -87,7 +87,7 @@ ELECTRODE = Record(
     (
         Member("row", "uint16", "From 0."),
         Member("column", "uint16", "From 0."),
-        Member("neighbour_count", "uint32", "Electrodes one step away, diagonals too."),
+        Member("neighbour_count", "uint32", "Electrodes around it."),
         Member("neighbours", "uint16", "Their channels, row by row.", MAX_NEIGHBOURS),
     ),
 )

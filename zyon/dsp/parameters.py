@@ -50,8 +50,8 @@ class AlphaRule(NamedTuple):
 
 # For `median` with no `alpha`, whose σ grows with the tail. Chosen on the even electrodes' cells.
 TAIL_RULE = AlphaRule(3.36, 5.1, 7.0, 3.91, 1.38, 0.037, 0.174)
-# The window's σ includes the spikes, so it needs smaller multiples. Its α fades quickly, and so must
-# fall further. Chosen on the same cells.
+# The window's σ includes the spikes, so it needs smaller multiples. Its α fades quickly, and so
+# must fall further. Chosen on the same cells.
 PLAIN_RULES = {
     "median": AlphaRule(3.5, 5.1, 6.0, 4.5, 1.6, 0.1265, 0.253),
     "window": AlphaRule(3.25, 5.0, 5.0, 4.3, 1.6, 0.0625, 0.8),

@@ -54,7 +54,7 @@ def _convolved(line: Integers, frames: range, taps: Sequence[int], total: Sums) 
 
 def _filtered(line: Integers, frames: range, taps: Sequence[int], shift: int) -> Integers:
     half = np.full((len(frames), line.shape[1]), (1 << shift) >> 1, dtype=np.int32)
-    return np.clip(_convolved(line, frames, taps, half) >> shift, -FULL_SCALE, FULL_SCALE)
+    return np.asarray(_convolved(line, frames, taps, half) >> shift).clip(-FULL_SCALE, FULL_SCALE)
 
 
 class _CommonMode:

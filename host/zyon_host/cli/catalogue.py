@@ -69,7 +69,14 @@ COMMANDS = {
             "detect",
             "find the spikes in a file",
             "slice.brw -o spikes.csv",
+            "slice.brw --units slice.units -o units.csv",
             "tetrode.raw --rate 15000 --channels 4",
+        ),
+        (
+            "learn",
+            "find the cells, and learn to tell their spikes apart",
+            "--seconds 60 -o cells.units",
+            "--source slice.brw --only-good -o slice.units",
         ),
         (
             "export",

@@ -203,9 +203,10 @@ class Board(Session):
 
         By default the newest 0.1 s, or from `first_frame` to the newest. None is every channel.
         """
-        return SampleFetcher(self._exchange, self.description).samples(
-            channels, first_frame, frames
-        )
+        return self.sample_fetcher().samples(channels, first_frame, frames)
+
+    def sample_fetcher(self) -> SampleFetcher:
+        return SampleFetcher(self._exchange, self.description)
 
     def field(
         self, channels: ArrayLike | None, first_frame: int | None = None, frames: int | None = None
@@ -228,9 +229,7 @@ class Board(Session):
         """Each channel's noise and threshold, worked out from the newest samples and spikes."""
         from zyon_host.client.levels import read_levels
 
-        return read_levels(
-            self._exchange, SampleFetcher(self._exchange, self.description), self.profile
-        )
+        return read_levels(self._exchange, self.sample_fetcher(), self.profile)
 
     def projected_image(self, step: int = 1) -> NDArray[np.uint8]:
         """(684, 608, 3) colours, or every `step`th row and column. From 4 up it is one answer."""

@@ -21,9 +21,9 @@ RAILED_SHARE, RAILED_ABOVE_COUNTS = 0.25, 10
 HUM_SHARE, HUMMING_SHARE = 0.36, 0.05
 # No cell keeps this up for so long.
 RUNAWAY_HZ, RUNAWAY_S, LEAST_RUNAWAY_S = 250.0, 2.0, 0.5
-# One cell can reach a dozen electrodes, so a smaller array has nothing to tell an artefact by.
-LEAST_ARRAY, ARTEFACT_CHANNELS, ARTEFACT_S, ARTEFACTS_APART_S = 16, 32, 0.0005, 0.01
-BLIND_SHARE = 0.1
+# A large cell or two reach dozens of electrodes. On fewer, an artefact must also be even in size.
+LEAST_ARRAY, ARTEFACT_CHANNELS, ARTEFACT_S, ARTEFACTS_APART_S = 16, 48, 0.0005, 0.01
+EVEN_SHARE, BLIND_SHARE = 0.6, 0.1
 _NAMED_CHANNELS = 8
 
 
@@ -31,6 +31,12 @@ def _named(channels: Integers) -> str:
     listed = ", ".join(map(str, channels[:_NAMED_CHANNELS].tolist()))
     more = ", ..." if len(channels) > _NAMED_CHANNELS else ""
     return f"{counted(len(channels), 'channel')} ({listed}{more})"
+
+
+def amplitudes_of(spikes: Records) -> Records:
+    """A block's are in µV, and the chain's own in counts."""
+    name = "amplitude_uv" if "amplitude_uv" in (spikes.dtype.names or ()) else "amplitude"
+    return spikes[name].astype(np.float32)
 
 
 def look_step(profile: ArrayProfile) -> int:
@@ -81,7 +87,7 @@ class SignalWatch:
         self._found: dict[str, tuple[int, str]] = {}
         self._first_frame = self._counted_from = self._end_frame = first_frame
         self._counts = np.zeros(profile.channels, np.int64)
-        self._latest_frames = np.empty(0, np.int64)
+        self._latest_frames, self._latest_sizes = np.empty(0, np.int64), np.empty(0, np.float32)
         self._artefacts, self._artefact_frame = 0, -(1 << 62)
 
     def warnings(self, blind_frames: int = 0, since_frame: int = 0) -> list[str]:
@@ -97,7 +103,7 @@ class SignalWatch:
         self._end_frame = end_frame
         if len(spikes):
             self._counts += np.bincount(spikes["channel"], minlength=len(self._counts))
-            self._find_artefacts(spikes["frame"])
+            self._find_artefacts(spikes)
         if self._judge_rates(RUNAWAY_S):
             self._counted_from, self._counts[:] = end_frame, 0
 
@@ -149,16 +155,19 @@ class SignalWatch:
             )
         return True
 
-    def _find_artefacts(self, new_frames: Integers) -> None:
+    def _find_artefacts(self, spikes: Records) -> None:
         unmasked = self._profile.channels - self.masked_channels
         if unmasked < LEAST_ARRAY:
             return
         enough = max(unmasked // 2, min(unmasked * 9 // 10, ARTEFACT_CHANNELS))
-        frames = np.concatenate([self._latest_frames, new_frames])
-        self._latest_frames = frames[1 - enough :]
-        lasts = frames[enough - 1 :]
-        crowded = lasts[lasts - frames[: len(lasts)] <= self._profile.frames(ARTEFACT_S)]
-        if not len(crowded):
+        frames = np.concatenate([self._latest_frames, spikes["frame"]])
+        self._latest_frames, lasts = frames[1 - enough :], frames[enough - 1 :]
+        firsts = np.flatnonzero(lasts - frames[: len(lasts)] <= self._profile.frames(ARTEFACT_S))
+        if enough < ARTEFACT_CHANNELS:
+            sizes = np.concatenate([self._latest_sizes, np.abs(amplitudes_of(spikes))])
+            self._latest_sizes, each = sizes[1 - enough :], sizes[firsts[:, None] + range(enough)]
+            firsts = firsts[np.quantile(each, 0.25, axis=1) > EVEN_SHARE * each.max(axis=1)]
+        if not len(crowded := lasts[firsts]):
             return
         apart = np.diff(crowded, prepend=self._artefact_frame)
         self._artefacts += int(np.count_nonzero(apart > self._profile.frames(ARTEFACTS_APART_S)))

@@ -13,7 +13,6 @@ from typing import Any
 import h5py
 import numpy as np
 import pynwb
-from numpy.typing import NDArray
 from pynwb.epoch import TimeIntervals
 
 from zyon import __version__
@@ -26,7 +25,7 @@ from zyon_host.export import nwb_signals, tables
 from zyon_host.export.contents import UNSORTED, Contents, warn
 from zyon_host.export.metadata import Metadata, Subject, moment
 from zyon_host.export.nwb_data import dynamic_table
-from zyon_host.export.tables import Table
+from zyon_host.export.tables import of_columns
 from zyon_host.offline.light import stop_frames
 from zyon_host.output import whole_file
 
@@ -125,11 +124,6 @@ def _notes(contents: Contents) -> str:
     return " ".join(filter(None, notes))
 
 
-def _of_columns(name: str, description: str, /, **columns: NDArray[Any]) -> Table:
-    rows = len(next(iter(columns.values())))
-    return Table(name, description, rows, lambda a, b: {k: v[a:b] for k, v in columns.items()})
-
-
 def _image_ends(contents: Contents, frames: Integers) -> Integers:
     """At the next image, or at a stop of stimulation before that."""
     last = max(contents.end_frame, frames[-1])
@@ -143,7 +137,7 @@ def _add_intervals(file: Any, contents: Contents) -> None:
     first_s, end_s = contents.unseen_spans.T / rate_hz
     if len(first_s):
         why = "Spikes were lost, or the detector was blanked; zyon/gaps and zyon/blind say which."
-        lost = _of_columns("invalid_times", why, start_time=first_s, stop_time=end_s)
+        lost = of_columns("invalid_times", why, start_time=first_s, stop_time=end_s)
         file.invalid_times = dynamic_table(lost, kind=TimeIntervals)
     for kind, fields in (("pulse", ("line", "width_us")), ("image", ("rgb", "image"))):
         chosen = np.flatnonzero(stimuli["kind"] == kind)
@@ -157,16 +151,14 @@ def _add_intervals(file: Any, contents: Contents) -> None:
         else:
             stop_s = _image_ends(contents, stimuli["frame"][chosen]) / rate_hz
         description = f"Each {kind} that was delivered, for as long as it lasted."
-        table = _of_columns(
-            f"{kind}s", description, start_time=start_s, stop_time=stop_s, **columns
-        )
+        table = of_columns(f"{kind}s", description, start_time=start_s, stop_time=stop_s, **columns)
         file.add_time_intervals(dynamic_table(table, kind=TimeIntervals))
 
 
 def _add_tables(file: Any, contents: Contents, sources: list[str]) -> None:
     module = file.create_processing_module("zyon", "What the closed loop did, and what it lost.")
     names = np.array([routine.name for routine in contents.recording.routines], object)
-    routines = _of_columns(
+    routines = of_columns(
         "routines",
         "The routines, in the order they ran.",
         name=names,

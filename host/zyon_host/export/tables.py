@@ -36,6 +36,11 @@ class Table:
         return flat
 
 
+def of_columns(name: str, description: str, /, **columns: NDArray[Any]) -> Table:
+    rows = len(next(iter(columns.values())))
+    return Table(name, description, rows, lambda a, b: {k: v[a:b] for k, v in columns.items()})
+
+
 def _sound(texts: NDArray[Any]) -> NDArray[Any]:
     """A damaged record may hold what no encoding can write."""
     texts = np.array(texts)

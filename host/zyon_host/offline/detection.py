@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from zyon.abi.batch import Records
 from zyon.abi.chain_registers import FULL_SCALE
+from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Frames
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.reference import Detections
+from zyon.dsp.sorter import ReferenceSorter, SorterParameters
 from zyon.sim.chain import NativeChain
 from zyon.source import Source
 from zyon_host.client.signal_watch import LOOK_ROWS, SignalWatch, look_step
@@ -21,17 +23,19 @@ BATCH_SPIKES = 1 << 16
 # Keeping filtered samples slows the chain, so a large array gets fewer looks.
 MOST_LOOKS, MOST_LOOKED_SAMPLES = 100, 1 << 25
 
+# Takes a block's filtered samples and its spikes, and gives the spikes that count.
+Stage = Callable[[Frames, Detections], Records]
+
 
 class _Looks:
     """Takes a few stretches of the filtered samples to a watch, spread over the whole file."""
 
-    def __init__(self, watch: SignalWatch, source: Source) -> None:
-        assert source.frames
-        self._watch, self._step = watch, look_step(source.profile)
-        self._frames = min(LOOK_ROWS * self._step, source.frames)
-        affordable = 2 + MOST_LOOKED_SAMPLES // (self._frames * source.profile.channels)
-        count = min(-(-source.frames // self._frames), MOST_LOOKS, affordable)
-        starts = np.linspace(0, source.frames - self._frames, count).astype(int).tolist()
+    def __init__(self, watch: SignalWatch, profile: ArrayProfile, frames: int) -> None:
+        self._watch, self._step = watch, look_step(profile)
+        self._frames = min(LOOK_ROWS * self._step, frames)
+        affordable = 2 + MOST_LOOKED_SAMPLES // (self._frames * profile.channels)
+        count = min(-(-frames // self._frames), MOST_LOOKS, affordable)
+        starts = np.linspace(0, frames - self._frames, count).astype(int).tolist()
         self._rows: dict[int, list[Frames]] = {start: [] for start in starts}
 
     def _within(self, first: int, count: int) -> list[int]:
@@ -53,23 +57,29 @@ def detect(
     parameters: ChainParameters,
     on_frames: Callable[[int], object],
     watch: SignalWatch | None = None,
+    then: Stage | None = None,
+    end_frame: int | None = None,
 ) -> Iterator[Detections]:
     """In order of frame."""
-    assert source.frames
-    chain, looks = NativeChain(parameters), watch and _Looks(watch, source)
+    end_frame = end_frame or source.frames
+    assert end_frame
+    chain, looks = NativeChain(parameters), watch and _Looks(watch, source.profile, end_frame)
     step = max(BLOCK_SAMPLES // parameters.channels, 64)
-    for first in range(0, source.frames, step):
-        frames = source.read(first, min(step, source.frames - first))
-        filtered = np.empty_like(frames) if looks and looks.want(first, len(frames)) else None
+    for first in range(0, end_frame, step):
+        frames = source.read(first, min(step, end_frame - first))
+        wanted = then or (looks and looks.want(first, len(frames)))
+        filtered = np.empty_like(frames) if wanted else None
         spikes = chain.process(frames, filtered)
         if watch:
             watch.add_spikes(spikes, first + len(frames))
         if looks and filtered is not None:
             looks.add(first, filtered)
-        yield spikes
+        yield then(filtered, spikes) if then and filtered is not None else spikes
         on_frames(len(frames))
     # A spike in the file's last frames is still inside the filter.
-    yield chain.process(np.repeat(frames[-1:], parameters.lag_frames, axis=0))
+    frames = np.repeat(frames[-1:], parameters.lag_frames, axis=0)
+    spikes = chain.process(frames, filtered := np.empty_like(frames))
+    yield then(filtered, spikes) if then else spikes
 
 
 def write_spikes(
@@ -78,6 +88,7 @@ def write_spikes(
     file: TextIO,
     on_frames: Callable[[int], object],
     watch: SignalWatch | None = None,
+    sorter: SorterParameters | None = None,
 ) -> tuple[int, int]:
     """Returns how many spikes there were, and how many of their amplitudes saturated."""
     uv_per_count = source.profile.uv_per_filtered_count
@@ -85,11 +96,14 @@ def write_spikes(
     columns: dict[str, Callable[[int], bytes]] = {
         "frame": lambda frame: b"%d,%.6f," % (frame, frame / rate_hz),
         "channel": lambda channel: b"%d," % channel,
-        "amplitude": lambda counts: b"%.6g\n" % (counts * uv_per_count),
+        "amplitude": lambda counts: b"%.6g%s" % (counts * uv_per_count, b"," if sorter else b"\n"),
     }
+    sort = ReferenceSorter(sorter, parameters.channels).process if sorter else None
+    if sorter:
+        columns["unit"] = lambda unit: b"%d\n" % unit
     spikes = saturated = 0
-    file.write("frame,time_s,channel,amplitude_uv\n")
-    for found in in_batches(detect(source, parameters, on_frames, watch), BATCH_SPIKES):
+    file.write(f"frame,time_s,channel,amplitude_uv{',unit' if sorter else ''}\n")
+    for found in in_batches(detect(source, parameters, on_frames, watch, sort), BATCH_SPIKES):
         spikes += len(found)
         saturated += int(np.count_nonzero(np.abs(found["amplitude"]) == FULL_SCALE))
         padded = np.hstack([_texts(found[column], text) for column, text in columns.items()])

@@ -49,7 +49,7 @@ class Timeline:
         blind = spans_in(_near(self.series.blind, edges), end_frame)
         lost = spans_of(_near(self.series.gaps, edges), SPIKE_LOSSES, end_frame)
         unseen = joined(*np.concatenate([blind, lost]).T)
-        return np.diff(time_before(unseen, edges) - time_before(lost, edges))
+        return np.diff(time_before(unseen, edges)) - np.diff(time_before(lost, edges))
 
 
 def _near(spans: Records, edges: Records) -> Records:

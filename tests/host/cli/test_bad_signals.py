@@ -80,6 +80,11 @@ def test_with_the_remedy_or_no_fault_nothing_is_said(capsys, here, trouble, reme
     assert said(capsys, "detect", "bad.npy", "--rate", RATE, *configured(here, remedy))[1] == []
 
 
+def test_an_artefact_is_noticed_on_a_small_array_too(capsys):
+    np.save("bad.npy", spoilt("artefacts")[:, :16])
+    assert said(capsys, "detect", "bad.npy", "--rate", RATE)[1][0].startswith("8 array-wide")
+
+
 @pytest.mark.skipif(not DATA.is_dir(), reason=f"no public recordings in {DATA}")
 def test_of_real_files_only_the_flat_channel_is_mentioned(capsys):
     assert said(capsys, "detect", DATA / "biocam_hw3.0_fw1.6.brw")[1] == []

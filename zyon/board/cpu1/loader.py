@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from zyon.abi import routine_records as records
-from zyon.abi.batch import Records
 from zyon.abi.chain_registers import MASKED, MAX_CHANNELS, MAX_TAPS, Detector
 from zyon.abi.memory import STACK_BYTES, Rings
-from zyon.abi.profile import ArrayProfile
 from zyon.abi.registers import ABI_ID
 from zyon.abi.routine_records import FRAME_LIMIT_S, START_LIMIT_S
+from zyon.board.cpu1.electrodes import electrodes
 from zyon.board.cpu1.elf import find_symbols, parse_elf
 from zyon.board.cpu1.routine import Routine
 from zyon.board.platform import Platform
@@ -61,20 +60,6 @@ class Turn:
             self.first_input_id + len(routine.parameters) + len(routine.arrays),
             self.first_result_id + len(routine.results),
         )
-
-
-def electrodes(profile: ArrayProfile) -> Records:
-    rows, columns = np.array(profile.grid()).T
-    # With a border of -1, so that every electrode has eight places around it.
-    channel_at = np.full((rows.max() + 3, columns.max() + 3), -1, np.int32)
-    channel_at[rows + 1, columns + 1] = np.arange(profile.channels)
-    steps = [(down, right) for down in range(3) for right in range(3) if (down, right) != (1, 1)]
-    around = np.stack([channel_at[rows + down, columns + right] for down, right in steps], axis=1)
-    around = np.take_along_axis(around, np.argsort(around < 0, axis=1, kind="stable"), axis=1)
-    table = np.zeros(profile.channels, records.ELECTRODE.dtype)
-    table["row"], table["column"] = rows, columns
-    table["neighbour_count"], table["neighbours"] = (around >= 0).sum(axis=1), around.clip(0)
-    return table
 
 
 class Loader:

@@ -10,20 +10,23 @@ from zyon.errors import BadInput
 from zyon.files.flat import PART_OPTIONS, FlatLayout
 from zyon.files.opening import open_file
 from zyon.files.vendors.recognition import vendor_of
+from zyon.units import Signal, read_units
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.common import flat_layout
 from zyon_host.cli.interrupts import raise_on_ending_signals
 from zyon_host.client.signal_watch import SignalWatch
 from zyon_host.offline.detection import write_spikes
 from zyon_host.output import is_stream, whole_csv
+from zyon_host.words import counted
 
 
 def execute(arguments: argparse.Namespace) -> None:
     raise_on_ending_signals()
-    settings = load_config(arguments.config).chain
+    config = load_config(arguments.config)
+    settings = config.chain
     output = arguments.output or terminal.unused_path(f"{arguments.file.stem}-spikes", ".csv")
     with closing(open_file(arguments.file, FlatLayout(**flat_layout(arguments)))) as source:
-        inputs = [path for path in (arguments.file, arguments.config) if path]
+        inputs = [path for path in (arguments.file, arguments.config, arguments.units) if path]
         if arguments.config and arguments.config.is_file():
             inputs += named_tables(arguments.config).values()
         if (vendor := vendor_of(arguments.file)) and vendor.may_read(output):
@@ -32,21 +35,25 @@ def execute(arguments: argparse.Namespace) -> None:
             raise BadInput(f"{output} is an input of this command; give -o another file")
         profile, frames = source.profile, source.frames or 0
         parameters = derive_parameters(settings, profile)
+        if units := arguments.units and read_units(arguments.units):
+            units.check_suits(Signal.of(config.placed(profile), parameters), arguments.units)
         terminal.warn_of(facts := source.describe())
+        sorter = units.sorter if units else None
         watch = SignalWatch(profile, settings, facts)
         with whole_csv(output) as file, terminal.progress("detect", frames, profile) as bar:
-            spikes, saturated = write_spikes(source, parameters, file, bar.update, watch)
+            spikes, saturated = write_spikes(source, parameters, file, bar.update, watch, sorter)
     terminal.warn(watch.warnings())
     if saturated:
         print(f"zyon: {saturated} amplitudes reached the chain's full scale", file=sys.stderr)
     settle_ms = parameters.settle_frames / profile.rate_hz * 1000
     parts = "".join(f", {name} {facts[name]}" for name in PART_OPTIONS if name in facts)
+    whose = f" of {counted(len(units.table), 'unit')}" if units else ""
     terminal.print_rows(
         {
             "file": f"{terminal.array_words(profile)}, {frames / profile.rate_hz:.2f} s{parts}",
             "chain": f"{settings.filter.kind} filter, {settings.detector.kind} detector, "
             f"which settles in the first {settle_ms:.0f} ms",
-            "spikes": f"{spikes}, in {output}",
+            "spikes": f"{spikes}{whose}, in {output}",
         },
         file=sys.stderr if is_stream(output) else sys.stdout,
     )

@@ -11,7 +11,7 @@ from zyon_host.client import RECONNECT_S
 Parser = argparse.ArgumentParser
 
 DEFAULT_BOARD = "zyon.local"
-SIMULATED_SECONDS = 10.0
+SIMULATED_SECONDS, LEARNT_SECONDS = 10.0, 60.0
 SET_HELP = "a parameter of the routine, or an array as 1,2,3 or FILE.npy"
 FILE_GROUPS = (
     "flat binary (frames with no header), .npy, and spike CSVs",
@@ -49,6 +49,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "N=FILE",
         "help": "a picture for zyon_flip(N); may be repeated",
         **_REPEATED,
+    },
+    "--units": {
+        "metavar": "UNITS",
+        "type": Path,
+        "help": "sort spikes by these, from `zyon learn`",
     },
     "--real-time": {"action": "store_true", "help": "simulate at the array's real speed"},
     "--overwrite": {"action": "store_true", "help": "replace the file that -o names"},

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from zyon_host.cli.flags.common import (
+    LEARNT_SECONDS,
     SIMULATED_SECONDS,
     Parser,
     add_field_flag,
@@ -72,6 +73,24 @@ def of_detect(parser: Parser) -> None:
     parser.add_argument("file", metavar="FILE", type=Path, help=words)
     add_output(parser, "SPIKES.csv", "replaced if it exists; default: a free name from FILE's")
     add_flags(parser, "--config", help="YAML file: filter and detector")
+    add_flags(parser, "--units")
+    add_file_flags(parser)
+
+
+def of_learn(parser: Parser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    add_flags(where, "--board")
+    add_flags(where, "--source", help="retina, slice, or a file of samples; default: retina")
+    add_output(
+        parser, "UNITS", "with UNITS.csv and UNITS.png; default: a free name, as cells.units"
+    )
+    words = "how long to listen; default: %(default)g, or all of a shorter file"
+    parser.add_argument("--seconds", metavar="S", type=float, default=LEARNT_SECONDS, help=words)
+    words = "leave out units that are faint, rare, mixed or confused"
+    parser.add_argument("--only-good", action="store_true", help=words)
+    words = "take the units from another sorter's result for --source: Phy's or SpikeInterface's"
+    parser.add_argument("--sorting", metavar="FOLDER", type=Path, help=words)
+    add_flags(parser, "--config", "--seed", "--overwrite", "--json")
     add_file_flags(parser)
 
 

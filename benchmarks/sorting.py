@@ -1,0 +1,132 @@
+"""Zyon's units beside offline sorters. docs/benchmarks-sorting.md gives the method."""
+
+import json
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import probeinterface
+from spikeinterface import core, sorters
+
+from benchmarks.processes import used_processor_s, zyon
+from benchmarks.tables import table_head, table_row
+from tests.fixtures import DATA
+from tests.fixtures import sorting as truths
+from tests.fixtures.sorting import FLAGS, RECIPES, Recipe, Scored
+from zyon.abi.profile import BIOCAM_X
+
+SEEDS, LEARNT_S, SECONDS = range(3), 30, 90
+OFFLINE = {
+    "Tridesclous2": "tridesclous2",
+    "SpyKING CIRCUS 2": "spykingcircus2",
+    "MountainSort5": "mountainsort5",
+}
+LOCUST, LOCUST_HZ = DATA / "locust_trial_01.raw", 15_000.0
+REFRACTORY_S = 0.0015
+
+
+def _learn(file: Path, folder: Path, *flags: object) -> int:
+    words = "--source", file, "--seconds", LEARNT_S, "-o", folder / "a.units", "--overwrite"
+    return int(json.loads(zyon("learn", *words, "--json", *flags).printed)["units"])
+
+
+def _detect(file: Path, folder: Path, *flags: object) -> float:
+    words = file, "--units", folder / "a.units", "-o", folder / "a.csv"
+    return zyon("detect", *words, *flags).processor_s
+
+
+def _offline(name: str, recording: Any, folder: Path) -> tuple[Any, float]:
+    """With its defaults, and no search for a drift that is not there."""
+    if name == "mountainsort5":
+        options: dict[str, Any] = {}
+    else:
+        options = {"apply_motion_correction": False}
+    started_s = used_processor_s()
+    found = sorters.run_sorter(
+        name, recording, folder / name, remove_existing_folder=True, **options
+    )
+    return core.NumpySorting.from_sorting(found), used_processor_s() - started_s
+
+
+def _cells(scores: list[Scored]) -> tuple[str, str]:
+    each = ", ".join(f"{100 * one.accuracy:.1f}" for one in scores)
+    surplus = sum(one.surplus for one in scores) / sum(one.units for one in scores)
+    return f"{np.mean([one.accuracy for one in scores]):.1%} ({each})", f"{surplus:.1%}"
+
+
+def _ours(recipe: Recipe, seed: int, folder: Path) -> tuple[Scored, float]:
+    recording, truth = truths.generate(recipe, SECONDS, seed)
+    file, config = truths.write(recording, folder)
+    units = _learn(file, folder, *FLAGS, "--config", config)
+    taken_s = _detect(file, folder, *FLAGS)
+    return truths.score(truth, truths.sorting_in(folder / "a.csv", units), LEARNT_S), taken_s
+
+
+def _beside_offline(recipe: Recipe, folder: Path) -> Iterator[str]:
+    ours, taken_s = _ours(recipe, SEEDS[0], folder)
+    yield table_row(recipe.cells, "Zyon", *_cells([ours]), f"{taken_s:.1f}", 1)
+    made, truth = truths.generate(recipe, SECONDS, SEEDS[0])
+    file = folder / "samples.npy"
+    offset = np.load(file, mmap_mode="r").offset
+    stored = core.read_binary(file, truths.RATE_HZ, "int16", recipe.side**2, file_offset=offset)
+    stored.set_probe(made.get_probe(), in_place=True)
+    stored.set_channel_gains(BIOCAM_X.uv_per_count), stored.set_channel_offsets(0)
+    for title, name in OFFLINE.items():
+        found, their_s = _offline(name, stored, folder)
+        scores = _cells([truths.score(truth, found, LEARNT_S)])
+        yield table_row(recipe.cells, title, *scores, f"{their_s:.0f}", f"{their_s / taken_s:.0f}")
+
+
+def _conditions(recipe: Recipe, folder: Path) -> Iterator[str]:
+    steady, moved = [], dict[float, list[Scored]]()
+    for seed in SEEDS:
+        steady.append(_ours(recipe, seed, folder)[0])
+        for moved_um in (5.0, 10.0):
+            recording, truth = truths.generate(recipe.moved(moved_um), 20, seed)
+            _detect(truths.write(recording, folder)[0], folder, *FLAGS)
+            found = truths.sorting_in(folder / "a.csv", steady[-1].units)
+            moved.setdefault(moved_um, []).append(truths.score(truth, found))
+    yield table_row(recipe.cells, "steady", *_cells(steady))
+    varied = [_ours(replace(recipe, size_spread=0.2), seed, folder)[0] for seed in SEEDS]
+    yield table_row(recipe.cells, "sizes vary by 20%", *_cells(varied))
+    for moved_um, scores in moved.items():
+        yield table_row(recipe.cells, f"moved by {moved_um:g} µm since", *_cells(scores))
+
+
+def _locust(folder: Path) -> Iterator[str]:
+    flags = "--rate", LOCUST_HZ, "--channels", 4
+    units = _learn(LOCUST, folder, *flags)
+    _detect(LOCUST, folder, *flags)
+    ours = truths.sorting_in(folder / "a.csv", units, LOCUST_HZ)
+    stored = core.read_binary(LOCUST, LOCUST_HZ, "int16", 4)
+    probe = probeinterface.generate_tetrode()
+    probe.set_device_channel_indices(range(4))
+    stored.set_probe(probe, in_place=True)
+    stored.set_channel_gains(1), stored.set_channel_offsets(0)
+    found = {title: _offline(name, stored, folder)[0] for title, name in OFFLINE.items()}
+    yield from table_head("sorter", "units", "spikes", "intervals under 1.5 ms", "agreement")
+    for title, sorting in {"Zyon": ours, **found}.items():
+        trains = [sorting.get_unit_spike_train(unit) for unit in sorting.unit_ids]
+        short = sum(np.count_nonzero(np.diff(each) < REFRACTORY_S * LOCUST_HZ) for each in trains)
+        best = truths.agreements(ours, sorting).max(axis=1, initial=0)
+        words = "" if sorting is ours else ", ".join(f"{100 * each:.0f}" for each in best)
+        yield table_row(title, len(trains), sum(map(len, trains)), short, words)
+
+
+def report() -> Iterator[str]:
+    core.set_global_job_kwargs(n_jobs=1, progress_bar=False)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        yield from table_head("cells", "condition", "accuracy (by seed)", "surplus units")
+        for recipe in RECIPES:
+            yield from _conditions(recipe, folder)
+        if LOCUST.exists():
+            yield from _locust(folder)
+        yield from table_head(
+            "cells", "sorter", "accuracy", "surplus", "processor s", "times Zyon's"
+        )
+        for recipe in RECIPES:
+            yield from _beside_offline(recipe, folder)

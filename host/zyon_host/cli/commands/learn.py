@@ -1,0 +1,156 @@
+"""zyon learn"""
+
+import argparse
+import json
+import math
+import sys
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from zyon.abi.profile import ArrayProfile
+from zyon.config import load_config
+from zyon.dsp.parameters import derive_parameters
+from zyon.dsp.sorter import PATCH_CHANNELS
+from zyon.errors import BadInput
+from zyon.files.flat import FlatLayout
+from zyon.files.opening import open_file
+from zyon.units import VERDICTS, Units
+from zyon_host import sorting
+from zyon_host.cli import terminal
+from zyon_host.cli.flags.common import flat_layout
+from zyon_host.cli.interrupts import raise_on_ending_signals
+from zyon_host.cli.plan import connect_for
+from zyon_host.client import Board
+from zyon_host.client.plan import RunPlan
+from zyon_host.client.signal_watch import SignalWatch
+from zyon_host.export.csv_files import write_table
+from zyon_host.export.tables import of_columns
+from zyon_host.output import check_target, whole_file
+from zyon_host.simulation.sources import TISSUES
+from zyon_host.sorting import gathering
+from zyon_host.sorting.figure import figure_of
+from zyon_host.sorting.imported import read_sorting
+from zyon_host.sorting.judging import MEANINGS
+from zyon_host.words import counted
+
+SHOWN_ROWS = 20
+
+
+def stage_progress(label: str, count: int) -> "tqdm[Any]":
+    form = "{desc} {percentage:3.0f}% |{bar:24}| {n} of {total} electrodes"
+    interval_s = 0.1 if sys.stderr.isatty() else 2.0
+    return tqdm(desc=label, total=count, bar_format=form, file=sys.stderr, mininterval=interval_s)
+
+
+def _from_file(arguments: argparse.Namespace) -> gathering.Gathered:
+    config, layout = load_config(arguments.config), FlatLayout(**flat_layout(arguments))
+    with closing(open_file(Path(arguments.source), layout)) as source:
+        profile, facts = config.placed(source.profile), source.describe()
+        chain, watch = (
+            derive_parameters(config.chain, profile),
+            SignalWatch(profile, config.chain, facts),
+        )
+        terminal.warn_of(facts)
+        if not profile.positions and profile.channels > PATCH_CHANNELS:
+            terminal.warn(
+                [
+                    f"{arguments.source} does not say where its electrodes are, so they are taken "
+                    f"to be in rows of {profile.columns}; give a channel_map in --config"
+                ]
+            )
+        frames = min(source.frames or 0, profile.frames(arguments.seconds))
+        with terminal.progress("listening", frames, profile) as bar:
+            gathered = gathering.from_file(source, profile, chain, frames, bar.update, watch)
+    terminal.warn(watch.warnings())
+    return gathered
+
+
+def listen(board: Board, plan: RunPlan, seconds: float) -> gathering.Gathered:
+    """To the run that the board has, or else to one of `plan`."""
+    run, frames = board.status().run, board.profile.frames(seconds)
+    if not (run and run.running):
+        blocks = plan.run(board, seconds, field=False, watch=True)
+    elif plan.config:
+        raise BadInput("--config is for a run that this command begins, and the board has one")
+    else:
+        blocks = board.follow(past_s=0, field=False, watch=True)
+    with closing(blocks), terminal.progress("listening", frames, board.profile) as bar:
+        gathered = gathering.from_board(
+            board, blocks, frames, lambda count: bar.update(min(count, frames - bar.n))
+        )
+    terminal.warn(board.run_warnings())
+    return gathered
+
+
+def _columns(units: Units) -> dict[str, Any]:
+    table = units.table
+    names = ("channel", "x_um", "y_um", "amplitude_uv", "snr", "rate_hz", "violations_percent")
+    columns = {"unit": np.arange(len(table)), **{name: table[name] for name in names}}
+    columns |= {"recalled_percent": table["recalled_percent"], "verdict": np.array(units.verdicts)}
+    return columns | ({"label": table["label"].astype(str)} if any(table["label"]) else {})
+
+
+def _save(units: Units, profile: ArrayProfile, paths: dict[str, Path], overwrite: bool) -> None:
+    with whole_file(paths["file"], overwrite) as draft:
+        draft.write_bytes(units.to_bytes())
+    write_table(of_columns("units", "", **_columns(units)), paths["table"], overwrite)
+    title = f"{paths['file'].name}: {counted(len(units.table), 'unit')} in {units.seconds:.0f} s"
+    with whole_file(paths["figure"], overwrite) as draft:
+        figure_of(units, profile, title).savefig(draft, dpi=100)
+
+
+def _print(units: Units, paths: dict[str, Path], verdicts: dict[str, int]) -> None:
+    columns = _columns(units)
+    forms = ("d", "d", ".0f", ".0f", ".0f", ".1f", ".1f", ".2f", ".0f", "s", "s")
+    shown = zip(*(column[:SHOWN_ROWS].tolist() for column in columns.values()), strict=True)
+    names = [name.replace("_percent", " %") for name in columns]
+    terminal.print_table([names, *(list(map(format, row, forms)) for row in shown)])
+    if len(units.table) > SHOWN_ROWS:
+        print(f"and {len(units.table) - SHOWN_ROWS} more")
+    print()
+    terminal.print_rows(
+        {
+            "units": f"{len(units.table)}, from {units.seconds:.1f} s",
+            **{name: f"{count}: {MEANINGS[name]}" for name, count in verdicts.items() if count},
+            **paths,
+        }
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    raise_on_ending_signals()
+    if not 0 < arguments.seconds < math.inf:
+        raise BadInput(f"--seconds of {arguments.seconds:g} is not possible; give more than 0")
+    output = arguments.output or terminal.unused_path("cells", ".units")
+    paths = {"file": output, "table": Path(f"{output}.csv"), "figure": Path(f"{output}.png")}
+    for path in paths.values():
+        check_target(path, None, arguments.overwrite)
+    of_file = arguments.source not in (None, *TISSUES)
+    inputs = [Path(each) for each in (of_file and arguments.source, arguments.config) if each]
+    if output.exists() and any(each.exists() and output.samefile(each) for each in inputs):
+        raise BadInput(f"{output} is an input of this command; give -o another file")
+    if not output.resolve().parent.is_dir():
+        raise BadInput(f"cannot write {output}: there is no such folder")
+    if arguments.sorting and not of_file:
+        raise BadInput("--sorting needs the file that was sorted, as --source")
+    sorting.check_libraries()
+    theirs = read_sorting(arguments.sorting) if arguments.sorting else None
+    if of_file:
+        gathered = _from_file(arguments)
+    else:
+        plan = RunPlan(None, config=arguments.config)
+        with connect_for(plan, arguments) as board:
+            gathered = listen(board, plan, arguments.seconds)
+    units = sorting.learn(gathered, theirs, arguments.only_good, stage_progress)
+    _save(units, gathered.profile, paths, arguments.overwrite)
+    verdicts = dict.fromkeys(VERDICTS, 0) | Counter(units.verdicts)
+    if arguments.json:
+        facts = {"units": len(units.table), "seconds": units.seconds, "verdicts": verdicts}
+        print(json.dumps(facts | {name: str(path) for name, path in paths.items()}, indent=2))
+    else:
+        _print(units, paths, verdicts)

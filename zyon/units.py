@@ -1,0 +1,182 @@
+"""A `.units` file: the cells that `zyon learn` found, and the classifiers that sort them."""
+
+import json
+import zlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from zyon import typed
+from zyon.abi.batch import Records
+from zyon.abi.profile import PROFILES, ArrayProfile
+from zyon.dsp.parameters import ChainParameters
+from zyon.dsp.sorter import (
+    CLASSIFIER,
+    MOST_BIAS,
+    MOST_PER_CHANNEL,
+    MOST_UNITS,
+    PATCH_CHANNELS,
+    SorterParameters,
+)
+from zyon.errors import BadInput
+
+FORMAT, VERSION = "zyon-units", 1
+MOST_BYTES, MOST_HEAD_BYTES = 32 << 20, 1 << 16
+WAVEFORM_FRAMES, WAVEFORM_PEAK = 24, 9
+VERDICTS = ("good", "faint", "rare", "mixed", "confused")
+UNIT = np.dtype(
+    [
+        ("channel", "<u2"),  # Its home, where its spike is largest.
+        ("verdict", "<u2"),
+        ("label", "S24"),  # Its name in another sorter's result.
+        ("x_um", "<f4"),
+        ("y_um", "<f4"),
+        ("amplitude_uv", "<f4"),
+        ("snr", "<f4"),
+        ("rate_hz", "<f4"),
+        ("violations_percent", "<f4"),
+        ("recalled_percent", "<f4"),
+        ("waveform_channels", "<u2", PATCH_CHANNELS),
+        ("waveform_uv", "<f4", (PATCH_CHANNELS, WAVEFORM_FRAMES)),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """What a classifier's weights are only right for."""
+
+    channels: int
+    rate_hz: float
+    uv_per_count: float
+    positions_crc: int | None  # None where the channels have no known places.
+    filter_crc: int
+
+    @classmethod
+    def of(cls, profile: ArrayProfile, chain: ChainParameters) -> "Signal":
+        placed = profile.positions or profile.name in PROFILES
+        places = zlib.crc32(np.array(profile.grid(), "<i4").tobytes()) if placed else None
+        filtering = np.array([*chain.taps, chain.filter_shift, chain.reference], "<i4")
+        scale = profile.uv_per_filtered_count
+        return cls(
+            profile.channels, profile.rate_hz, scale, places, zlib.crc32(filtering.tobytes())
+        )
+
+    def difference(self, other: "Signal") -> str | None:
+        """Completes "they were learnt ..."."""
+        if self.channels != other.channels:
+            return f"on {self.channels} channels, and this array has {other.channels}"
+        # Files of one rig give its rate and gain with more or fewer digits.
+        if not np.isclose(self.rate_hz, other.rate_hz, rtol=1e-3):
+            return f"at {self.rate_hz:g} frames a second, and this array has {other.rate_hz:g}"
+        if not np.isclose(self.uv_per_count, other.uv_per_count, rtol=1e-2, atol=0):
+            return (
+                f"at {self.uv_per_count:.4g} µV a filtered count, and this array has "
+                f"{other.uv_per_count:.4g}"
+            )
+        if None not in (places := {self.positions_crc, other.positions_crc}) and len(places) > 1:
+            return "with the electrodes in other places"
+        if self.filter_crc != other.filter_crc:
+            return "with another `filter` in the configuration"
+        return None
+
+
+@dataclass(frozen=True)
+class _Head:
+    signal: Signal
+    seconds: float
+    patch_shift: int
+    hold_frames: int
+    units: int
+    classifiers: int
+
+    def __post_init__(self) -> None:
+        typed.check_range("patch_shift", self.patch_shift, 0, 15)
+        typed.check_range("hold_frames", self.hold_frames, 0, 255)
+        typed.check_range("units", self.units, 0, MOST_UNITS)
+        typed.check_range("classifiers", self.classifiers, 0, MOST_BYTES)
+
+
+@dataclass(frozen=True)
+class Units:
+    """A unit's number is its place in `table`."""
+
+    signal: Signal
+    seconds: float  # That they were learnt from.
+    table: Records
+    sorter: SorterParameters
+
+    @property
+    def verdicts(self) -> list[str]:
+        return [VERDICTS[code] for code in self.table["verdict"]]
+
+    def check_suits(self, signal: Signal, name: object) -> None:
+        if difference := self.signal.difference(signal):
+            raise BadInput(f"the units in {name} were learnt {difference}; run `zyon learn` again")
+
+    def to_bytes(self) -> bytes:
+        sorter = self.sorter
+        sizes = len(self.table), len(sorter.classifiers)
+        head = _Head(self.signal, self.seconds, sorter.patch_shift, sorter.hold_frames, *sizes)
+        line = json.dumps({"format": FORMAT, "version": VERSION, **asdict(head)})
+        data = b"".join([line.encode(), b"\n", self.table.tobytes(), sorter.classifiers.tobytes()])
+        return data + zlib.crc32(data).to_bytes(4, "little")
+
+
+def parse_units(data: bytes) -> Units:
+    """Errors complete "FILE ..."."""
+    line = data[:MOST_HEAD_BYTES].partition(b"\n")[0]
+    try:
+        given = json.loads(line)
+    except (ValueError, RecursionError):
+        given = None
+    if not isinstance(given, dict) or given.get("format") != FORMAT:
+        raise BadInput("is not a file of units; `zyon learn` writes one")
+    if given.get("version") != VERSION:
+        raise BadInput(f"is not of version {VERSION}, which this release reads; update Zyon")
+    if zlib.crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
+        raise BadInput("is damaged or cut short: its checksum is wrong; copy it again")
+    try:
+        return _checked(typed.build(_Head, given, lenient=True), data[len(line) + 1 : -4])
+    except BadInput as error:
+        raise BadInput(f"is damaged: {error}") from None
+
+
+def _checked(head: _Head, body: bytes) -> Units:
+    split = head.units * UNIT.itemsize
+    if len(body) != split + head.classifiers * CLASSIFIER.itemsize:
+        raise BadInput("it is not as long as its first line says")
+    table, classifiers = np.frombuffer(body[:split], UNIT), np.frombuffer(body[split:], CLASSIFIER)
+    at = classifiers["channel"].astype(int)
+    for what, values, end in (
+        ("channel", table["channel"], head.signal.channels),
+        ("channel", table["waveform_channels"], head.signal.channels),
+        ("channel", at, head.signal.channels),
+        ("channel", classifiers["patch_channels"], head.signal.channels),
+        ("verdict", table["verdict"], len(VERDICTS)),
+        ("unit", classifiers["unit"], head.units),
+        ("bias", np.abs(classifiers["bias"].astype(np.int64)), MOST_BIAS + 1),
+        ("number of classifiers on a channel", np.bincount(at), MOST_PER_CHANNEL + 1),
+    ):
+        if values.size and int(values.max()) >= end:
+            raise BadInput(f"it has a {what} of {values.max()}")
+    if (np.diff(at) < 0).any():
+        raise BadInput("its classifiers are not in order of channel")
+    sorter = SorterParameters(classifiers, head.patch_shift, head.hold_frames)
+    return Units(head.signal, head.seconds, table, sorter)
+
+
+def read_units(path: Path) -> Units:
+    try:
+        if path.exists() and not path.is_file():
+            raise BadInput("is not a regular file")
+        with path.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+        if len(data) > MOST_BYTES:
+            raise BadInput(f"is over {MOST_BYTES >> 20} MB, which no file of units is")
+        return parse_units(data)
+    except OSError as error:
+        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    except BadInput as error:
+        raise BadInput(f"{path} {error}") from None
