@@ -72,7 +72,7 @@ def _beside_offline(recipe: Recipe, folder: Path) -> Iterator[str]:
     file = folder / "samples.npy"
     offset = np.load(file, mmap_mode="r").offset
     stored = core.read_binary(file, truths.RATE_HZ, "int16", recipe.side**2, file_offset=offset)
-    stored.set_probe(made.get_probe(), in_place=True)
+    stored.set_probe(made.get_probe())
     stored.set_channel_gains(BIOCAM_X.uv_per_count), stored.set_channel_offsets(0)
     for title, name in OFFLINE.items():
         found, their_s = _offline(name, stored, folder)
@@ -104,7 +104,7 @@ def _locust(folder: Path) -> Iterator[str]:
     stored = core.read_binary(LOCUST, LOCUST_HZ, "int16", 4)
     probe = probeinterface.generate_tetrode()
     probe.set_device_channel_indices(range(4))
-    stored.set_probe(probe, in_place=True)
+    stored.set_probe(probe)
     stored.set_channel_gains(1), stored.set_channel_offsets(0)
     found = {title: _offline(name, stored, folder)[0] for title, name in OFFLINE.items()}
     yield from table_head("sorter", "units", "spikes", "intervals under 1.5 ms", "agreement")

@@ -1,6 +1,7 @@
 """Numbers as the terminal and the report both show them."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,3 +20,7 @@ def shown(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
     return str(value)
+
+
+def first_few(items: Sequence[object]) -> str:
+    return ", ".join(map(str, items[:8])) + ", ..." * (len(items) > 8)

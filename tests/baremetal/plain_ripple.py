@@ -30,7 +30,7 @@ class _Usual:
 
 def _smoothed(values: Floats, ticks: float) -> Floats:
     kept = np.exp(-1 / ticks)
-    return signal.lfilter([1 - kept], [1, -kept], values, axis=0)
+    return np.asarray(signal.lfilter([1 - kept], [1, -kept], values, axis=0))
 
 
 class _Electrodes:
@@ -59,14 +59,14 @@ class _Spread:
     def in_sd(self, value: float) -> float:
         excess, sd = value - self.usual.mean, SD_PER_MEAN_SIZE * self._deviation.mean + 1e-3
         learnt = np.clip(excess, -3 * sd, 3 * sd)
-        self.usual.add(self.usual.mean + learnt)
+        self.usual.add(float(self.usual.mean + learnt))
         self._deviation.add(abs(learnt))
         return float(excess / sd)
 
 
 def _trimmed_sum(parts: Floats) -> float:
     second, largest = np.sort(np.maximum(parts, 0))[-2:]
-    return parts.sum() - largest + second
+    return float(parts.sum() - largest + second)
 
 
 def choose(uv: Floats, tick_hz: float, count: int) -> tuple[list[int], list[int]]:

@@ -11,7 +11,7 @@ from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Flags, Frames, Integers
 from zyon.dsp.parameters import FLAT_COUNTS
 from zyon.dsp.settings import MAINS_HZ, ChainSettings
-from zyon_host.words import counted
+from zyon_host.words import counted, first_few
 
 # A look is this long, and has about so many rows: enough to tell 50 Hz from 60.
 LOOK_S, LOOK_ROWS, LEAST_LOOK_ROWS = 0.2, 64, 48
@@ -24,13 +24,10 @@ RUNAWAY_HZ, RUNAWAY_S, LEAST_RUNAWAY_S = 250.0, 2.0, 0.5
 # A large cell or two reach dozens of electrodes. On fewer, an artefact must also be even in size.
 LEAST_ARRAY, ARTEFACT_CHANNELS, ARTEFACT_S, ARTEFACTS_APART_S = 16, 48, 0.0005, 0.01
 EVEN_SHARE, BLIND_SHARE = 0.6, 0.1
-_NAMED_CHANNELS = 8
 
 
 def _named(channels: Integers) -> str:
-    listed = ", ".join(map(str, channels[:_NAMED_CHANNELS].tolist()))
-    more = ", ..." if len(channels) > _NAMED_CHANNELS else ""
-    return f"{counted(len(channels), 'channel')} ({listed}{more})"
+    return f"{counted(len(channels), 'channel')} ({first_few(channels.tolist())})"
 
 
 def amplitudes_of(spikes: Records) -> Records:

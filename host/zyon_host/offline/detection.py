@@ -12,7 +12,6 @@ from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Frames
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.reference import Detections
-from zyon.dsp.sorter import ReferenceSorter, SorterParameters
 from zyon.sim.chain import NativeChain
 from zyon.source import Source
 from zyon_host.client.signal_watch import LOOK_ROWS, SignalWatch, look_step
@@ -88,7 +87,7 @@ def write_spikes(
     file: TextIO,
     on_frames: Callable[[int], object],
     watch: SignalWatch | None = None,
-    sorter: SorterParameters | None = None,
+    sort: Stage | None = None,
 ) -> tuple[int, int]:
     """Returns how many spikes there were, and how many of their amplitudes saturated."""
     uv_per_count = source.profile.uv_per_filtered_count
@@ -96,13 +95,12 @@ def write_spikes(
     columns: dict[str, Callable[[int], bytes]] = {
         "frame": lambda frame: b"%d,%.6f," % (frame, frame / rate_hz),
         "channel": lambda channel: b"%d," % channel,
-        "amplitude": lambda counts: b"%.6g%s" % (counts * uv_per_count, b"," if sorter else b"\n"),
+        "amplitude": lambda counts: b"%.6g%s" % (counts * uv_per_count, b"," if sort else b"\n"),
     }
-    sort = ReferenceSorter(sorter, parameters.channels).process if sorter else None
-    if sorter:
+    if sort:
         columns["unit"] = lambda unit: b"%d\n" % unit
     spikes = saturated = 0
-    file.write(f"frame,time_s,channel,amplitude_uv{',unit' if sorter else ''}\n")
+    file.write(f"frame,time_s,channel,amplitude_uv{',unit' if sort else ''}\n")
     for found in in_batches(detect(source, parameters, on_frames, watch, sort), BATCH_SPIKES):
         spikes += len(found)
         saturated += int(np.count_nonzero(np.abs(found["amplitude"]) == FULL_SCALE))

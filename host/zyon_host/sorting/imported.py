@@ -17,7 +17,7 @@ from zyon_host.mapped import in_pieces
 from zyon_host.sorting.learning import LEAST_SPIKES, Learner
 from zyon_host.sorting.patches import RIVALS
 from zyon_host.sorting.templates import Template, aligned, template_of
-from zyon_host.words import counted
+from zyon_host.words import counted, first_few
 
 MOST_SPIKES = 200_000_000
 # Sorters differ in which point of a waveform they call its time.
@@ -139,7 +139,6 @@ def templates_of(learner: Learner, sorting: Sorting) -> tuple[dict[str, Template
             "none of the sorting's units fires with this file's spikes; is it of this file?"
         )
     if unseen := [label for label in sorting.labels if label not in templates]:
-        words = f"{counted(len(unseen), 'unit')} of the sorting were left out"
-        listed = ", ".join(unseen[:8]) + ", ..." * (len(unseen) > 8)
-        warnings.warn(f"{words}, as the detector hardly saw them: {listed}", stacklevel=2)
+        words = f"leaving out {counted(len(unseen), 'unit')} of the sorting"
+        warnings.warn(f"{words}, hardly detected: {first_few(unseen)}", stacklevel=2)
     return templates, others

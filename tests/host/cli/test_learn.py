@@ -92,7 +92,7 @@ def as_phy(truth, folder):
 @pytest.mark.filterwarnings("ignore:The extractor")
 def test_another_sorters_units_keep_their_names(made, here):
     truth, file, flags = made
-    with pytest.warns(UserWarning, match="hardly saw them: 101$"):
+    with pytest.warns(UserWarning, match="hardly detected: 101$"):
         assert zyon("learn", *flags, "--sorting", as_phy(truth, here / "phy"), "-o", "a.units") == 0
     assert [row["label"] for row in rows_of("a.units.csv")] == [str(10 * n) for n in range(9)]
     assert np.diag(truths.agreements(truth, sorted_by("a.units", file), LEARNT_S)).mean() > 0.95
@@ -104,7 +104,7 @@ def test_another_sorters_units_keep_their_names(made, here):
     assert rows_of("b.units.csv")[2]["label"] == "'=2"
 
 
-def test_two_cells_with_one_waveform_are_called_mixed_and_can_be_left_out():
+def test_two_cells_as_one_are_called_mixed_and_a_unit_that_stops_is_lost(capsys):
     random = np.random.default_rng(0)
     samples = random.normal(0, 5, (180_000, 2))
     for channel, cells in ((0, 2), (1, 1)):
@@ -117,6 +117,11 @@ def test_two_cells_with_one_waveform_are_called_mixed_and_can_be_left_out():
     assert read_units(Path("a.units")).verdicts == ["mixed", "good"]
     assert zyon("learn", "--source", "two.npy", "--rate", 18_000, "--only-good") == 0
     assert read_units(Path("cells.units")).table["channel"].tolist() == [1]
+
+    later = np.column_stack([samples[:, 0], random.normal(0, 5, len(samples))])
+    np.save("two.npy", np.vstack([samples, later, later]).round().astype(np.int16))
+    assert zyon("detect", "two.npy", "--rate", 18_000, "--units", "a.units") == 0
+    assert "warning: 1 unit (1) ended at under 10%" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
