@@ -2,7 +2,9 @@
 
 import json
 import tempfile
+import warnings
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -40,14 +42,11 @@ def _detect(file: Path, folder: Path, *flags: object) -> float:
 
 def _offline(name: str, recording: Any, folder: Path) -> tuple[Any, float]:
     """With its defaults, and no search for a drift that is not there."""
-    if name == "mountainsort5":
-        options: dict[str, Any] = {}
-    else:
-        options = {"apply_motion_correction": False}
+    options = {} if name == "mountainsort5" else {"apply_motion_correction": False}
     started_s = used_processor_s()
-    found = sorters.run_sorter(
-        name, recording, folder / name, remove_existing_folder=True, **options
-    )
+    with redirect_stdout(None), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = sorters.run_sorter(name, recording, folder / name, True, **options)
     return core.NumpySorting.from_sorting(found), used_processor_s() - started_s
 
 
@@ -120,9 +119,6 @@ def report() -> Iterator[str]:
     core.set_global_job_kwargs(n_jobs=1, progress_bar=False)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        yield from table_head("cells", "condition", "accuracy (by seed)", "surplus units")
-        for recipe in RECIPES:
-            yield from _conditions(recipe, folder)
         if LOCUST.exists():
             yield from _locust(folder)
         yield from table_head(
@@ -130,3 +126,6 @@ def report() -> Iterator[str]:
         )
         for recipe in RECIPES:
             yield from _beside_offline(recipe, folder)
+        yield from table_head("cells", "condition", "accuracy (by seed)", "surplus units")
+        for recipe in RECIPES:
+            yield from _conditions(recipe, folder)

@@ -38,5 +38,5 @@ class WatchedSorter:
             return []
         return [
             f"{counted(len(lost), 'unit')} ({first_few(lost)}) ended at under {LOST_SHARE:.0%} of "
-            "the rate that was learnt; if the tissue has moved, or is another, run `zyon learn` again"
+            "the rate that was learnt; if the tissue has moved or changed, run `zyon learn` again"
         ]

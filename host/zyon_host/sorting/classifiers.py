@@ -34,7 +34,7 @@ class Lesson:
     waveforms: Singles  # (cells, channels, WIDE_FRAMES): its own units, and then the others near.
     rates_hz: Floats
     size_spreads: Floats
-    units: Integers  # The numbers of its own.
+    units: Integers  # The numbers of its own; one with two lobes comes twice.
     signs: Floats  # Of their peaks.
     background: Singles  # (moments, channels, WIDE_FRAMES)
     counts_per_sd: Floats  # Of a patch's coarse samples.
@@ -100,12 +100,17 @@ class _Examples:
         late = heights.argmax(axis=1) - REACH
         peaks = (self._own[:own] * lesson.signs[:, None]).argmax(axis=1)
         labels, clear = np.zeros(count, np.int64), heights.max(axis=1) > THRESHOLD_SD
+        unit_of = np.r_[lesson.units, np.full(len(self._own) - own, -1)]
+        near = np.zeros(count, np.bool_)
         for cell, frame, present in ((others, at, collides), (cells, frames, True)):
-            is_own = present & (cell < own)
-            off = np.abs(frame + late - peaks[np.minimum(cell, own - 1)])
-            labels = np.where(is_own & (off <= REACH), cell + 1, labels)
-            # So near its peak, either answer would do.
-            clear &= ~(is_own & (off > REACH) & (off <= 2 * REACH + 1))
+            for place, (unit, peak) in enumerate(zip(lesson.units, peaks, strict=True)):
+                off = np.where(
+                    present & (unit_of[cell] == unit), np.abs(frame + late - peak), _SPAN
+                )
+                labels[off <= REACH] = place + 1
+                near |= off <= 2 * REACH + 1
+        # So near a peak, either answer would do.
+        clear &= ~near | (labels > 0)
         windows = np.lib.stride_tricks.sliding_window_view(signal, PATCH_FRAMES, 2)
         patches = windows[np.flatnonzero(clear), :, late[clear] + REACH]
         most_sd = (MOST_PATCH_COUNTS / lesson.counts_per_sd).astype(np.float32)[:, None]

@@ -133,23 +133,30 @@ class Learner:
         classifiers: Records = np.concatenate([np.zeros(0, CLASSIFIER), *made])
         return SorterParameters(classifiers, self.patch_shift, self.profile.frames(HOLD_S))
 
-    def _tried_at(self, units: Sequence[Template]) -> dict[int, list[int]]:
-        """The units of each electrode, with those first that it hears best."""
+    def _tried_at(self, units: Sequence[Template]) -> dict[int, list[tuple[int, float]]]:
+        """Each electrode's units, with the sign of the peak; first those that it hears best."""
         offers = []
         for number, unit in enumerate(units):
-            heights = (unit.waveform * np.sign(unit.waveform[0, WIDE_PEAK])).max(axis=1)
-            for place in np.argsort(-heights)[:MOST_ELECTRODES]:
-                if (share := heights[place] / heights.max()) >= LEAST_SHARE:
-                    offers.append((-share, -heights[place], int(unit.channels[place]), number))
-        tried: dict[int, list[int]] = {}
-        for *_, channel, number in sorted(offers):
+            for sign in (unit.sign, -unit.sign)[: 1 + unit.two_lobed]:
+                heights = (unit.waveform * sign).max(axis=1)
+                for place in np.argsort(-heights)[:MOST_ELECTRODES]:
+                    if (share := heights[place] / heights.max()) >= LEAST_SHARE:
+                        at = int(unit.channels[place])
+                        offers.append((-share, -heights[place], at, number, sign))
+        tried: dict[int, list[tuple[int, float]]] = {}
+        for *_, channel, number, sign in sorted(offers):
             if len(own := tried.setdefault(channel, [])) < MOST_PER_CHANNEL:
-                own.append(number)
+                own.append((number, sign))
         return tried
 
     def _lesson(
-        self, channel: int, own: list[int], templates: list[Template], heard: dict[int, list[int]]
+        self,
+        channel: int,
+        tried: list[tuple[int, float]],
+        templates: list[Template],
+        heard: dict[int, list[int]],
     ) -> Lesson:
+        own, signs = zip(*tried, strict=True)
         channels = self.patches.nearest[channel, :PATCH_CHANNELS]
         others = {number for each in channels.tolist() for number in heard.get(each, [])} - {*own}
         near = [templates[number] for number in [*own, *sorted(others)]]
@@ -159,7 +166,7 @@ class Learner:
             np.array([self.rate_hz(each.members) for each in near]),
             np.array([each.size_spread for each in near]),
             np.array(own),
-            np.sign([templates[number].waveform[0, WIDE_PEAK] for number in own]),
+            np.array(signs),
             self._background(channels),
             self.noise_counts[channels] / 2**self.patch_shift,
             self.peak_row,

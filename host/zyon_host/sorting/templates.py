@@ -25,7 +25,7 @@ SAME_SD, SAME_SHARE = 3.5, 0.15
 SHIFTS = np.arange(-3, 3.01, 0.25)
 # Of the background's power. A cluster that leaves more unexplained is made of collisions, and one
 # that leaves less is a pattern of the electronics.
-RESIDUALS = (0.2, 2.5)
+RESIDUALS = (0.05, 2.5)
 # A cell's collisions with another form a cluster: far rarer than the cell, with all of it in it.
 RARER, COLLIDED_SHARE, COLLIDED_SCALE = 10, 0.55, 0.15
 _LOBES = 3
@@ -40,6 +40,13 @@ class Template:
     members: Integers  # Its patches, by number.
     averaged: int  # How many of them the waveform is the mean of.
     size_spread: float  # The standard deviation of their sizes, as a share.
+    two_lobed: bool = (
+        False  # The detector reports now its peak, and now its lobe of the other sign.
+    )
+
+    @property
+    def sign(self) -> float:
+        return float(np.sign(self.waveform[0, WIDE_PEAK]))
 
     def on(self, channels: Integers) -> Singles:
         """0 where it is not known."""
@@ -122,7 +129,7 @@ def clusters(patches: Singles, background_power: float) -> list[Integers]:
     pieces = {
         number: piece
         for number, piece in enumerate(_pieces(points))
-        if len(piece) >= 3 and least <= _residual_power(points[piece]) < most
+        if len(piece) >= 3 and _residual_power(points[piece]) < most
     }
 
     def apart(pair: Any) -> float:
@@ -136,7 +143,8 @@ def clusters(patches: Singles, background_power: float) -> list[Integers]:
             for each, distance in distances.items()
             if pair[1] not in each
         }
-    return [piece for piece in pieces.values() if len(piece) >= LEAST_MEMBERS]
+    large = (piece for piece in pieces.values() if len(piece) >= LEAST_MEMBERS)
+    return [piece for piece in large if _residual_power(points[piece]) >= least]
 
 
 def template_of(patches: Singles, channels: Integers, members: Integers) -> Template:
@@ -155,7 +163,11 @@ class _Fit:
     def __init__(self, one: Template, other: Template) -> None:
         core = one.channels[:CORE_CHANNELS]
         shared = core[(core[:, None] == other.channels).any(axis=1)]
-        ours, shifted = one.on(shared)[:, CORE], (other.on(shared) @ _SHIFTED)[..., CORE]
+        self._opposite = one.sign != other.sign
+        lag = int((other.sign * one.waveform[0]).argmax()) - WIDE_PEAK if self._opposite else 0
+        shifts = delays(SHIFTS + lag) if lag else _SHIFTED
+        frames = slice(CORE.start + lag // 2, CORE.stop + lag // 2)
+        ours, shifted = one.on(shared)[:, frames], (other.on(shared) @ shifts)[..., frames]
         squares = ((shifted - ours) ** 2).sum(axis=(1, 2))
         self.one, self.other, self.shift = one, other, int(squares.argmin())
         self._shared, self._left = shared, shifted[self.shift] - ours
@@ -171,7 +183,7 @@ class _Fit:
 
     def is_collisions(self, neighbours: Iterable[Template]) -> bool:
         """Whether the other is this one, with a little more or with a neighbour's spike."""
-        if len(self.one.members) < RARER * len(self.other.members):
+        if self._opposite or len(self.one.members) < RARER * len(self.other.members):
             return False
         if self._excess < COLLIDED_SHARE**2 * self._power and abs(self._scale - 1) < COLLIDED_SCALE:
             return True
@@ -181,7 +193,7 @@ class _Fit:
 
     def joined(self) -> Template:
         one, other = self.one, self.other
-        averaged = other.averaged * (self.difference < 1)
+        averaged = other.averaged * (self.difference < 1 and not self._opposite)
         share = np.isin(one.channels, other.channels) * averaged / (one.averaged + averaged)
         change = other.on(one.channels) @ _SHIFTED[self.shift] - one.waveform
         return replace(
@@ -189,6 +201,7 @@ class _Fit:
             waveform=(one.waveform + share[:, None] * change).astype(np.float32),
             members=np.concatenate([one.members, other.members]),
             averaged=one.averaged + averaged,
+            two_lobed=one.two_lobed or self._opposite,
         )
 
 

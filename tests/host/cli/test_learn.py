@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.io
 from spikeinterface import core
 
 import zyon_host
+from tests.fixtures import DATA
 from tests.fixtures import sorting as truths
 from tests.support import SMALL, serving
 from zyon.config import Config, load_config
@@ -122,6 +124,23 @@ def test_two_cells_as_one_are_called_mixed_and_a_unit_that_stops_is_lost(capsys)
     np.save("two.npy", np.vstack([samples, later, later]).round().astype(np.int16))
     assert zyon("detect", "two.npy", "--rate", 18_000, "--units", "a.units") == 0
     assert "warning: 1 unit (1) ended at under 10%" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(not DATA.is_dir(), reason=f"no public recordings in {DATA}")
+def test_quirogas_three_cells_on_one_wire_are_three_units_by_either_lobe():
+    stored = scipy.io.loadmat(DATA / "C_Easy1_noise015_5sec.mat")
+    np.save("wire.npy", 200 * stored["data"].T)
+    assert zyon("learn", "--source", "wire.npy", "--rate", 24_000) == 0
+    assert (
+        zyon("detect", "wire.npy", "--rate", 24_000, "--units", "cells.units", "-o", "a.csv") == 0
+    )
+    found = np.loadtxt("a.csv", int, delimiter=",", skiprows=1, usecols=(0, 4))
+    # Its times are those at which a waveform begins.
+    nearest = np.abs(found[:, :1] - stored["true_spike_times"].ravel() - 24).argmin(axis=1)
+    counts = np.zeros((3, len(read_units(Path("cells.units")).table)), int)
+    np.add.at(counts, (stored["true_spike_class"].ravel()[nearest].astype(int) - 1, found[:, 1]), 1)
+    assert sorted(counts.argmax(axis=1)) == list(range(counts.shape[1]))
+    assert counts.max(axis=1).sum() > 0.85 * stored["true_spike_times"].size
 
 
 @pytest.mark.parametrize(

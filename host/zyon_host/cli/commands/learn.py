@@ -64,10 +64,12 @@ def _from_file(arguments: argparse.Namespace) -> gathering.Gathered:
                 ]
             )
         frames = min(source.frames or 0, profile.frames(arguments.seconds))
-        with terminal.progress("listening", frames, profile) as bar:
-            gathered = gathering.from_file(source, profile, chain, frames, bar.update, watch)
-    terminal.warn(watch.warnings())
-    return gathered
+        try:
+            with terminal.progress("listening", frames, profile) as bar:
+                return gathering.from_file(source, profile, chain, frames, bar.update, watch)
+        finally:
+            # They may say why there was nothing to learn from.
+            terminal.warn(watch.warnings())
 
 
 def listen(board: Board, plan: RunPlan, seconds: float) -> gathering.Gathered:
@@ -79,12 +81,13 @@ def listen(board: Board, plan: RunPlan, seconds: float) -> gathering.Gathered:
         raise BadInput("--config is for a run that this command begins, and the board has one")
     else:
         blocks = board.follow(past_s=0, field=False, watch=True)
-    with closing(blocks), terminal.progress("listening", frames, board.profile) as bar:
-        gathered = gathering.from_board(
-            board, blocks, frames, lambda count: bar.update(min(count, frames - bar.n))
-        )
-    terminal.warn(board.run_warnings())
-    return gathered
+    try:
+        with closing(blocks), terminal.progress("listening", frames, board.profile) as bar:
+            return gathering.from_board(
+                board, blocks, frames, lambda count: bar.update(min(count, frames - bar.n))
+            )
+    finally:
+        terminal.warn(board.run_warnings())
 
 
 def _columns(units: Units) -> dict[str, Any]:
