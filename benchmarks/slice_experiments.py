@@ -1,7 +1,7 @@
 """`ripple` and `ltp` through the whole chain on simulated slices, and `ripple` on a real trace."""
 
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -158,12 +158,13 @@ def real_ripples() -> list[str]:
             median = f"{np.median(first_ms):.0f}" if len(first_ms) else ""
             lines.append(
                 f"| {'published' if published else 'default'} "
-                f"| {'none' if sections else '`lowpass`'} | {len(events_s)} | {len(first_ms)} "
+                f"| {'none' if sections else 'field band'} | {len(events_s)} | {len(first_ms)} "
                 f"| {(first_ms <= CATCH_MS).sum()} | {median} | {len(pulses_s)} "
                 f"| {(~inside.any(axis=0)).sum()} |"
             )
     return lines
 
 
-def report() -> list[str]:
-    return [*simulated_ripples(), "", *simulated_ltp(), "", *real_ripples()]
+def report() -> Iterator[str]:
+    for part in (simulated_ripples, simulated_ltp, real_ripples):
+        yield from (*part(), "")
