@@ -60,7 +60,7 @@ class _Spread:
         excess, sd = value - self.usual.mean, SD_PER_MEAN_SIZE * self._deviation.mean + 1e-3
         learnt = np.clip(excess, -3 * sd, 3 * sd)
         self.usual.add(float(self.usual.mean + learnt))
-        self._deviation.add(abs(learnt))
+        self._deviation.add(abs(float(learnt)))
         return float(excess / sd)
 
 
