@@ -89,7 +89,7 @@ static void take(uint32_t n) {
     if (fresh)
         *own = (struct state){.first_uv = field[n].uv};
     const float uv = field[n].uv - own->first_uv;
-    if (n < pooled) {
+    if (!published && n < pooled) {
         const float in_band_uv = band_filter(&band, &own->memory, uv);
         own->power += smoothing * (in_band_uv * in_band_uv - own->power);
     }
@@ -180,8 +180,10 @@ static void judge(float score, bool in_wave) {
     peak = peak_ticks++ && peak > score ? peak : score;
     const bool rippling = published ? score > threshold_uv
                                     : score > threshold_sd || (in_wave && score > in_wave_sd);
-    const bool artefact = common_explains(rippling, added_power / pooled);
-    const float calm = published ? threshold_uv / 2 : CALM_SD;
+    const bool artefact = common_explains(rippling, published ? INFINITY : added_power / pooled);
+    /* The lowest of many electrodes is always well on its way to the threshold. */
+    const float calm = published ? threshold_uv : CALM_SD;
+    const float restless = published ? 0.8f * threshold_uv : CALM_SD / 2;
     /* A signal that has changed stays high. It must not fire again until it has been calm. */
     const bool ready = calm_ticks >= field_ticks_in(CALM_MS);
     if (!ready)
@@ -194,7 +196,7 @@ static void judge(float score, bool in_wave) {
         zyon_report(peak_score, peak);
         peak_ticks = 0;
     }
-    unrest += ((!ready || score > calm / 2) - unrest) / (UNREST_S * tick_hz);
+    unrest += ((!ready || score > restless) - unrest) / (UNREST_S * tick_hz);
     if (unrest > 0.6f) {
         zyon_log("the signal has changed; learning its noise again for %g s", learn_s);
         start_learning();

@@ -91,7 +91,7 @@ def detect(uv: Floats, tick_hz: float, published: bool = False) -> list[tuple[in
         threshold, calm = IN_WAVE_SD if in_wave else THRESHOLD_SD, score < CALM_SD and not in_wave
         if published:
             score, threshold = float(below_mean_uv.max()), THRESHOLD_UV
-            calm = score < THRESHOLD_UV / 2
+            calm = score < THRESHOLD_UV
         if of_ripples.usual.values <= LEARN_S * tick_hz:
             pass
         elif calm_ticks < int(CALM_S * tick_hz):

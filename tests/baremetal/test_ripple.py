@@ -78,6 +78,16 @@ def test_unaided_it_fires_in_the_slices_ripples(unaided):
     assert len(run.block.late) == len(run.block.refused) == 0
 
 
+def test_the_published_rule_stays_armed_on_the_lowest_of_many_electrodes():
+    tissue = Slice(
+        SEED, replace(PROFILE, channels=324, columns=18, pitch_um=150.0), keep_truth=True
+    )
+    named = list(range(250))
+    run = run_on(tissue, "ripple", 25, NO_FILTER, published_minimum=1, channels=named)
+    assert "learning its noise again" not in " ".join(run.block.log["text"])
+    assert np.isfinite(score(tissue, run.reports, 4).from_onset_ms).mean() > 0.7
+
+
 def test_one_channel_at_1_khz_needs_no_survey_and_no_sharp_wave():
     source = noise(1)
     add_ripple(source, 4000)
