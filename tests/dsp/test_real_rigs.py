@@ -174,6 +174,11 @@ def test_the_field_band_is_the_signal_at_its_own_frames_with_no_alias(rate_hz):
     assert high_hz == pytest.approx(0.3 * rate_hz / step, rel=0.12)
 
 
+def test_a_rate_slow_enough_to_stream_the_whole_array_needs_no_other_setting():
+    parameters = chain_for(3, field={"rate_hz": 900}).parameters
+    assert field_high_hz(parameters, BIOCAM_X) < 0.4 * RATE / parameters.field_step_frames == 360
+
+
 def test_the_field_band_changes_no_spike():
     samples = noise(0.5, 8)
     plant(samples, [4000], 100)

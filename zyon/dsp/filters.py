@@ -71,9 +71,9 @@ def field_step_frames(settings: FieldSettings, rate_hz: float) -> int:
 
 def field_high_hz(settings: FieldSettings, rate_hz: float) -> float:
     field_rate_hz = rate_hz / field_step_frames(settings, rate_hz)
-    high_hz = settings.high_hz or FIELD_EDGE * field_rate_hz
     # Below, the taps are too few to put the edge where it was asked for, or to stop aliases.
     lowest_hz = rate_hz / MOST_FIELD_TAPS
+    high_hz = settings.high_hz or max(FIELD_EDGE * field_rate_hz, lowest_hz)
     if not lowest_hz <= high_hz <= HIGHEST_FIELD_EDGE * field_rate_hz:
         raise BadInput(
             f"field high_hz of {high_hz:.4g} Hz is not possible at {rate_hz:g} frames a second "
