@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from zyon.array_types import Floats, Frames
+from zyon.array_types import Floats, Frames, Singles
 from zyon.source import Source, TissueSettings
 
 # Of the hum: the odd harmonics that a transformer adds.
@@ -18,8 +18,6 @@ RAIL_EVERY_S, AT_RAIL_S, RAIL_RECOVERY_S = (2.0, 6.0), 0.5, 0.04
 ARTEFACT_S, ARTEFACT_DECAY_S = 0.01, 0.001
 STRETCH_FRAMES = 4096
 _NOISE_STARTS = 1 << 16
-
-Singles = NDArray[np.float32]
 
 
 class Dirty(Source):

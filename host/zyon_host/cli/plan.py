@@ -1,6 +1,7 @@
 """What the commands make of the flags that choose a board, a source, a routine and its inputs."""
 
 import argparse
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, cast
@@ -32,6 +33,11 @@ def _images_of(assignments: Assignments) -> dict[int, Path]:
             raise BadInput(f"--image takes an image's number and a file, not {number}={file}")
         images[int(number)] = Path(file).expanduser()
     return images
+
+
+def check_seconds(seconds: float | None) -> None:
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise BadInput(f"--seconds of {seconds:g} is not possible; give more than 0")
 
 
 def is_simulated(arguments: argparse.Namespace) -> bool:

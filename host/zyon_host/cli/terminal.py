@@ -74,6 +74,11 @@ def showing_warnings() -> Iterator[None]:
                 print(warning.message, file=sys.stderr)
 
 
+def _update_interval_s() -> float:
+    """A log file keeps every update."""
+    return 0.1 if sys.stderr.isatty() else 2.0
+
+
 def progress(label: str, frames: int | None, profile: ArrayProfile) -> "tqdm[Any]":
     """Is updated in frames, and shows seconds of signal. With no `frames`, it only counts."""
     done = "{percentage:3.0f}% |{bar:24}| {n:.1f} of {total:.1f} s"
@@ -85,9 +90,14 @@ def progress(label: str, frames: int | None, profile: ArrayProfile) -> "tqdm[Any
         unit_scale=1 / profile.rate_hz,
         bar_format="{desc} " + done + "{postfix}",
         file=sys.stderr,
-        # A log file keeps every update.
-        mininterval=0.1 if sys.stderr.isatty() else 2.0,
+        mininterval=_update_interval_s(),
     )
+
+
+def electrode_progress(label: str, count: int) -> "tqdm[Any]":
+    form = "{desc} {percentage:3.0f}% |{bar:24}| {n} of {total} electrodes"
+    interval_s = _update_interval_s()
+    return tqdm(desc=label, total=count, bar_format=form, file=sys.stderr, mininterval=interval_s)
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zyon import typed
 from zyon.abi.batch import Records
@@ -11,6 +10,7 @@ from zyon.abi.chain_registers import ALPHA_FRACTION_BITS, MASKED, NO_SAMPLE, Det
 from zyon.abi.memory import SAMPLE_BYTES
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.records import SPIKE
+from zyon.array_types import Singles
 from zyon.dsp import thresholds as rule
 from zyon.dsp.parameters import MEDIAN_PER_SIGMA, ChainParameters, derive_parameters
 from zyon.dsp.reference import DETECTION
@@ -20,8 +20,6 @@ from zyon.protocol import messages, wire
 from zyon.protocol.blocks import spike_frames
 from zyon.protocol.samples import Counts, Levels
 from zyon_host.client.sample_fetcher import Ask, SampleFetcher, as_channels
-
-Singles = NDArray[np.float32]
 
 MOST_SAMPLE_BYTES = MOST_SPIKE_BYTES = 2 << 20
 LEAST_FRAMES = 32

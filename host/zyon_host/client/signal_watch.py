@@ -41,6 +41,13 @@ def look_step(profile: ArrayProfile) -> int:
     return max(profile.frames(LOOK_S) // LOOK_ROWS, 1)
 
 
+def masked_count(config: Mapping[str, Any]) -> int:
+    """Of a run's or a board's configuration. A damaged recording's may have any shape."""
+    detector = config.get("detector")
+    listed = detector.get("masked_channels") if isinstance(detector, dict) else None
+    return len(set(map(str, listed))) if isinstance(listed, list | tuple) else 0
+
+
 def masked_warnings(masked: int, channels: int) -> list[str]:
     if not masked:
         return []

@@ -7,10 +7,9 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.errors import BadInput
-from zyon.protocol.series import Series
 from zyon.recording import Recording, open_recording
 from zyon.spans import Spans, joined
-from zyon_host.client.signal_watch import blind_warnings, masked_warnings
+from zyon_host.client.signal_watch import blind_warnings, masked_count, masked_warnings
 from zyon_host.mapped import in_pieces
 
 RecordingLike = Recording | str | os.PathLike[str]
@@ -36,19 +35,16 @@ def spans_of(gaps: Records, kinds: tuple[str, ...], end_frame: int) -> Spans:
     return spans_in(gaps[np.isin(gaps["what"], kinds)], end_frame)
 
 
-def unseen_spans(series: Series, end_frame: int) -> Spans:
-    lost = spans_of(series.gaps, SPIKE_LOSSES, end_frame)
-    return joined(*np.concatenate([lost, spans_in(series.blind, end_frame)]).T)
+def unseen_spans(gaps: Records, blind: Records, end_frame: int) -> Spans:
+    lost = spans_of(gaps, SPIKE_LOSSES, end_frame)
+    return joined(*np.concatenate([lost, spans_in(blind, end_frame)]).T)
 
 
 def signal_faults(recording: Recording) -> Sequence[str]:
     """Those that its client noted; or, if it watched for none, those that need no watching."""
-    detector = recording.run.config.get("detector")
-    listed = detector.get("masked_channels") if isinstance(detector, dict) else None
-    masked = len(set(map(str, listed))) if isinstance(listed, list) else 0
     return recording.warnings or (
         *blind_warnings(int(recording.blind["frames"].sum()), max(recording.frames, 1)),
-        *masked_warnings(masked, recording.profile.channels),
+        *masked_warnings(masked_count(recording.run.config), recording.profile.channels),
     )
 
 
@@ -65,7 +61,7 @@ class CheckedRecording:
         self.lost_spans = spans_of(recording.gaps, SPIKE_LOSSES, self.end_frame)
         self.blind_spans = spans_in(recording.blind, self.end_frame)
         # No spikes in these does not mean that there were none.
-        self.unseen_spans = unseen_spans(recording, self.end_frame)
+        self.unseen_spans = unseen_spans(recording.gaps, recording.blind, self.end_frame)
 
     @property
     def lost_frames(self) -> int:

@@ -154,7 +154,7 @@ def draw(recording: Recording, path: Path) -> None:
         axes[name].sharex(axes["S"])
         axes[name].tick_params(labelbottom=False)
     counts.raster.draw(axes["R"])
-    unseen = unseen_spans(recording, frames)
+    unseen = unseen_spans(recording.gaps, recording.blind, frames)
     seen_s = np.diff(counts.bin_edges - time_before(unseen, counts.bin_edges)) / profile.rate_hz
     rates_hz = counts.per_bin / np.where(seen_s, seen_s, np.nan) / profile.channels
     shade_unseen(axes["R"], counts.raster.edges_s, unseen / profile.rate_hz)

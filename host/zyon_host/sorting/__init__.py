@@ -1,9 +1,6 @@
 """Learns which cells an array hears, and the classifiers that tell them apart in the loop."""
 
-from typing import Any
-
 import numpy as np
-from tqdm import tqdm
 
 from zyon.errors import BadInput
 from zyon.extras import check_installed
@@ -18,15 +15,8 @@ def check_libraries() -> None:
     check_installed("learning units", "scipy", "sklearn")
 
 
-def _quietly(_: str, count: int) -> Any:
-    return tqdm(total=count, disable=True)
-
-
 def learn(
-    gathered: Gathered,
-    sorting: Sorting | None = None,
-    only_good: bool = False,
-    progress: Progress = _quietly,
+    gathered: Gathered, sorting: Sorting | None, only_good: bool, progress: Progress
 ) -> Units:
     learner = Learner(gathered.patches, gathered.profile, gathered.chain)
     if sorting:

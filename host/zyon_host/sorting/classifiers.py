@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from zyon.abi.batch import Records
-from zyon.array_types import Floats, Integers
+from zyon.array_types import Floats, Integers, Singles
 from zyon.dsp.sorter import CLASSIFIER, MOST_BIAS, MOST_PATCH_COUNTS, PATCH_CHANNELS, PATCH_FRAMES
 from zyon.extras import require
 from zyon_host.sorting.patches import WIDE_FRAMES, WIDE_PEAK
-from zyon_host.sorting.templates import Singles, delays
+from zyon_host.sorting.templates import delays
 
 EXAMPLES, EXAMPLES_PER_UNIT = 1000, 300
 # The lowest threshold that the detector comes to, and the least lobe that noise lifts over it.

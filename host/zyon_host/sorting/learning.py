@@ -7,7 +7,7 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
-from zyon.array_types import Integers
+from zyon.array_types import Integers, Singles
 from zyon.dsp.parameters import MEDIAN_PER_SIGMA, ChainParameters
 from zyon.dsp.sorter import (
     CLASSIFIER,
@@ -24,7 +24,6 @@ from zyon_host.sorting.patches import WIDE_PEAK, Patches
 from zyon_host.sorting.templates import (
     CORE,
     CORE_CHANNELS,
-    Singles,
     Template,
     aligned,
     clusters,

@@ -7,13 +7,10 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from zyon.array_types import Floats, Integers
+from zyon.array_types import Floats, Integers, Singles
 from zyon.extras import require
 from zyon_host.sorting.patches import RIVALS, WIDE_FRAMES, WIDE_PEAK
-
-Singles = NDArray[np.float32]
 
 # What clustering looks at: the nearest channels, around the peak.
 CORE_CHANNELS, CORE = 12, slice(WIDE_PEAK - 4, WIDE_PEAK + 7)

@@ -9,9 +9,9 @@ import numpy as np
 from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
 from zyon.protocol.series import Series
-from zyon.spans import joined, time_before
+from zyon.spans import time_before
 from zyon_host.mapped import in_pieces
-from zyon_host.offline.checked import SPIKE_LOSSES, spans_in, spans_of
+from zyon_host.offline.checked import SPIKE_LOSSES, spans_of, unseen_spans
 
 # A spike's frame is its peak's, so it may be reported this long after the frames around it.
 SPIKE_DISORDER_FRAMES = 512
@@ -45,11 +45,9 @@ class Timeline:
 
     def blind_frames(self, edges: Records) -> Records:
         """Of those that were not lost as well."""
-        end_frame = max(edges[-1], 0)
-        blind = spans_in(_near(self.series.blind, edges), end_frame)
-        lost = spans_of(_near(self.series.gaps, edges), SPIKE_LOSSES, end_frame)
-        unseen = joined(*np.concatenate([blind, lost]).T)
-        return np.diff(time_before(unseen, edges)) - np.diff(time_before(lost, edges))
+        gaps, blind = _near(self.series.gaps, edges), _near(self.series.blind, edges)
+        unseen = unseen_spans(gaps, blind, max(edges[-1], 0))
+        return np.diff(time_before(unseen, edges)) - self.lost_frames(edges)
 
 
 def _near(spans: Records, edges: Records) -> Records:

@@ -2,15 +2,12 @@
 
 import argparse
 import json
-import math
-import sys
 from collections import Counter
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from zyon.abi.profile import ArrayProfile
 from zyon.config import load_config
@@ -24,7 +21,7 @@ from zyon_host import sorting
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.common import flat_layout
 from zyon_host.cli.interrupts import raise_on_ending_signals
-from zyon_host.cli.plan import connect_for
+from zyon_host.cli.plan import check_seconds, connect_for
 from zyon_host.client import Board
 from zyon_host.client.plan import RunPlan
 from zyon_host.client.signal_watch import SignalWatch
@@ -39,12 +36,6 @@ from zyon_host.sorting.judging import MEANINGS
 from zyon_host.words import counted
 
 SHOWN_ROWS = 20
-
-
-def stage_progress(label: str, count: int) -> "tqdm[Any]":
-    form = "{desc} {percentage:3.0f}% |{bar:24}| {n} of {total} electrodes"
-    interval_s = 0.1 if sys.stderr.isatty() else 2.0
-    return tqdm(desc=label, total=count, bar_format=form, file=sys.stderr, mininterval=interval_s)
 
 
 def _from_file(arguments: argparse.Namespace) -> gathering.Gathered:
@@ -72,7 +63,7 @@ def _from_file(arguments: argparse.Namespace) -> gathering.Gathered:
             terminal.warn(watch.warnings())
 
 
-def listen(board: Board, plan: RunPlan, seconds: float) -> gathering.Gathered:
+def _from_board(board: Board, plan: RunPlan, seconds: float) -> gathering.Gathered:
     """To the run that the board has, or else to one of `plan`."""
     run, frames = board.status().run, board.profile.frames(seconds)
     if not (run and run.running):
@@ -127,8 +118,7 @@ def _print(units: Units, paths: dict[str, Path], verdicts: dict[str, int]) -> No
 
 def execute(arguments: argparse.Namespace) -> None:
     raise_on_ending_signals()
-    if not 0 < arguments.seconds < math.inf:
-        raise BadInput(f"--seconds of {arguments.seconds:g} is not possible; give more than 0")
+    check_seconds(arguments.seconds)
     output = arguments.output or terminal.unused_path("cells", ".units")
     paths = {"file": output, "table": Path(f"{output}.csv"), "figure": Path(f"{output}.png")}
     for path in paths.values():
@@ -148,8 +138,8 @@ def execute(arguments: argparse.Namespace) -> None:
     else:
         plan = RunPlan(None, config=arguments.config)
         with connect_for(plan, arguments) as board:
-            gathered = listen(board, plan, arguments.seconds)
-    units = sorting.learn(gathered, theirs, arguments.only_good, stage_progress)
+            gathered = _from_board(board, plan, arguments.seconds)
+    units = sorting.learn(gathered, theirs, arguments.only_good, terminal.electrode_progress)
     _save(units, gathered.profile, paths, arguments.overwrite)
     verdicts = dict.fromkeys(VERDICTS, 0) | Counter(units.verdicts)
     if arguments.json:

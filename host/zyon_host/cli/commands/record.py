@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import math
 import sys
 from collections import Counter
 from contextlib import closing
@@ -16,9 +15,10 @@ from zyon.recording import DESCRIPTION, Recording, check_free, open_recording
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.common import SIMULATED_SECONDS
 from zyon_host.cli.interrupts import noting_interrupts
-from zyon_host.cli.plan import connect_for, field_choice, is_simulated, plan_of
+from zyon_host.cli.plan import check_seconds, connect_for, field_choice, is_simulated, plan_of
 from zyon_host.client import Blocks, Board, RunFault
 from zyon_host.client.capacity import Capacity
+from zyon_host.client.signal_watch import masked_count
 from zyon_host.words import counted
 
 _WARN_ABOVE_S = 2.0
@@ -62,8 +62,7 @@ def _check(arguments: argparse.Namespace, folder: Path) -> None:
     check_free(folder)
     if arguments.past is not None and is_simulated(arguments):
         raise BadInput("--past needs a --board: a new simulated board has no earlier data")
-    if arguments.seconds is not None and not 0 < arguments.seconds < math.inf:
-        raise BadInput(f"--seconds of {arguments.seconds:g} is not possible; give more than 0")
+    check_seconds(arguments.seconds)
 
 
 def _asked(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -168,7 +167,7 @@ def _report(recording: Recording, first: int, fault: str | None, as_json: bool) 
         "fault": fault,
         "field_channels": recording.field.channels.tolist() if recording.field else [],
         "blind_frames": int(recording.blind["frames"].sum()),
-        "masked_channels": len(set(recording.run.config["detector"]["masked_channels"])),
+        "masked_channels": masked_count(recording.run.config),
         "warnings": list(recording.warnings),
     }
     if as_json:

@@ -17,6 +17,7 @@ from zyon_host.cli.plan import connect_for, field_choice, plan_of
 from zyon_host.cli.summary import Summary
 from zyon_host.client import Blocks, Board
 from zyon_host.client.plan import RunPlan
+from zyon_host.client.signal_watch import masked_count
 from zyon_host.words import counted
 
 SHOWN_LOG_LINES = 200
@@ -64,7 +65,7 @@ def perform(plan: RunPlan, board: Board, *arguments: Any, **options: Any) -> Sum
     summary.finish(board.run_status, time.monotonic() - started_s)
     assert board.run_info
     summary.warnings = board.run_warnings()
-    summary.masked_channels = len(set(board.run_info.config["detector"]["masked_channels"]))
+    summary.masked_channels = masked_count(board.run_info.config)
     early.tell(summary.warnings, again=True)
     return summary
 

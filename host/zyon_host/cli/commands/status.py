@@ -10,7 +10,7 @@ from zyon.errors import ZyonError
 from zyon.protocol.messages import ControlStatus, Description, RunStatus, Status, SystemStatus
 from zyon_host.cli import terminal
 from zyon_host.client import Board, connect
-from zyon_host.client.signal_watch import masked_warnings
+from zyon_host.client.signal_watch import masked_count, masked_warnings
 
 
 def _listed(values: Mapping[str, object]) -> str:
@@ -84,8 +84,7 @@ def _signal_warnings(board: Board, status: Status) -> Sequence[str]:
         # The run may end, and the next begin, meanwhile.
         with suppress(ZyonError):
             return board.signal_warnings()
-    masked = set(status.config["detector"]["masked_channels"])
-    return masked_warnings(len(masked), board.profile.channels)
+    return masked_warnings(masked_count(status.config), board.profile.channels)
 
 
 def execute(arguments: argparse.Namespace) -> None:
