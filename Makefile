@@ -132,9 +132,10 @@ clean:
 	$(BIN)/python $(PIP) -e .
 	@touch $@
 
+# dev includes two other extras. So no later make installs, and two may then run side by side.
 .venv/installed-%: .venv/installed
 	$(BIN)/python $(PIP) -e '.[$*]'
-	@touch $@
+	@touch $@ $(if $(filter dev,$*),.venv/installed-test .venv/installed-gateware)
 
 .venv-board/installed: pyproject.toml | .venv-board/bin/pip
 	.venv-board/bin/python $(PIP) -e '.[board,test]' "numpy==1.24.*; python_version < '3.12'"
