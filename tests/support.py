@@ -188,13 +188,15 @@ class Bench:
         self.platform = replace(platform, bus=attach(platform.bus)) if attach else platform
         self.board = BoardDriver(self.platform, settings or PATIENT)
 
-    def start(self, code=IDLE, chain=PLAIN, frames=0, replay=None, options=None, **values):
+    def start(
+        self, code=IDLE, chain=PLAIN, frames=0, replay=None, options=None, units=None, **values
+    ):
         self.program = code and program_of(code, **values)
         if isinstance(chain, ChainSettings):
             chain = derive_parameters(chain, self.source.profile)
         self.parameters = chain
         self.acquisition = self.board.start(
-            self.program, chain, frames or self.source.frames or 0, replay, options
+            self.program, chain, frames or self.source.frames or 0, replay, options, units=units
         )
         self.batches = []
         return self

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.records import FrameFault
 from zyon.array_types import Frames
 from zyon.dsp.reference import Detections
+from zyon.dsp.sorter import SORTED
 from zyon.typed import check_range
 
 # A source may have been read this far beyond the frame of a stimulus that it is then told of.
@@ -89,6 +91,10 @@ class SpikeSource(Source):
     @abstractmethod
     def spikes_in(self, first_frame: int, count: int) -> Detections:
         """In order of frame, and then of channel."""
+
+    def units_in(self, first_frame: int, count: int) -> Records:
+        """In order of frame. A run that sorts gives these, whatever its classifiers are."""
+        return np.empty(0, SORTED)
 
     def read(self, first_frame: int, count: int) -> Frames:
         frames = self._background(first_frame, count)

@@ -35,3 +35,9 @@ def time_before(spans: NDArray[Any], times: NDArray[Any]) -> NDArray[Any]:
     latest = (np.searchsorted(spans[:, 0], times, side="right") - 1).clip(0)
     within = (times - spans[latest, 0]).clip(0, lengths[latest])
     return np.asarray((np.cumsum(lengths) - lengths)[latest] + within)
+
+
+def between(spans: Spans, end: int) -> Spans:
+    """What they leave of the frames up to `end`."""
+    left = np.concatenate([[0], spans.ravel(), [end]]).reshape(-1, 2)
+    return np.asarray(left[left[:, 1] > left[:, 0]], np.int64)

@@ -10,21 +10,21 @@ import numpy as np
 from zyon import typed
 from zyon.abi.batch import Records
 from zyon.abi.profile import PROFILES, ArrayProfile
-from zyon.dsp.parameters import ChainParameters
-from zyon.dsp.sorter import (
+from zyon.abi.sorter import (
     CLASSIFIER,
+    MAX_UNITS,
     MOST_BIAS,
     MOST_PER_CHANNEL,
-    MOST_UNITS,
     PATCH_CHANNELS,
-    SorterParameters,
 )
+from zyon.dsp.parameters import ChainParameters
+from zyon.dsp.sorter import SorterParameters
 from zyon.errors import BadInput
 
 FORMAT, VERSION = "zyon-units", 1
-MOST_BYTES, MOST_HEAD_BYTES = 32 << 20, 1 << 16
+MOST_BYTES, MOST_HEAD_BYTES = 16 << 20, 1 << 16
 WAVEFORM_FRAMES, WAVEFORM_PEAK = 24, 9
-VERDICTS = ("good", "faint", "rare", "mixed", "confused")
+VERDICTS = ("good", "faint", "rare", "mixed", "confused", "lost")
 UNIT = np.dtype(
     [
         ("channel", "<u2"),  # Its home, where its spike is largest.
@@ -90,11 +90,12 @@ class _Head:
     hold_frames: int
     units: int
     classifiers: int
+    numbering: int
 
     def __post_init__(self) -> None:
         typed.check_range("patch_shift", self.patch_shift, 0, 15)
         typed.check_range("hold_frames", self.hold_frames, 0, 255)
-        typed.check_range("units", self.units, 0, MOST_UNITS)
+        typed.check_range("units", self.units, 1, MAX_UNITS)
         typed.check_range("classifiers", self.classifiers, 0, MOST_BYTES)
 
 
@@ -106,6 +107,7 @@ class Units:
     seconds: float  # That they were learnt from.
     table: Records
     sorter: SorterParameters
+    numbering: int = 0  # The same in all files whose numbers mean the same cells.
 
     @property
     def verdicts(self) -> list[str]:
@@ -115,13 +117,36 @@ class Units:
         if difference := self.signal.difference(signal):
             raise BadInput(f"the units in {name} were learnt {difference}; run `zyon learn` again")
 
+    def check_follows(self, first: "Units") -> None:
+        """Only then can these take over in a run."""
+        if self._kept_in_a_run() != first._kept_in_a_run():
+            raise BadInput(
+                "these units are not numbered as the run's are; make new weights for the same "
+                "cells with `zyon learn --renew UNITS`"
+            )
+
+    def _kept_in_a_run(self) -> tuple[int, ...]:
+        return self.numbering, len(self.table), self.sorter.patch_shift, self.sorter.hold_frames
+
     def to_bytes(self) -> bytes:
         sorter = self.sorter
         sizes = len(self.table), len(sorter.classifiers)
-        head = _Head(self.signal, self.seconds, sorter.patch_shift, sorter.hold_frames, *sizes)
+        head = _Head(
+            self.signal,
+            self.seconds,
+            sorter.patch_shift,
+            sorter.hold_frames,
+            *sizes,
+            self.numbering,
+        )
         line = json.dumps({"format": FORMAT, "version": VERSION, **asdict(head)})
         data = b"".join([line.encode(), b"\n", self.table.tobytes(), sorter.classifiers.tobytes()])
         return data + zlib.crc32(data).to_bytes(4, "little")
+
+
+def checksum_of(data: bytes) -> int:
+    """By which a board and its clients name a file of units."""
+    return int.from_bytes(data[-4:], "little")
 
 
 def parse_units(data: bytes) -> Units:
@@ -133,6 +158,8 @@ def parse_units(data: bytes) -> Units:
         given = None
     if not isinstance(given, dict) or given.get("format") != FORMAT:
         raise BadInput("is not a file of units; `zyon learn` writes one")
+    if len(data) > MOST_BYTES:
+        raise BadInput(f"is over {MOST_BYTES >> 20} MB, which no file of units is")
     if given.get("version") != VERSION:
         raise BadInput(f"is not of version {VERSION}, which this release reads; update Zyon")
     if zlib.crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
@@ -145,15 +172,15 @@ def parse_units(data: bytes) -> Units:
 
 def _checked(head: _Head, body: bytes) -> Units:
     split = head.units * UNIT.itemsize
-    if len(body) != split + head.classifiers * CLASSIFIER.itemsize:
+    if len(body) != split + head.classifiers * CLASSIFIER.size_bytes:
         raise BadInput("it is not as long as its first line says")
-    table, classifiers = np.frombuffer(body[:split], UNIT), np.frombuffer(body[split:], CLASSIFIER)
-    at = classifiers["channel"].astype(int)
+    table = np.frombuffer(body, UNIT, head.units)
+    classifiers = np.frombuffer(body[split:], CLASSIFIER.dtype)
+    at = classifiers["channels"][:, 0].astype(int)
     for what, values, end in (
         ("channel", table["channel"], head.signal.channels),
         ("channel", table["waveform_channels"], head.signal.channels),
-        ("channel", at, head.signal.channels),
-        ("channel", classifiers["patch_channels"], head.signal.channels),
+        ("channel", classifiers["channels"], head.signal.channels),
         ("verdict", table["verdict"], len(VERDICTS)),
         ("unit", classifiers["unit"], head.units),
         ("bias", np.abs(classifiers["bias"].astype(np.int64)), MOST_BIAS + 1),
@@ -161,10 +188,12 @@ def _checked(head: _Head, body: bytes) -> Units:
     ):
         if values.size and int(values.max()) >= end:
             raise BadInput(f"it has a {what} of {values.max()}")
+    if not all(np.isfinite(table[name]).all() for name in ("x_um", "y_um", "rate_hz")):
+        raise BadInput("a unit's place or rate is not a number")
     if (np.diff(at) < 0).any():
         raise BadInput("its classifiers are not in order of channel")
     sorter = SorterParameters(classifiers, head.patch_shift, head.hold_frames)
-    return Units(head.signal, head.seconds, table, sorter)
+    return Units(head.signal, head.seconds, table, sorter, head.numbering)
 
 
 def read_units(path: Path) -> Units:
@@ -173,8 +202,6 @@ def read_units(path: Path) -> Units:
             raise BadInput("is not a regular file")
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
-        if len(data) > MOST_BYTES:
-            raise BadInput(f"is over {MOST_BYTES >> 20} MB, which no file of units is")
         return parse_units(data)
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror}") from None

@@ -21,7 +21,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include <zyon_types.h>  /* zyon_spike, zyon_electrode, ZYON_MAX_CHANNELS, ZYON_LINES */
+#include <zyon_types.h>  /* zyon_spike, zyon_electrode, zyon_unit, ZYON_MAX_CHANNELS, ... */
 #include <zyon_tables.h> /* what the macros below are made of */
 
 #ifndef M_PI
@@ -38,6 +38,11 @@ typedef struct {
     uint32_t spike_count;     /* spikes that the detector reported in this frame */
     const zyon_spike *spikes; /* each has channel and amplitude; copy any that you keep */
     bool blind;               /* the detector is settling or blanked: no spikes is not silence */
+    bool overloaded;          /* the sorter had no time for some spikes: units may be missing */
+    uint16_t unit_spike_count;
+    uint32_t phase_; /* These two are the runtime's, and keep their places for older routines. */
+    bool background_busy_;
+    const zyon_unit_spike *unit_spikes; /* each has unit and fit_percent; see "Units" */
 } zyon_frame;
 
 void zyon_on_frame(const zyon_frame *frame); /* late unless it returns in 55 us, at 18 kHz */
@@ -89,6 +94,13 @@ float zyon_filter_gain(float frequency_hz); /* 1 where the filter passes all, an
 /* Fills uv[0] to uv[count - 1], with the peak in uv[before]. False if some of those frames have
  * yet to come, or are gone: for a spike's tail, keep the spike and ask again in a later frame. */
 bool zyon_waveform(const zyon_spike *spike, uint32_t before, uint32_t count, float *uv);
+
+/* ---- Units: cells, if the run was given `--units` ----
+ * A cell's spike appears on several electrodes, and once in the frame's unit_spikes. */
+
+uint32_t zyon_units(void);                    /* how many, numbered from 0; 0 if none were given */
+const zyon_unit *zyon_unit_of(uint32_t unit); /* its x_um, y_um, rate_hz, and home channel */
+uint64_t zyon_unit_spike_frame(const zyon_frame *frame, const zyon_unit_spike *spike);
 
 /* ---- Field potentials, if the configuration has `field` ----
  * A row, with every channel, comes once in so many frames. */

@@ -1,4 +1,4 @@
-/* The electrodes, and what they recorded. */
+/* The electrodes and the units, and what they recorded. */
 #include "rings.h"
 
 uint32_t zyon_channels(void) { return zyon_setup_.channels; }
@@ -96,4 +96,16 @@ uint32_t zyon_live_channels(void) {
         live += !zyon_channel_masked(channel) &&
                 !(zyon_setup_.flat_is_silent && zyon_channel_dead(channel));
     return live;
+}
+
+uint32_t zyon_units(void) { return zyon_setup_.units; }
+
+const zyon_unit *zyon_unit_of(uint32_t unit) {
+    if (unit >= zyon_setup_.units)
+        zyon_fail_(ZYON_TRAP_NO_SUCH_UNIT, unit);
+    return (const zyon_unit *)zyon_setup_.unit_table + unit;
+}
+
+uint64_t zyon_unit_spike_frame(const zyon_frame *frame, const zyon_unit_spike *spike) {
+    return frame->index - ((uint32_t)frame->index - spike->frame_low);
 }

@@ -6,7 +6,7 @@
 
 int *__errno_location(void) {
     static int errors[2];
-    return &errors[zyon_now_.phase == ZYON_PHASE_BACKGROUND];
+    return &errors[zyon_now_.frame.phase_ == ZYON_PHASE_BACKGROUND];
 }
 int *___errno_location(void) __attribute__((alias("__errno_location")));
 

@@ -25,7 +25,7 @@ bool zyon_background(void (*task)(void)) {
     return CALL(BACKGROUND, (uint32_t)task);
 }
 
-bool zyon_background_busy(void) { return zyon_now_.background_busy; }
+bool zyon_background_busy(void) { return zyon_now_.frame.background_busy_; }
 
 uint64_t zyon_latest_frame(void) {
     /* A frame may come between the two halves. */
@@ -34,11 +34,11 @@ uint64_t zyon_latest_frame(void) {
     do
         seen = *index;
     while (seen != *index);
-    return seen + (zyon_now_.phase == ZYON_PHASE_START);
+    return seen + (zyon_now_.frame.phase_ == ZYON_PHASE_START);
 }
 
 void zyon_sleep_until(uint64_t frame) {
-    if (zyon_now_.phase != ZYON_PHASE_BACKGROUND)
+    if (zyon_now_.frame.phase_ != ZYON_PHASE_BACKGROUND)
         zyon_fail("only a background task may call zyon_sleep_until(); a callback must return");
     if (zyon_latest_frame() < frame)
         CALL(SLEEP, frame, frame >> 32);

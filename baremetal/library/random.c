@@ -23,7 +23,7 @@ static void seed(generator *own, uint64_t stream) {
 }
 
 static generator *own_generator(void) {
-    const int side = zyon_now_.phase == ZYON_PHASE_BACKGROUND;
+    const int side = zyon_now_.frame.phase_ == ZYON_PHASE_BACKGROUND;
     if (!generators[side].increment)
         seed(&generators[side], side);
     return &generators[side];

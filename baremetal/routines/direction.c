@@ -12,7 +12,7 @@ ZYON_FLOAT(within_deg, 10, 0, 180, "deg", "Stop once 9 in 10 selective cells are
 ZYON_INT(most_rounds, 10, 3, 1000, "", "Stop after this many rounds of the 8 directions");
 
 ZYON_RESULT(bars_deg, "deg"); /* as each count begins. 0 is towards later columns, 90 later rows */
-/* These four are by channel, after each round. */
+/* These four are for each cell, after each round. */
 ZYON_RESULT(direction_index, "");
 ZYON_RESULT(preferred_deg, "deg");
 ZYON_RESULT(error_deg, "deg");
@@ -91,11 +91,11 @@ static float report_tuning(int rounds) {
         const float length = sqrtf(x * x + y * y), index = total ? length / total : 0;
         const float doubt_deg = atan2f(error, length) * (float)(180 / M_PI);
         const bool is_tuned = index >= min_index && (published_index || length > CHANCE_Z * error);
-        const uint32_t channel = units[unit].channel;
-        zyon_report_at(direction_index, channel, index);
-        zyon_report_at(preferred_deg, channel, fmodf(atan2f(y, x) * (180 / M_PI) + 360, 360));
-        zyon_report_at(error_deg, channel, doubt_deg);
-        zyon_report_at(selective, channel, is_tuned);
+        const uint32_t cell = units[unit].index;
+        zyon_report_at(direction_index, cell, index);
+        zyon_report_at(preferred_deg, cell, fmodf(atan2f(y, x) * (180 / M_PI) + 360, 360));
+        zyon_report_at(error_deg, cell, doubt_deg);
+        zyon_report_at(selective, cell, is_tuned);
         tuned += is_tuned, known += is_tuned && doubt_deg <= within_deg;
     }
     return tuned ? 100.0f * known / tuned : 0;

@@ -25,7 +25,7 @@ uint32_t zyon_widest_us_;
 
 /* The overlay cannot know: in a swap, its run goes on between two routines. */
 static bool outside_run(void) {
-    return NOW->phase == ZYON_PHASE_START || NOW->phase == ZYON_PHASE_STOP;
+    return NOW->frame.phase_ == ZYON_PHASE_START || NOW->frame.phase_ == ZYON_PHASE_STOP;
 }
 
 static bool prepare_pulse(const uint32_t argument[6]) {

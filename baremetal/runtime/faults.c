@@ -6,7 +6,7 @@
 #define DEEPEST_LIBRARY_CALL 64
 
 static uint32_t stack_bottom(void) {
-    const bool background = NOW->phase == ZYON_PHASE_BACKGROUND;
+    const bool background = NOW->frame.phase_ == ZYON_PHASE_BACKGROUND;
     return (background ? BACKGROUND_STACK_TOP : CALLBACK_STACK_TOP) - ZYON_STACK_BYTES;
 }
 
@@ -51,7 +51,7 @@ _Noreturn void zyon_fault_(uint32_t trap, uint32_t value, uint32_t address) {
     MAILBOX->trap = trap;
     MAILBOX->trap_value = value;
     MAILBOX->trap_address = address;
-    MAILBOX->trap_phase = NOW->phase;
+    MAILBOX->trap_phase = NOW->frame.phase_;
     MAILBOX->trap_frame = (uint32_t)NOW->frame.index;
     finish_accesses(); /* Linux looks for the reason as soon as it sees the run end. */
     COMMAND(HALT, 1);

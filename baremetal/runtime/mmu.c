@@ -26,7 +26,7 @@ extern const char zyon_start[], zyon_runtime_code_end[], zyon_runtime_data[],
 
 static _Alignas(16384) uint32_t sections[4096];
 /* A region needs a table at each end at most. */
-static _Alignas(1024) uint32_t tables[32][ENTRIES_PER_TABLE];
+static _Alignas(1024) uint32_t tables[40][ENTRIES_PER_TABLE];
 static uint32_t tables_used;
 
 static uint32_t as_section(uint32_t page_bits) {
@@ -78,11 +78,19 @@ static void map_partition(const zyon_layout *routine) {
                ZYON_STACK_BYTES, BOTH_WRITE | CACHED | NO_CODE);
 }
 
-static void map_rings_and_exchange(const zyon_setup *setup) {
-    const uint32_t spike_bytes = setup->spike_capacity * sizeof(zyon_spike);
-    map_at(SPIKE_WINDOW, setup->spike_ring, spike_bytes, BOTH_READ | CACHED | NO_CODE);
-    map_at(SPIKE_WINDOW + spike_bytes, setup->spike_ring, ZYON_MAX_CHANNELS * sizeof(zyon_spike),
+static void map_window(uint32_t window, uint32_t ring, uint32_t ring_bytes) {
+    map_at(window, ring, ring_bytes, BOTH_READ | CACHED | NO_CODE);
+    map_at(window + ring_bytes, ring, ZYON_MAX_CHANNELS * sizeof(zyon_spike),
            BOTH_READ | CACHED | NO_CODE);
+}
+
+static void map_rings_and_exchange(const zyon_setup *setup) {
+    map_window(SPIKE_WINDOW, setup->spike_ring, setup->spike_capacity * sizeof(zyon_spike));
+    if (setup->units) {
+        map_window(UNIT_WINDOW, setup->unit_ring, setup->unit_capacity * sizeof(zyon_unit_spike));
+        map(setup->tally_ring, setup->tally_capacity * sizeof(zyon_tally), BOTH_READ | UNCACHED);
+        map(setup->unit_table, setup->units * sizeof(zyon_unit), BOTH_READ | CACHED | NO_CODE);
+    }
     map(setup->frame_ring, setup->frame_capacity * sizeof(zyon_frame_header), BOTH_READ | UNCACHED);
     map(setup->sample_ring, setup->sample_capacity * setup->frame_bytes, BOTH_READ | UNCACHED);
     map(setup->field_ring, setup->field_capacity * setup->frame_bytes, BOTH_READ | UNCACHED);

@@ -13,7 +13,7 @@ static bool finishing;
 static uint64_t wake_frame;
 
 static inline void call(uint32_t callback, uint32_t phase, uint32_t limit_ticks) {
-    NOW->phase = phase;
+    NOW->frame.phase_ = phase;
     interrupt_after(limit_ticks);
     const uint32_t trap =
         zyon_enter_(&NOW->frame, callback, CALLBACK_STACK_TOP, zyon_layout_.on_return);
@@ -24,28 +24,28 @@ static inline void call(uint32_t callback, uint32_t phase, uint32_t limit_ticks)
 void zyon_ask_to_finish_(void) { finishing = true; }
 
 bool zyon_begin_background_(uint32_t task) {
-    if (NOW->background_busy)
+    if (NOW->frame.background_busy_)
         return false;
     zyon_context_.r[11] = 0;
     zyon_context_.sp = BACKGROUND_STACK_TOP;
     zyon_context_.lr = zyon_layout_.on_return;
     zyon_context_.pc = task & ~1u;
     zyon_context_.cpsr = 0x150 | (task & 1) << 5; /* As switch.S enters a callback. */
-    return NOW->background_busy = true;
+    return NOW->frame.background_busy_ = true;
 }
 
 static void work_in_background(uint32_t next_frame_ticks) {
     const int32_t spare_ticks = next_frame_ticks - zyon_setup_.guard_ticks - now_ticks();
     if (spare_ticks <= 0)
         return;
-    NOW->phase = ZYON_PHASE_BACKGROUND;
+    NOW->frame.phase_ = ZYON_PHASE_BACKGROUND;
     interrupt_after(spare_ticks);
     const uint32_t trap = zyon_resume_();
     if (trap == CALL_SLEEP)
         wake_frame = (uint64_t)zyon_context_.r[1] << 32 | zyon_context_.r[0];
     else if (trap && trap != ZYON_TRAP_OUT_OF_TIME)
         zyon_trapped_(trap);
-    NOW->background_busy = trap;
+    NOW->frame.background_busy_ = trap;
     interrupt_after(UINT32_MAX); /* Now, so that it has long gone when the next callback starts. */
 }
 
@@ -108,6 +108,17 @@ static inline void keep_margin(int32_t late_ticks) {
     }
 }
 
+static inline void take_units(const zyon_setup *setup, zyon_frame *frame) {
+    const zyon_tally *ring = (const zyon_tally *)setup->tally_ring;
+    const zyon_tally tally = ring[frame->index & (setup->tally_capacity - 1)];
+    frame->overloaded = tally.unsorted_count;
+    frame->unit_spike_count = tally.spike_count;
+    frame->unit_spikes =
+        (const zyon_unit_spike *)UNIT_WINDOW + (tally.first_spike & (setup->unit_capacity - 1));
+    if (tally.spike_count)
+        forget_cached((uint32_t)frame->unit_spikes, tally.spike_count * sizeof(zyon_unit_spike));
+}
+
 static inline void handle_next_frame(void) {
     const zyon_setup *setup = &zyon_setup_;
     zyon_frame *frame = &NOW->frame;
@@ -125,6 +136,8 @@ static inline void handle_next_frame(void) {
         (const zyon_spike *)SPIKE_WINDOW + (latest.first_spike & (setup->spike_capacity - 1));
     if (latest.spike_count)
         forget_cached((uint32_t)frame->spikes, latest.spike_count * sizeof(zyon_spike));
+    if (setup->units)
+        take_units(setup, frame);
     call(zyon_layout_.on_frame, ZYON_PHASE_FRAME, setup->frame_limit_ticks);
 }
 
@@ -159,7 +172,7 @@ _Noreturn void zyon_main_(void) {
             stop();
         uint32_t waiting = frames_waiting();
         bool fresh = first || !waiting;
-        if (!waiting && !first && NOW->background_busy && NOW->frame.index >= wake_frame)
+        if (!waiting && !first && NOW->frame.background_busy_ && NOW->frame.index >= wake_frame)
             work_in_background(due_ticks);
         while (!waiting) {
             if (finishing || mailbox->stop)

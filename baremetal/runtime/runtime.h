@@ -18,6 +18,7 @@ extern const zyon_layout zyon_layout_;
 #define BACKGROUND_STACK_TOP 0xa0000000u
 /* The spike ring, and after it its own start again: so a frame's spikes never wrap. */
 #define SPIKE_WINDOW 0xb0000000u
+#define UNIT_WINDOW 0xc0000000u /* The same for the units' spikes. */
 
 /* With the routine's own rights, so that no call can make the runtime read for it. */
 static inline void copy_from_routine(volatile uint32_t *to, uint32_t from, uint32_t size_bytes) {

@@ -33,8 +33,6 @@ extern zyon_setup zyon_setup_;
 extern zyon_electrode zyon_electrodes_[ZYON_MAX_CHANNELS];
 extern struct zyon_now {
     zyon_frame frame; /* the newest to be handled; its index is -1 before a run's first */
-    uint32_t phase;   /* a Phase */
-    bool background_busy;
 } zyon_now_;
 _Static_assert(sizeof zyon_now_ == ZYON_NOW_BYTES, "the loader checks its place by this");
 

@@ -1,5 +1,8 @@
 """The channels of an AXI3 port, seen from its master. Bursts increment, with full-width beats."""
 
+from typing import Any
+
+from amaranth import Cat
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -41,3 +44,7 @@ GP_PORT = wiring.Signature(
 
 # A span of DDR. For a stream of words, both are multiples of BURST_BYTES.
 RING = data.StructLayout({"address": 32, "size_bytes": 29})
+
+
+def ring_of(registers: Any, name: str) -> Any:
+    return Cat(getattr(registers, f"{name}_ring_address"), getattr(registers, f"{name}_ring_bytes"))

@@ -33,15 +33,15 @@ class WordWriter(wiring.Component):
     room: Out(1)
     idle: Out(1)
 
-    def __init__(self, margin: int) -> None:
-        self._margin = margin
+    def __init__(self, margin: int, queue_words: int = QUEUE_WORDS) -> None:
+        self._margin, self._queue_words = margin, queue_words
         super().__init__()
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.queue = queue = Queue(64, QUEUE_WORDS)
+        m.submodules.queue = queue = Queue(64, self._queue_words)
         m.d.comb += [queue.write.eq(self.valid), queue.word.eq(self.word)]
-        m.d.sync += self.room.eq(less(queue.level, QUEUE_WORDS - self._margin - LEVEL_LAG))
+        m.d.sync += self.room.eq(less(queue.level, self._queue_words - self._margin - LEVEL_LAG))
         # A burst's address goes out ahead of its data, so the data never pauses between bursts.
         queued = Signal()
         self._plan(m, queued)

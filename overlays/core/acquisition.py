@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from overlays.axi.bus import READ_PORT, WRITE_PORT
+from overlays.axi.bus import READ_PORT, WRITE_PORT, ring_of
 from overlays.axi.reader import WordReader
 from overlays.axi.writers import RecordWriter, WordWriter
 from overlays.chain.chain import SETTINGS, TABLES, Chain
@@ -18,15 +18,13 @@ from overlays.core.timeline import Timeline
 from overlays.queues import Slice
 from overlays.samples import RAW_WORDS, live_samples
 from overlays.shallow import cleared, held, less
+from overlays.sorter.sorter import Sorter
 from zyon.abi.chain_registers import MASKED, MAX_CHANNELS, Detector
 from zyon.abi.records import FrameFault
+from zyon.abi.sorter import MAX_SORTED_CHANNELS
 
 # With fewer, the history's reader would run so far ahead that it met its writer.
 LEAST_CHANNELS = 16
-
-
-def ring(registers: Any, name: str) -> Any:
-    return Cat(getattr(registers, f"{name}_ring_address"), getattr(registers, f"{name}_ring_bytes"))
 
 
 class Acquisition(wiring.Component):
@@ -40,6 +38,7 @@ class Acquisition(wiring.Component):
         self._assembler = Assembler(channels, sample_bits)
         self._player = Player(channels, sample_bits)
         self._sequencer = Sequencer(channels, self._chain.latency)
+        self.sorter = Sorter(channels, registers) if channels <= MAX_SORTED_CHANNELS else None
         self.timeline = Timeline()
         writes = ("sample_bus", "spike_bus", "history_bus", "field_bus", "header_bus")
         super().__init__(
@@ -73,19 +72,19 @@ class Acquisition(wiring.Component):
             sequencer.settle_frames.eq(registers.settle_frames),
             registers.spikes_written.eq(sequencer.spikes_written),
         ]
-        working = Signal()
+        working, (headers, sorted_all, wiping) = Signal(), self._sort(m)
         m.d.sync += [
             sequencer.lag_frames.eq(registers.delay_frames + registers.confirm_frames),
             sequencer.uses_history.eq(registers.detector == Detector.WINDOW),
-            working.eq(self.active | ~timeline.idle | ~sequencer.idle),
+            working.eq(self.active | ~timeline.idle | ~sequencer.idle | ~sorted_all),
         ]
         replayed, replay = self._read(m, "replay", self.replay_bus, working & registers.replay)
         old, history = self._read(m, "history", self.old_bus, working & sequencer.uses_history)
         wiring.connect(m, old, sequencer.old_samples)
         self._choose_input(m, replayed, working)
         self._connect_chain(m)
-        captured = self._write_rings(m, working)
-        m.d.sync += self.idle.eq(~working & replay.idle & history.idle & captured)
+        captured = self._write_rings(m, working, headers)
+        m.d.sync += self.idle.eq(~working & replay.idle & history.idle & captured & ~wiping)
         return m
 
     def _add(self, m: Module, name: str, block: Any) -> Any:
@@ -103,7 +102,7 @@ class Acquisition(wiring.Component):
         unpacker = self._add(m, f"{name}_unpacker", Unpacker(self._channels))
         wiring.connect(m, reader.bus, wiring.flipped(bus))
         wiring.connect(m, self._sliced(m, f"{name}_words", reader.words), unpacker.words)
-        m.d.comb += [reader.ring.eq(ring(self._registers, name)), reader.enable.eq(enable)]
+        m.d.comb += [reader.ring.eq(ring_of(self._registers, name)), reader.enable.eq(enable)]
         return self._sliced(m, f"{name}_samples", unpacker.samples), reader
 
     def _choose_input(self, m: Module, replayed: Any, working: Any) -> None:
@@ -171,7 +170,23 @@ class Acquisition(wiring.Component):
         for name in ("o_valid", "o_spike", "o_amplitude"):
             m.d.comb += getattr(sequencer, name).eq(getattr(chain, name))
 
-    def _write_rings(self, m: Module, working: Any) -> Any:
+    def _sort(self, m: Module) -> tuple[Any, Any, Any]:
+        """The headers that are ready for DDR; whether none is held back; whether it is wiping."""
+        sequencer, sorter = self._sequencer, self.sorter
+        if sorter is None:
+            return sequencer.headers, Const(1), Const(0)
+        self._add(m, "sorter", sorter)
+        wiring.connect(m, sequencer.headers, sorter.waiting)
+        m.d.sync += sorter.begin.eq(sequencer.begins)
+        m.d.comb += [
+            sorter.valid.eq(self._chain.o_valid),
+            sorter.sample.eq(self._chain.o_filtered),
+            sorter.spike.eq(sequencer.spike_valid),
+            sorter.frame_low.eq(sequencer.spike.frame_low),
+        ]
+        return sorter.headers, sorter.idle, sorter.wiping
+
+    def _write_rings(self, m: Module, working: Any, ready_headers: Any) -> Any:
         """Returns whether no capture of the link's words is under way."""
         registers, sequencer, chain = self._registers, self._sequencer, self._chain
         packer = self._add(m, "packer", Packer(self._channels))
@@ -195,7 +210,7 @@ class Acquisition(wiring.Component):
             writers[name] = writer = self._add(m, f"{name}_writer", WordWriter(chain.latency + 16))
             wiring.connect(m, writer.bus, wiring.flipped(bus))
             m.d.comb += [
-                writer.ring.eq(ring(registers, name)),
+                writer.ring.eq(ring_of(registers, name)),
                 writer.valid.eq(valid),
                 writer.word.eq(word),
                 writer.flush.eq(flush),
@@ -218,10 +233,10 @@ class Acquisition(wiring.Component):
         headers = self._add(m, "header_writer", RecordWriter())
         wiring.connect(m, headers.bus, wiring.flipped(self.header_bus))
         m.d.comb += [
-            headers.ring.eq(ring(registers, "frame")),
-            headers.records.valid.eq(sequencer.headers.valid),
-            headers.records.payload.eq(sequencer.headers.payload),
-            sequencer.headers.ready.eq(headers.records.ready),
+            headers.ring.eq(ring_of(registers, "frame")),
+            headers.records.valid.eq(ready_headers.valid),
+            headers.records.payload.eq(ready_headers.payload),
+            ready_headers.ready.eq(headers.records.ready),
             registers.frames_written.eq(headers.written),
         ]
         stopwatch = self._add(m, "stopwatch", Stopwatch(len(registers.ddr_clocks)))

@@ -74,6 +74,7 @@ class Core(wiring.Component):
             registers.sample_bits.eq(build.sample_bits),
             registers.clock_mhz.eq(build.clock_mhz),
             registers.has_denoiser.eq(build.denoiser),
+            registers.has_sorter.eq(acquisition.sorter is not None),
             registers.word_clock_khz.eq(round(build.word_clock_hz / 1000)),
             registers.busy.eq(control.busy),
             registers.ending.eq(control.ending),
@@ -117,13 +118,16 @@ class Core(wiring.Component):
     def _share_ports(self, m: Module) -> None:
         """Spikes get a port to themselves: with every channel firing, they fill it."""
         acquisition, projector = self.acquisition, self.stimulation.projector
-        rings = (acquisition.history_bus, acquisition.field_bus, acquisition.header_bus)
-        sharing = (*rings, self.stimulation.log_bus)
+        rings = [acquisition.history_bus, acquisition.field_bus, acquisition.header_bus]
+        sharing = [*rings, self.stimulation.log_bus]
+        readers = [acquisition.replay_bus, acquisition.old_bus, projector.read]
+        if sorter := acquisition.sorter:
+            sharing += [sorter.tally_bus, sorter.unit_bus]
+            readers += [sorter.classifier_bus]
         m.submodules.arbiter = arbiter = WriteArbiter(len(sharing))
         for writer, place in zip(sharing, arbiter.writers, strict=True):
             wiring.connect(m, writer, place)
         writers = (acquisition.sample_bus, acquisition.spike_bus, arbiter.bus, projector.write)
-        readers = (acquisition.replay_bus, acquisition.old_bus, projector.read)
         errors = []
         for kind, masters, ports, signature, answers in (
             ("write", writers, self.writes, WRITE_PORT, "b"),

@@ -2,7 +2,7 @@
 
 from amaranth.lib import data, stream
 
-from zyon.abi import records
+from zyon.abi import records, sorter
 from zyon.abi.registers import TRIGGER_INPUTS
 from zyon.abi.schema import Record
 
@@ -14,6 +14,8 @@ def _layout(record: Record) -> data.StructLayout:
 FRAME_HEADER = _layout(records.FRAME_HEADER)
 SPIKE = _layout(records.SPIKE)
 STIMULUS = _layout(records.STIMULUS)
+UNIT_SPIKE = _layout(sorter.UNIT_SPIKE)
+TALLY = _layout(sorter.TALLY)
 
 FAULT_BITS = max(records.FrameFault).bit_length()
 # One for each frame, whole or not.

@@ -42,6 +42,7 @@ class Sequencer(wiring.Component):
     o_spike: In(1)
     o_amplitude: In(16)
 
+    begins: Out(1)
     keeps_history: Out(1)
     keeps_field: Out(1)
     skips_frame: Out(1)
@@ -102,7 +103,7 @@ class Sequencer(wiring.Component):
                     m.next = "begin"
             with m.State("begin"):
                 blanked = blanked_left.any()
-                m.d.comb += remember.en.eq(1)
+                m.d.comb += [remember.en.eq(1), self.begins.eq(1)]
                 m.d.sync += [
                     self.i_blanked.eq(blanked),
                     self.keeps_history.eq(self.uses_history & ~blanked),

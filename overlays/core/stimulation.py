@@ -7,9 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
-from overlays.axi.bus import WRITE_PORT
+from overlays.axi.bus import WRITE_PORT, ring_of
 from overlays.axi.writers import RecordWriter
-from overlays.core.acquisition import ring
 from overlays.core.event_log import EventLog, hold, line_number, offer
 from overlays.core.layouts import EVENT, EVENTS
 from overlays.core.pulse_judge import LIMITS
@@ -88,7 +87,7 @@ class Stimulation(wiring.Component):
             triggers.active.eq(self.active),
             log.frame.eq(self.frame),
             log.missed.eq(triggers.missed),
-            writer.ring.eq(ring(registers, "stimulus")),
+            writer.ring.eq(ring_of(registers, "stimulus")),
             writer.records.valid.eq(log.records.valid),
             writer.records.payload.eq(log.records.payload),
             log.records.ready.eq(writer.records.ready),

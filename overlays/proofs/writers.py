@@ -15,6 +15,7 @@ from overlays.video.creator import Creator
 from overlays.video.layout import BURST_SHIFT, IMAGE_BURSTS, ROW_BURSTS
 from zyon.abi.video_registers import IMAGE_BYTES, IMAGE_HEIGHT, IMAGE_WIDTH, MAX_IMAGES
 
+_RECORD_WRITERS = ("headers", "log", "tallies")
 _SPANS = 3  # Amaranth numbers the creator's states as they are first named.
 _LEAD_BURSTS = 2  # Of addresses before their data, or of data before their addresses.
 
@@ -40,8 +41,8 @@ def _ring(h: Harness) -> Any:
     return ring
 
 
-def _words(h: Harness, name: str = "words") -> _Writer:
-    writer, ring = WordWriter(margin=77), _ring(h)
+def _words(h: Harness, name: str = "words", margin: int = 77, **sizes: int) -> _Writer:
+    writer, ring = WordWriter(margin, **sizes), _ring(h)
     inside = h.add(name, writer)
     h.free(writer.valid, writer.word, writer.flush, writer.skip)
     h.m.d.comb += writer.ring.eq(ring)
@@ -111,7 +112,8 @@ def _waiting_room(
 
 
 def _shared(h: Harness) -> list[_Writer]:
-    return [_words(h), _words(h, "field"), _records(h, "headers"), _records(h, "log")]
+    records = [_records(h, name) for name in _RECORD_WRITERS]
+    return [_words(h), _words(h, "field"), *records, _words(h, "units", margin=16, queue_words=64)]
 
 
 def rings(h: Harness, writers: list[_Writer]) -> None:
@@ -140,7 +142,7 @@ def protocol(h: Harness, writers: list[_Writer]) -> None:
     h.lemmas.clear()
 
     # Each channel's bursts, as a length and an ID, wait here until the other has had them too.
-    beats, data_id, begun = Signal(4), Signal(2), Signal()
+    beats, data_id, begun = Signal(4), Signal(3), Signal()
     with m.If(moves(bus.w)):
         m.d.sync += [beats.eq(Mux(bus.w.p.last, 0, beats + 1)), data_id.eq(bus.w.p.id)]
         m.d.sync += begun.eq(~bus.w.p.last)
@@ -149,8 +151,8 @@ def protocol(h: Harness, writers: list[_Writer]) -> None:
     heads: list[tuple[Value, Value]] = []
     both = Signal()
     for pushes, entry in (
-        (moves(bus.aw), bus.aw.p.len | bus.aw.p.id[:2] << 4),
-        (moves(bus.w) & bus.w.p.last, beats | bus.w.p.id[:2] << 4),
+        (moves(bus.aw), bus.aw.p.len | bus.aw.p.id[:3] << 4),
+        (moves(bus.w) & bus.w.p.last, beats | bus.w.p.id[:3] << 4),
     ):
         count, head = _waiting_room(h, pushes, entry, both, _LEAD_BURSTS)
         h.claim(f"channel {len(heads)} is never far ahead", count <= _LEAD_BURSTS)
@@ -160,7 +162,7 @@ def protocol(h: Harness, writers: list[_Writer]) -> None:
     h.claim("an answer is always taken", bus.b.ready)
 
     # A record's writer waits for its answer, which a slave gives only once it has had all of it.
-    for number in range(2, len(writers)):
+    for number in range(len(writers))[2 : 2 + len(_RECORD_WRITERS)]:
         had = Signal(2)
         answers = bus.b.valid & (bus.b.p.id == number)
         ends = Cat(

@@ -113,7 +113,7 @@ def test_a_replay_that_does_not_fit_is_refused_with_nothing_started(driver_bench
 def test_the_selftest_passes_and_notices_one_wrong_tap(driver_bench, monkeypatch):
     board = driver_bench(on_bench(10_000)).board
     monkeypatch.setattr("zyon.board.selftest.chain.FRAMES_AFTER_SETTLING", 30)
-    assert [(check.failure, check.spikes > 0) for check in selftest(board)] == [(None, True)] * 4
+    assert [(check.failure, check.spikes > 0) for check in selftest(board)] == [(None, True)] * 5
 
     monkeypatch.setattr("zyon.board.selftest.chain._chains", lambda _: {"plain": chain})
     chain = derive_parameters(PLAIN, board.platform.profile)

@@ -1,6 +1,7 @@
 """The sorter's arithmetic against a plain loop, and the file that holds its weights."""
 
 import zlib
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -12,56 +13,56 @@ from zyon.abi.profile import PROFILES
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.reference import DETECTION
 from zyon.dsp.settings import ChainSettings, DetectorSettings, FilterSettings
-from zyon.dsp.sorter import CLASSIFIER, ReferenceSorter, SorterParameters, peak_row
+from zyon.dsp.sorter import ReferenceSorter, peak_row, random_parameters
 from zyon.errors import BadInput
+from zyon.sim.sorter import NativeSorter
 from zyon.units import UNIT, Signal, Units, parse_units, read_units
 
-PROFILE, FRAMES, UNITS = PROFILES["small-64"], 200, 30
+PROFILE, FRAMES, UNITS, BUDGET = PROFILES["small-64"], 200, 30, 14
 
 
 def parameters():
-    random, classifiers = np.random.default_rng(0), np.zeros(90, CLASSIFIER)
-    classifiers["channel"] = np.sort(random.integers(64, size=90))
-    for name, end in (("unit", UNITS), ("patch_channels", 64)):
-        classifiers[name] = random.integers(end, size=classifiers[name].shape)
-    for name, end in (("bias", 50_000), ("weights", 128)):
-        classifiers[name] = random.integers(-end, end, classifiers[name].shape)
-    return SorterParameters(classifiers, patch_shift=7, hold_frames=5)
+    return replace(random_parameters(64, UNITS, seed=0), patch_shift=7)
 
 
 def plainly(sorter, filtered, detections):
-    last = {}
+    """Each unit's spike, or each detection that was left unsorted."""
+    last, wanted = {}, Counter()
     for spike in detections:
-        frame, best = int(spike["reported"]), (0, None)
-        for one in sorter.classifiers[sorter.classifiers["channel"] == spike["channel"]]:
+        frame, best = int(spike["reported"]), (0, None, 0)
+        tried = sorter.classifiers[sorter.classifiers["channels"][:, 0] == spike["channel"]]
+        wanted[frame] += len(tried)
+        if len(tried) and wanted[frame] > BUDGET:
+            yield spike.tolist()
+            continue
+        for one in tried:
             score = int(one["bias"])
-            for (row, place), weight in np.ndenumerate(one["weights"]):
+            for (place, row), weight in np.ndenumerate(one["weights"].reshape(12, 8)):
                 at = frame - 7 + row
-                sample = int(filtered[at, one["patch_channels"][place]]) if at >= 0 else 0
+                sample = int(filtered[at, one["channels"][place]]) if at >= 0 else 0
                 score += int(weight) * max(-127, min((sample + 64) // 128, 127))
-            best = (score, int(one["unit"])) if score > best[0] else best
+            best = (score, int(one["unit"]), int(one["fit_gain"])) if score > best[0] else best
         if (unit := best[1]) is not None and frame > last.get(unit, -99) + sorter.hold_frames:
             last[unit] = frame
-            yield (*spike.tolist(), unit)
+            yield (*spike.tolist(), unit, min(best[0] * best[2] // 65536, 255))
 
 
+@pytest.mark.parametrize("kind", [ReferenceSorter, NativeSorter])
 @pytest.mark.parametrize("block_frames", [1, 7, FRAMES])
-def test_it_sorts_as_a_plain_loop_does_however_the_run_is_cut(block_frames):
+def test_it_sorts_as_a_plain_loop_does_however_the_run_is_cut(kind, block_frames):
     random = np.random.default_rng(1)
     filtered = random.integers(-32767, 32768, (FRAMES, 64), np.int16)
     frames, channels = np.nonzero(random.random(filtered.shape) < 0.05)
     detections = np.zeros(len(frames), DETECTION)
-    detections["reported"], detections["frame"], detections["channel"] = (
-        frames,
-        frames - 4,
-        channels,
-    )
-    sorter, found = ReferenceSorter(parameters(), 64), []
+    detections["reported"], detections["frame"] = frames, frames - 4
+    detections["channel"] = channels
+    sorter, found, unsorted = kind(parameters(), 64, BUDGET), [], []
     for first in range(0, FRAMES, block_frames):
         own = detections[frames // block_frames == first // block_frames]
-        found += sorter.process(filtered[first : first + block_frames], own).tolist()
-    assert found == list(plainly(parameters(), filtered, detections))
-    assert 100 < len(found) < len(detections) / 2
+        result = sorter.process(filtered[first : first + block_frames], own)
+        found, unsorted = found + result.spikes.tolist(), unsorted + result.unsorted.tolist()
+    assert sorted(found + unsorted) == list(plainly(parameters(), filtered, detections))
+    assert len(found) > 100 and len(unsorted) > 20
 
 
 def signal_of(profile=PROFILE, **sections):
@@ -108,7 +109,7 @@ def test_a_damaged_file_is_refused_or_is_safe_to_sort_with(data):
         units = parse_units(damaged + zlib.crc32(damaged).to_bytes(4, "little"))
     except BadInput:
         return
-    assert units.sorter.classifiers["patch_channels"].max() < units.signal.channels
+    assert units.sorter.classifiers["channels"].max() < units.signal.channels
     assert units.sorter.classifiers["unit"].max() < len(units.verdicts)
 
 
@@ -118,7 +119,7 @@ def test_a_damaged_file_is_refused_or_is_safe_to_sort_with(data):
         (lambda whole: whole[:-100], "is damaged or cut short"),
         (lambda whole: whole.replace(b'"version": 1', b'"version": 2'), "update Zyon"),
         (lambda _: b"frame,channel\n", "is not a file of units"),
-        (lambda whole: whole + bytes(32 << 20), "is over 32 MB"),
+        (lambda whole: whole + bytes(16 << 20), "is over 16 MB"),
     ],
 )
 def test_a_wrong_file_is_named_with_its_fault(tmp_path, change, words):

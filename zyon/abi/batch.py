@@ -1,17 +1,20 @@
 """Ring records in the form in which they pass from the drivers to the client."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zyon.abi.records import GAP, LOG_LINE, NOTE, SPIKE, STIMULUS, Loss
+from zyon.abi.sorter import UNIT_SPIKE
 
 Records = NDArray[Any]
 
 PARTS = {"spikes": SPIKE, "stimuli": STIMULUS, "notes": NOTE, "gaps": GAP, "log": LOG_LINE}
+PARTS |= {"units": UNIT_SPIKE}
+_NO_UNITS = np.frombuffer(b"", UNIT_SPIKE.dtype)
 
 
 def gap(
@@ -32,6 +35,7 @@ class Batch:
     notes: Records
     gaps: Records
     log: Records
+    units: Records = field(default_factory=lambda: _NO_UNITS)
 
     @classmethod
     def of_gaps(cls, first_frame: int, end_frame: int, gaps: list[tuple[int, ...]]) -> "Batch":
@@ -47,7 +51,7 @@ class Batch:
 
     @property
     def parts(self) -> tuple[Records, ...]:
-        return (self.spikes, self.stimuli, self.notes, self.gaps, self.log)
+        return (self.spikes, self.stimuli, self.notes, self.gaps, self.log, self.units)
 
     @property
     def size_bytes(self) -> int:

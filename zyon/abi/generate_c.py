@@ -8,6 +8,7 @@ from zyon.abi import layouts, records, registers, routine_records, video_registe
 from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.abi.memory import CACHE_LINE_BYTES, STACK_BYTES
 from zyon.abi.schema import Member, Record
+from zyon.abi.sorter import MAX_UNITS
 
 _BANNER = "/* Generated from zyon.abi. */"
 _C_TYPES = {"char": "char", "float32": "float", "float64": "double"}
@@ -51,6 +52,7 @@ def headers() -> dict[str, str]:
         "#pragma once",
         "#include <stdint.h>",
         f"#define ZYON_MAX_CHANNELS {MAX_CHANNELS}",
+        f"#define ZYON_MAX_UNITS {MAX_UNITS}",
         f"#define ZYON_LINES {registers.TTL_LINES}",
         f"#define ZYON_IMAGE_WIDTH {video_registers.IMAGE_WIDTH}",
         f"#define ZYON_IMAGE_HEIGHT {video_registers.IMAGE_HEIGHT}",

@@ -23,7 +23,7 @@ def _named(name: str, count: int) -> str:
 def _memory() -> list[str]:
     partitions = Partitions()
     regions = {"linux": partitions.linux, **partitions.reserved()}
-    rings = vars(partitions.lay_out_rings(BIOCAM_X.channels))
+    rings = partitions.lay_out_rings(BIOCAM_X.channels).by_name()
     return [
         "## Memory",
         f"With the default [partition sizes](configuration.md) and {BIOCAM_X.channels} channels.",
@@ -42,7 +42,8 @@ def _memory() -> list[str]:
         f"last, and may be up to 1/{GUARD_DIVISOR} of the ring ahead of that cursor. A record of "
         "the sample ring is one filtered frame, an int16 for each channel, padded to a multiple "
         "of 8 bytes. The history and replay rings have such records too, and grow at its cost "
-        "when a run needs them.",
+        "when a run needs them. A run that sorts also has a ring of units' spikes, one of tallies, "
+        "the table of units and two banks of classifiers, after the stimulus ring.",
     ]
 
 

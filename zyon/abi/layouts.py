@@ -2,11 +2,16 @@
 
 from zyon.abi import records as rings
 from zyon.abi import routine_records as cpu1
+from zyon.abi import sorter
 
 # What a routine can see through zyon.h, and what only the runtime and the drivers can.
-PUBLIC_RECORDS = (rings.SPIKE, cpu1.ELECTRODE, cpu1.PARAMETER, cpu1.ARRAY, cpu1.RESULT)
+PUBLIC_RECORDS = (
+    *(rings.SPIKE, cpu1.ELECTRODE, sorter.UNIT_SPIKE, sorter.UNIT_PLACE),
+    *(cpu1.PARAMETER, cpu1.ARRAY, cpu1.RESULT),
+)
 PRIVATE_RECORDS = (
     *(rings.FRAME_HEADER, rings.STIMULUS, rings.NOTE, rings.LOG_LINE, rings.GAP),
+    *(sorter.CLASSIFIER, sorter.TALLY),
     *(cpu1.ROUTINE_HEADER, cpu1.LAYOUT, cpu1.SETUP, cpu1.MAILBOX),
 )
 PUBLIC_ENUMS = (cpu1.NumberType,)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from zyon.abi import records
+from zyon.abi import records, sorter
 from zyon.abi.video_registers import IMAGE_BYTES, MAX_IMAGES
 
 MB = 1 << 20
@@ -70,6 +70,25 @@ class Ring:
 
 
 @dataclass(frozen=True)
+class SorterMemory:
+    """What a run that sorts needs in DDR besides."""
+
+    spikes: Ring
+    tallies: Ring
+    table: Region
+    classifiers: Region  # Both banks.
+
+    @classmethod
+    def at(cls, address: int, rings_bytes: int, channels: int) -> "SorterMemory":
+        spikes = Ring.within(address, rings_bytes // 64, sorter.UNIT_SPIKE.size_bytes)
+        tallies = Ring.within(spikes.region.end, rings_bytes // 128, sorter.TALLY.size_bytes)
+        table = Region(tallies.region.end, sorter.MAX_UNITS * sorter.UNIT_PLACE.size_bytes)
+        classifiers = sorter.BANKS * sorter.MOST_PER_CHANNEL * channels
+        banks = Region(table.end, classifiers * sorter.CLASSIFIER.size_bytes)
+        return cls(spikes, tallies, table, banks)
+
+
+@dataclass(frozen=True)
 class Rings:
     """Where each of a run's ring buffers lies in DDR."""
 
@@ -82,6 +101,10 @@ class Rings:
     field: Ring
     notes: Ring
     log: Ring
+    sorter: SorterMemory | None = None
+
+    def by_name(self) -> dict[str, Ring]:
+        return {name: each for name, each in vars(self).items() if isinstance(each, Ring)}
 
 
 @dataclass(frozen=True)
@@ -149,7 +172,12 @@ class Partitions:
         return {"exchange": self.exchange, "rings": self.rings, "cpu1": self.cpu1}
 
     def lay_out_rings(
-        self, channels: int, history_frames: int = 0, replay_frames: int = 0, field_step: int = 0
+        self,
+        channels: int,
+        history_frames: int = 0,
+        replay_frames: int = 0,
+        field_step: int = 0,
+        sorts: bool = False,
     ) -> Rings:
         whole = self.rings
         spikes = Ring.within(whole.address, whole.size_bytes // 8, records.SPIKE.size_bytes)
@@ -159,8 +187,9 @@ class Partitions:
         stimuli = Ring.within(
             frames.region.end, whole.size_bytes // 128, records.STIMULUS.size_bytes
         )
-        stride = frame_bytes(channels)
-        history = _ring_for(stimuli.region.end, stride, history_frames)
+        units = SorterMemory.at(stimuli.region.end, whole.size_bytes, channels) if sorts else None
+        stride, end = frame_bytes(channels), (units.classifiers if units else stimuli.region).end
+        history = _ring_for(end, stride, history_frames)
         replay = _ring_for(history.region.end, stride, replay_frames)
         # Samples older than their frame's header would be of no use.
         field_rows = frames.capacity // field_step if field_step else 0
@@ -170,6 +199,11 @@ class Partitions:
         )
         sample_bytes = min(whole.end - field.region.end, frames.capacity * stride)
         if sample_bytes < stride << LEAST_FRAMES_LOG2:
+            if sorts and not history_frames and not replay_frames:
+                raise ValueError(
+                    f"sorting {channels} channels does not fit the {self.rings_mb} MB of the "
+                    "rings; raise memory.rings_mb"
+                )
             wanted = "the detector's window" if history_frames > replay_frames else "the replay"
             raise ValueError(
                 f"{wanted} of {max(history_frames, replay_frames)} frames does not fit the "
@@ -179,7 +213,7 @@ class Partitions:
         eighth = self.exchange.size_bytes // 8
         notes = Ring.within(self.relay.end, 3 * eighth, records.NOTE.size_bytes)
         log = Ring.within(notes.region.end, eighth, records.LOG_LINE.size_bytes)
-        return Rings(frames, spikes, stimuli, samples, history, replay, field, notes, log)
+        return Rings(frames, spikes, stimuli, samples, history, replay, field, notes, log, units)
 
 
 def frame_bytes(channels: int) -> int:

@@ -56,10 +56,14 @@ class NoteKind(IntEnum):
     PULSE_REFUSED = 6
     STIMULATION_STOPPED = 7
     BLIND = 8
+    UNITS_LOADED = 9
 
 
 class Loss(IntEnum):
-    """What a gap lost. ROUTINE is frames that the routine was too slow to be shown."""
+    """What a gap lost. ROUTINE is frames that the routine was too slow to be shown.
+
+    UNSORTED is detections for which the sorter had no time.
+    """
 
     SPIKES = 1
     STIMULI = 2
@@ -67,6 +71,8 @@ class Loss(IntEnum):
     ROUTINE = 4
     INPUT = 5
     LOG = 6
+    UNITS = 7
+    UNSORTED = 8
 
 
 FRAME_HEADER = Record(
@@ -118,10 +124,10 @@ NOTE = Record(
             "float64",
             "The result; the parameter, or the array's length; frames skipped; microseconds late; "
             "frames that no routine saw; a pulse's width; 1 if stimulation stops, 0 if it resumes; "
-            "frames blanked.",
+            "frames blanked; the checksum of a file of units.",
         ),
         Member("index", "uint32", "Chosen by the routine, such as a channel; a pulse's line."),
-        Member("id", "uint16", "The result's, input's or routine's number in the run; an Outcome."),
+        Member("id", "uint16", "The number of a result, input, routine or load; an Outcome."),
         Member("kind", "uint16", "A NoteKind."),
     ),
 )

@@ -8,6 +8,7 @@ from zyon.abi.chain_registers import TRIGGER_INPUTS as TRIGGER_INPUTS
 from zyon.abi.denoiser_registers import DENOISER_REGISTERS
 from zyon.abi.layouts import PRIVATE_ENUMS, PRIVATE_RECORDS, PUBLIC_ENUMS, PUBLIC_RECORDS
 from zyon.abi.schema import Bank, Register, RegisterAccess, RegisterMap
+from zyon.abi.sorter import CLASSIFIER_COUNTS, SORTER_REGISTERS
 from zyon.abi.video_registers import VIDEO_COMMANDS, VIDEO_SETTINGS
 
 BASE_ADDRESS = 0x43C0_0000
@@ -46,6 +47,7 @@ BUILD = Bank(
         Register("CLOCK_MHZ", "The clock that it needs.", bits=8, access=_READ),
         Register("HAS_DENOISER", "The denoiser takes Camera Link's place.", bits=1, access=_READ),
         Register("WORD_CLOCK_KHZ", "The camera's clock that it was built for.", 17, access=_READ),
+        Register("HAS_SORTER", "It can sort detections into units.", bits=1, access=_READ),
     ),
 )
 
@@ -205,13 +207,14 @@ REGISTERS = RegisterMap(
         LIMITS,
         LINK,
         Bank("video", "Linux only. The projector.", 0x180, VIDEO_SETTINGS),
+        Bank("sorter", "Linux only.", 0x200, (*SORTER_REGISTERS, *_ring("UNIT"), *_ring("TALLY"))),
         Bank(
             "denoiser", "Linux only. With no denoiser, they do nothing.", 0x400, DENOISER_REGISTERS
         ),
         PROBE,
         Bank("chain", "Linux only. The filters and the detector.", 0x600, CHAIN_REGISTERS),
         ROUTINE,
-        Bank("channels", "Linux only.", 0x8000, (CHANNEL_TABLE, CHANNEL_ORDER)),
+        Bank("channels", "Linux only.", 0x8000, (CHANNEL_TABLE, CHANNEL_ORDER, CLASSIFIER_COUNTS)),
     ),
 )
 

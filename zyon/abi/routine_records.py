@@ -11,7 +11,7 @@ from zyon.abi.schema import Member, Record
 
 ROUTINE_MAGIC = int.from_bytes(b"ZYON", "little")
 ROUTINE_ABI_ID = 0x735738DD
-NOW_BYTES = 32  # Of `struct zyon_now`.
+NOW_BYTES, FIRST_NOW_BYTES = 40, 32  # Of `zyon_now_`, and of the first release's.
 # The watchdog's times, by CPU1's own clock.
 FRAME_LIMIT_S = 0.25
 START_LIMIT_S = 2.0
@@ -79,6 +79,7 @@ class Trap(IntEnum):
     TOO_LONG_AGO = 16
     OUTSIDE_OBJECT = 17
     GAVE_UP = 18
+    NO_SUCH_UNIT = 19
 
 
 ELECTRODE = Record(
@@ -222,6 +223,10 @@ SETUP = Record(
         Member("flat_counts", "uint32", "Filtered samples that span less are flat; 0 for never."),
         Member("flat_is_silent", "uint64", "1 if the detector needs noise before it reports."),
         Member("masked", "uint32", "A bit for each channel.", MAX_CHANNELS // 32),
+        Member("units", "uint32", "How many; 0 if the run does not sort, or the ELF is too old."),
+        Member("unit_table", "uint32", "Address."),
+        *_ring("unit"),
+        *_ring("tally"),
     ),
 )
 # All that an ELF of the first release has room for.

@@ -21,6 +21,7 @@ from zyon.board.overlay.projector import Shown
 from zyon.board.overlay.samples import SampleRing
 from zyon.board.platform import Platform
 from zyon.board.shared import unwrap, wait_for
+from zyon.board.sorting import SorterDriver
 from zyon.board.streams import StreamReader
 from zyon.errors import ZyonError
 
@@ -74,7 +75,9 @@ class Acquisition:
         cpu1: Cpu1Driver,
         setup: RunSetup,
         halt: Callable[[], bool],
+        sorter: SorterDriver | None = None,
     ) -> None:
+        self.sorter = sorter
         self.ended = False
         self.fault: str | None = None
         self.late_frames, self.worst_late_us = 0, 0.0
@@ -107,7 +110,8 @@ class Acquisition:
     def ring_fill(self) -> float:
         """Of the fullest ring, as the last poll found it."""
         streams = self._streams
-        return max(streams.spikes.fill, streams.stimuli.fill, streams.notes.fill, streams.log.fill)
+        fill = max(streams.spikes.fill, streams.stimuli.fill, streams.notes.fill, streams.log.fill)
+        return max(fill, self.sorter.spikes.fill) if self.sorter else fill
 
     @property
     def shown(self) -> Shown | None:
@@ -198,7 +202,8 @@ class Acquisition:
         self.late_frames = unwrap(self._cpu1.mailbox.late_frames, self.late_frames)
         self.worst_late_us = self._cpu1.mailbox.worst_late_ns / 1000
         self.margin_us = self._cpu1.margin_us()
-        return self._streams.read(end_frame)
+        batch = self._streams.read(end_frame)
+        return self.sorter.added_to(batch) if self.sorter else batch
 
     def _load(self, program: Program) -> None:
         self._cpu1.start(program, self._setup, self._turn)

@@ -7,6 +7,7 @@ import numpy as np
 
 from zyon.abi.chain_registers import Detector
 from zyon.abi.memory import Partitions, Rings
+from zyon.abi.sorter import MAX_SORTED_CHANNELS
 from zyon.array_types import Frames
 from zyon.board.acquisition import STUCK, Acquisition
 from zyon.board.cpu1.driver import Cpu1Driver
@@ -16,18 +17,22 @@ from zyon.board.overlay.driver import OverlayDriver, calibrate_denoiser
 from zyon.board.overlay.projector import ProjectorDriver
 from zyon.board.overlay.settings import BoardSettings
 from zyon.board.platform import Platform
+from zyon.board.sorting import SorterDriver
 from zyon.dsp.parameters import ChainParameters
 from zyon.errors import BadInput, ZyonError
+from zyon.units import Units
 
 LONGEST_REST_S = 2.0
 
 
-def rings_for(chain: ChainParameters, partitions: Partitions, replay_frames: int = 0) -> Rings:
+def rings_for(
+    chain: ChainParameters, partitions: Partitions, replay_frames: int = 0, sorts: bool = False
+) -> Rings:
     is_window = chain.detector == Detector.WINDOW
     history_frames = (1 << chain.epoch_shift + chain.window_shift) * is_window
     try:
         return partitions.lay_out_rings(
-            chain.channels, history_frames, replay_frames, chain.field_step_frames
+            chain.channels, history_frames, replay_frames, chain.field_step_frames, sorts
         )
     except ValueError as error:
         raise BadInput(str(error)) from None
@@ -57,13 +62,17 @@ class BoardDriver:
         replay: Frames | None = None,
         options: RunOptions | None = None,
         inhibited: bool = False,
+        units: Units | None = None,
     ) -> Acquisition:
         """`stop_frame` 0 is never.
 
         Given `replay`, those frames take the array's place, and by default the run ends with
         them. A run that begins `inhibited` must stay so.
         """
-        rings = rings_for(chain, self.platform.partitions, 0 if replay is None else len(replay))
+        if units:
+            self.check_can_sort(units.signal.channels)
+        replay_frames = 0 if replay is None else len(replay)
+        rings = rings_for(chain, self.platform.partitions, replay_frames, units is not None)
         if not self.halt():
             raise ZyonError(f"{STUCK}; load its bitstream again")
         self._rest()
@@ -76,15 +85,29 @@ class BoardDriver:
             shift = calibrate_denoiser(self.overlay).shift if shift is None else shift
             self.overlay.write("DENOISE_SHIFT", shift)
         self.projector.restore()
+        sorter, memory = None, self.platform.memory
+        if units and rings.sorter:
+            sorter = SorterDriver(self.overlay, memory, rings.sorter, units, chain.lag_frames)
         self.overlay.prepare(chain, rings, stop_frame, replay is not None)
         self.cpu1.clear()
-        setup = RunSetup(rings, chain, options or RunOptions())
-        acquisition = Acquisition(self.platform, self.overlay, self.cpu1, setup, self.halt)
+        setup = RunSetup(rings, chain, options or RunOptions(), len(units.table) if units else 0)
+        acquisition = Acquisition(self.platform, self.overlay, self.cpu1, setup, self.halt, sorter)
         acquisition.inhibit(inhibited)
         if program is None or acquisition.begin(program):
             self.overlay.write("RUN", 1)
             self._running = program is not None and not inhibited
         return acquisition
+
+    def check_can_sort(self, channels: int) -> None:
+        profile = self.platform.profile
+        if not self.overlay.read("HAS_SORTER"):
+            raise BadInput(
+                f"{profile.name} cannot sort units: the FPGA has room for that with up to "
+                f"{MAX_SORTED_CHANNELS} channels, not {profile.channels}; sort a file of it with "
+                "`zyon detect --units`"
+            )
+        if channels != profile.channels:
+            raise BadInput(f"the units are for {channels} channels, not {profile.channels}")
 
     def halt(self) -> bool:
         """Outputs first. False if the overlay's last writes never finished."""

@@ -79,6 +79,17 @@ class RingReader:
         return data
 
 
+def without_torn_frame(spikes: Records, counts: Records) -> tuple[Records, int, int]:
+    """Those of the last frames that are whole, how many others there were, and how many frames.
+
+    A gap then ends between two frames.
+    """
+    from_the_end = np.cumsum(counts[::-1], dtype=np.int64)
+    whole_frames = int(np.searchsorted(from_the_end, len(spikes), side="right"))
+    torn = len(spikes) - (int(from_the_end[whole_frames - 1]) if whole_frames else 0)
+    return spikes[torn:], torn, whole_frames
+
+
 def _with_refusals(stimuli: Records, notes: Records) -> Records:
     """Pulses that the runtime refused join those that the overlay did."""
     refused = np.zeros(len(notes), records.STIMULUS.dtype)
@@ -174,12 +185,9 @@ class StreamReader:
             self._report_blindness(blind, headers, first_frame)
         if not lost:
             return spikes
-        # A gap ends between two frames, so that every frame outside it is whole.
-        from_the_end = np.cumsum(headers["spike_count"][::-1], dtype=np.int64)
-        whole_frames = int(np.searchsorted(from_the_end, len(spikes), side="right"))
-        torn = len(spikes) - (int(from_the_end[whole_frames - 1]) if whole_frames else 0)
+        spikes, torn, whole_frames = without_torn_frame(spikes, headers["spike_count"])
         gaps.append(gap(Loss.SPIKES, first_frame, end_frame - whole_frames, lost + torn))
-        return spikes[torn:]
+        return spikes
 
     def _report_drops(self, dropped: int, headers: Records, first_frame: int, gaps: Gaps) -> None:
         self._drops_reported += dropped

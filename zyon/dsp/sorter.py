@@ -1,32 +1,28 @@
 """The sorter in integer NumPy: at each detection, linear classifiers say which unit fired."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zyon.abi.batch import Records
-from zyon.array_types import Frames
+from zyon.abi.sorter import (
+    CLASSIFIER,
+    FIT_FRACTION_BITS,
+    MAX_UNITS,
+    MOST_FIT_PERCENT,
+    MOST_PATCH_COUNTS,
+    MOST_PER_CHANNEL,
+    PATCH_FRAMES,
+)
+from zyon.array_types import Frames, Integers
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.reference import DETECTION, Detections
 from zyon.errors import BadInput
 
-# A patch ends with the frame in which its detection is reported, so sorting waits for no sample.
-PATCH_FRAMES, PATCH_CHANNELS = 8, 12
-MOST_PATCH_COUNTS = 127
-MOST_UNITS, MOST_PER_CHANNEL = 8192, 6
-# One burst on the bus. It is tried at each detection on `channel`.
-CLASSIFIER = np.dtype(
-    [
-        ("channel", "<u2"),
-        ("unit", "<u2"),
-        ("bias", "<i4"),
-        ("patch_channels", "<u2", PATCH_CHANNELS),
-        ("weights", "i1", (PATCH_FRAMES, PATCH_CHANNELS)),
-    ]
-)
-MOST_BIAS = 1 << 30
-UNIT_SPIKE = np.dtype([*DETECTION.descr, ("unit", "<i4")])
+SORTED = np.dtype([*DETECTION.descr, ("unit", "<u2"), ("fit_percent", "<u2")])
+NO_BUDGET = (1 << 31) - 1
 _LEAST_BEFORE_PEAK = 2
 
 
@@ -37,6 +33,17 @@ class SorterParameters:
     classifiers: Records
     patch_shift: int
     hold_frames: int
+
+    def firsts(self, channels: int) -> Integers:
+        """Where each channel's classifiers begin, and then where the last one's end."""
+        return np.searchsorted(self.classifiers["channels"][:, 0], np.arange(channels + 1))
+
+
+class Sorted(NamedTuple):
+    """The units' spikes, and the detections that came after their frame's budget was spent."""
+
+    spikes: Records
+    unsorted: Detections
 
 
 def peak_row(chain: ChainParameters) -> int:
@@ -51,48 +58,78 @@ def peak_row(chain: ChainParameters) -> int:
     return row
 
 
-def coarse(filtered: Frames, shift: int) -> NDArray[np.int32]:
-    """A patch's samples have 8 bits, so that every channel's fit the block RAM."""
-    rounded = (filtered.astype(np.int32) + (1 << shift >> 1)) >> shift
-    return rounded.clip(-MOST_PATCH_COUNTS, MOST_PATCH_COUNTS)
+def scores_of(classifiers: Records, patches: Frames, shift: int) -> NDArray[np.int32]:
+    """Patches end in (channels, frames). They keep 8 bits, so that all fit the block RAM."""
+    rounded = (patches.astype(np.int32) + (1 << shift >> 1)) >> shift
+    coarse = rounded.clip(-MOST_PATCH_COUNTS, MOST_PATCH_COUNTS)
+    coarse = coarse.reshape(*patches.shape[:-2], patches.shape[-2] * PATCH_FRAMES)
+    products = coarse * classifiers["weights"][..., : coarse.shape[-1]]
+    return np.asarray(products.sum(axis=-1) + classifiers["bias"])
+
+
+def as_sorted(detections: Detections, units: Records, fits_percent: Records) -> Records:
+    spikes = np.empty(len(detections), SORTED)
+    spikes[list(DETECTION.names or ())] = detections
+    spikes["unit"], spikes["fit_percent"] = units, fits_percent
+    return spikes
+
+
+def random_parameters(channels: int, units: int, seed: int, least: int = 0) -> SorterParameters:
+    """For a self-test: `least` classifiers a channel or more, whose every bit matters."""
+    random = np.random.default_rng(seed)
+    counts = random.integers(least, MOST_PER_CHANNEL + 1, channels)
+    classifiers = np.zeros(counts.sum(), CLASSIFIER.dtype)
+    ranges = {"unit": (0, units), "fit_gain": (0, 1500), "channels": (0, channels)}
+    ranges |= {"bias": (-60_000, 20_000), "weights": (-128, 128)}
+    for name, (low, high) in ranges.items():
+        classifiers[name] = random.integers(low, high, classifiers[name].shape, np.int32)
+    classifiers["channels"][:, 0] = np.arange(channels).repeat(counts)
+    return SorterParameters(classifiers, patch_shift=4, hold_frames=5)
 
 
 class ReferenceSorter:
-    """How the frames are cut into blocks changes nothing."""
+    """Tries `budget` classifiers a frame at most. How the run is cut into blocks changes nothing.
 
-    def __init__(self, parameters: SorterParameters, channels: int) -> None:
-        self._parameters, self._frame = parameters, 0
-        self._firsts = np.searchsorted(parameters.classifiers["channel"], np.arange(channels + 1))
+    `parameters` may be replaced between two blocks.
+    """
+
+    def __init__(
+        self, parameters: SorterParameters, channels: int, budget: int = NO_BUDGET
+    ) -> None:
+        self.parameters, self._budget, self._frame = parameters, budget, 0
         self._history = np.zeros((PATCH_FRAMES - 1, channels), np.int16)
-        self._held_until = [0] * MOST_UNITS
+        self._held_until = [0] * MAX_UNITS
 
-    def process(self, filtered: Frames, detections: Detections) -> Records:
+    def process(self, filtered: Frames, detections: Detections) -> Sorted:
         """Takes what the chain gave for one block. A detection goes to one unit at most."""
-        line = np.concatenate([self._history, filtered])
-        which, units = self._best_units(line, detections)
+        line, frames = np.concatenate([self._history, filtered]), detections["reported"]
+        firsts = self.parameters.firsts(line.shape[1])
+        counts = np.diff(firsts)[detections["channel"]]
+        before = np.cumsum(counts) - counts
+        over = before + counts - before[np.searchsorted(frames, frames)] > self._budget
+        spikes = self._best(line, detections, firsts[detections["channel"]], counts * ~over)
         self._history, self._frame = line[len(filtered) :], self._frame + len(filtered)
         # A unit with classifiers on several electrodes is found on each, and the first counts.
-        first = np.zeros(len(which), np.bool_)
-        found = zip(detections["reported"][which].tolist(), units.tolist(), strict=True)
-        for number, (frame, unit) in enumerate(found):
+        first = np.zeros(len(spikes), np.bool_)
+        for number, (frame, unit) in enumerate(spikes[["reported", "unit"]].tolist()):
             if frame >= self._held_until[unit]:
                 first[number] = True
-                self._held_until[unit] = frame + 1 + self._parameters.hold_frames
-        spikes = np.empty(np.count_nonzero(first), UNIT_SPIKE)
-        spikes[list(DETECTION.names or ())], spikes["unit"] = detections[which[first]], units[first]
-        return spikes
+                self._held_until[unit] = frame + 1 + self.parameters.hold_frames
+        return Sorted(spikes[first], detections[over & (counts > 0)])
 
-    def _best_units(self, line: Frames, detections: Detections) -> tuple[Records, Records]:
-        """The detections with a score above 0, and the unit of the first highest for each."""
-        firsts = self._firsts[detections["channel"]]
-        counts = self._firsts[detections["channel"] + 1] - firsts
+    def _best(
+        self, line: Frames, detections: Detections, firsts: Integers, counts: Integers
+    ) -> Records:
+        """The detections with a score above 0, each with the unit of the first highest."""
         which = np.repeat(np.arange(len(detections)), counts)
         within = np.arange(len(which)) - np.repeat(np.cumsum(counts) - counts, counts)
-        tried = self._parameters.classifiers[firsts[which] + within]
+        tried = self.parameters.classifiers[firsts[which] + within]
         rows = (detections["reported"][which] - self._frame)[:, None] + np.arange(PATCH_FRAMES)
-        patches = line[rows[:, :, None], tried["patch_channels"][:, None, :]]
-        products = coarse(patches, self._parameters.patch_shift) * tried["weights"]
-        scores = products.sum(axis=(1, 2)) + tried["bias"]
+        patches = line[rows[:, None, :], tried["channels"][:, :, None]]
+        scores = scores_of(tried, patches, self.parameters.patch_shift).astype(np.int64)
         order = np.lexsort((-scores, which))
         best = order[(within == 0) & (scores[order] > 0)]
-        return which[best], tried["unit"][best]
+        fits = scores[best] * tried["fit_gain"][best] >> FIT_FRACTION_BITS
+        return as_sorted(
+            detections[which[best]], tried["unit"][best], fits.clip(0, MOST_FIT_PERCENT)
+        )

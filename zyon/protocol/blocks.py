@@ -151,6 +151,9 @@ def decode_batch(batch: Batch, run: RunInfo, later_routines: Sequence[RoutineInf
     routines = [run.routine, *later_routines]
     results = {name: np.empty(0, RESULT_DTYPE) for name in result_names(routines)}
     series: dict[str, Any] = {"spikes": _spikes(batch, run.uv_per_filtered_count)}
+    if len(batch.units):
+        series["units"] = _with_shared_fields(batch.units, DTYPES["units"])
+        _whole_frames(batch.units["frame_low"], batch.end_frame, series["units"]["frame"])
     if len(batch.stimuli):
         series.update(_of_stimulus_log(batch.stimuli))
     if len(batch.gaps):

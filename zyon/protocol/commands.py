@@ -5,7 +5,7 @@ To add one, declare it here, and give a method `on_NAME` to one of the daemon's 
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any
+from typing import Any, get_args
 
 from zyon import typed
 from zyon.protocol import messages
@@ -45,6 +45,7 @@ COMMANDS = {
     "field": Command(_ANY, messages.ReadSamples),
     "waveforms": Command(_ANY, messages.ReadWaveforms),
     "projected": Command(_ANY, messages.ReadProjected),
+    "read_units": Command(_ANY, messages.ReadUnits),
     "recordings": Command(_ANY, not_in_run=_CARD, slow=True),
     "fetch": Command(_ANY, messages.Fetch, _CARD),
     "keys": Command(_ANY),
@@ -58,6 +59,7 @@ COMMANDS = {
     "upload": Command(_CONTROL, messages.Upload),
     "set": Command(_CONTROL, messages.SetParameters),
     "image": Command(_CONTROL, messages.SendImage),
+    "units": Command(_CONTROL, messages.SendUnits),
     "start": Command(_CONTROL, messages.Start, _BUSY, slow=True),
     "resume_stimulation": Command(_CONTROL),
     "selftest": Command(_CONTROL, not_in_run=_BUSY, slow=True),
@@ -73,6 +75,7 @@ COMMANDS = {
 }
 _READ_TYPES = {"run": str, "cursor": dict, "known_routines": int, "peek": bool}
 _CURSOR_TYPES = dict.fromkeys(vars(messages.Cursor()), int)
+_TAKES = get_args(messages.Takes)
 
 
 def policy_of(command: str) -> Command:
@@ -87,9 +90,11 @@ def arguments_of(command: str, given: object) -> Any:
 
 def _plain_read(given: object) -> messages.Read | None:
     """Each reader sends a hundred a second, and the general way takes CPU0 ten times as long."""
-    if type(given) is not dict or {key: type(each) for key, each in given.items()} != _READ_TYPES:
+    if type(given) is not dict or given.get("takes", "spikes") not in _TAKES:
+        return None
+    if {key: type(each) for key, each in given.items() if key != "takes"} != _READ_TYPES:
         return None
     cursor = given["cursor"]
-    if {key: type(each) for key, each in cursor.items()} != _CURSOR_TYPES:
+    if not {key: type(each) for key, each in cursor.items()}.items() <= _CURSOR_TYPES.items():
         return None
     return messages.Read(**{**given, "cursor": messages.Cursor(**cursor)})

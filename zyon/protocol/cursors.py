@@ -1,13 +1,16 @@
 """Places in a run, and what lies between two of them."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
+
+import numpy as np
 
 from zyon.abi.batch import Batch, gap
 from zyon.abi.records import Loss
 from zyon.errors import BadInput
-from zyon.protocol.messages import Cursor
+from zyon.protocol.messages import Cursor, Takes
 
 _NO_LOSS = vars(Cursor())
+_FIRST_COUNTS = len(_NO_LOSS) - len(Cursor.LATER)
 
 
 def after(cursor: Cursor, batch: Batch) -> Cursor:
@@ -21,6 +24,8 @@ def after(cursor: Cursor, batch: Batch) -> Cursor:
         routine=cursor.routine + lost["routine"],
         input=cursor.input + lost["input"],
         log=cursor.log + len(batch.log) + lost["log"],
+        units=cursor.units + len(batch.units) + lost["units"],
+        unsorted=cursor.unsorted + lost["unsorted"],
     )
 
 
@@ -32,13 +37,25 @@ def missed(start: Cursor, end: Cursor) -> Batch:
     return Batch.of_gaps(start.frames, end.frames, gaps)
 
 
+def only(takes: Takes, batch: Batch) -> Batch:
+    """Without the spikes that a reader did not ask for, and without their gaps."""
+    if takes == "both":
+        return batch
+    name = "units" if takes == "spikes" else "spikes"
+    losses = (Loss.UNITS, Loss.UNSORTED) if takes == "spikes" else (Loss.SPIKES,)
+    gaps = batch.gaps[~np.isin(batch.gaps["what"], losses)] if len(batch.gaps) else batch.gaps
+    return replace(batch, gaps=gaps, **{name: getattr(batch, name)[:0]})
+
+
 def bookmark(run: str, cursor: Cursor) -> str:
     """Text, so that it can outlive its process."""
-    return ":".join(map(str, (run, *astuple(cursor))))
+    counts = astuple(cursor)
+    counts = counts if any(counts[_FIRST_COUNTS:]) else counts[:_FIRST_COUNTS]
+    return ":".join(map(str, (run, *counts)))
 
 
 def parse_bookmark(text: str) -> tuple[str, Cursor]:
     run, *counts = str(text).strip().split(":")
-    if len(counts) != len(vars(Cursor())) or not all(map(str.isdecimal, counts)):
+    if len(counts) not in (_FIRST_COUNTS, len(_NO_LOSS)) or not all(map(str.isdecimal, counts)):
         raise BadInput(f"{text!r} is not a bookmark; give the whole text of Board.bookmark")
     return run, Cursor(*map(int, counts))

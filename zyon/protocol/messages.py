@@ -1,7 +1,11 @@
-"""The arguments of each command, and what it answers. See docs/protocol.md."""
+"""The arguments of each command, and what it answers. See docs/protocol.md.
+
+A class's LATER fields are sent only where they differ from their defaults, since a board of the
+first release refuses a key that it does not know.
+"""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from zyon.abi.check import Check, Finding
 from zyon.abi.memory import Region
@@ -14,6 +18,7 @@ STREAM_MB_PER_S = 10.0
 BULK_BYTES = 1 << 20
 
 IfLost = Literal["stop", "continue"]
+Takes = Literal["spikes", "units", "both"]
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,8 @@ class RunInfo:
     ring_frames: int = 0  # How far back the board gives samples.
     field_step_frames: int = 0  # From one row of the field band to the next; 0 for no such band.
     field_ring_frames: int = 0
+    units: int = 0  # How many it sorts.
+    units_crc: int | None = None  # Of the file that it began with.
 
 
 @dataclass(frozen=True)
@@ -107,6 +114,8 @@ class RunStatus:
     # Of the fullest ring in the last second, or of the daemon's backlog. 1 is loss.
     buffer_fill: float = 0.0
     blind_frames: int = 0  # In which the detector was blanked.
+    unit_spikes: int = 0
+    unsorted: int = 0  # Detections for which the sorter had no time.
 
 
 @dataclass(frozen=True)
@@ -205,6 +214,9 @@ class Cursor:
     routine: int = 0
     input: int = 0
     log: int = 0
+    units: int = 0
+    unsorted: int = 0
+    LATER: ClassVar = ("units", "unsorted")
 
 
 @dataclass(frozen=True)
@@ -314,6 +326,21 @@ class SendImage:
 
 
 @dataclass(frozen=True)
+class SendUnits:
+    """Sends a file of units as its part: for a run to come, or as new weights for `run`."""
+
+    run: str | None = None
+
+
+@dataclass(frozen=True)
+class ReadUnits:
+    """Asks for the next piece of a file of units that the board was sent."""
+
+    crc: int
+    offset_bytes: int = 0
+
+
+@dataclass(frozen=True)
 class Start:
     """Begins a run with the routine that was uploaded last."""
 
@@ -332,6 +359,8 @@ class Start:
     # The start is refused unless the board still has these. See zyon.protocol.checksums.
     chain_crc: int | None = None
     image_crcs: tuple[tuple[int, ...], ...] = ()  # Each is an image's number, and then its own.
+    units_crc: int | None = None  # Of the units to sort, which `units` has sent.
+    LATER: ClassVar = ("units_crc",)
 
 
 @dataclass(frozen=True)
@@ -358,6 +387,8 @@ class Read:
     cursor: Cursor = field(default_factory=Cursor)
     known_routines: int = 1
     peek: bool = False  # The records stay unread for the board, and a simulator stays where it is.
+    takes: Takes = "spikes"
+    LATER: ClassVar = ("takes",)
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,17 @@ class Series:
         _FRAME | {"channel": "<i4", "amplitude_uv": "<f4"},
         required=True,
     )
+    units: Records = _series(
+        "Spikes of sorted units. A fit of about 100 is a spike like those that were learnt.",
+        _FRAME | {"unit": "<i4", "fit_percent": "<i4"},
+    )
+    unit_loads: Records = _series(
+        "The first frame that each later file of units sorted, with its number and checksum.",
+        _FRAME | {"load": "<i4", "checksum": "<i8"},
+        note=NoteKind.UNITS_LOADED,
+        load="id",
+        checksum="value",
+    )
     stimuli: Records = _series(
         "Pulses and images, each in the frame in which it was delivered.", _STIMULUS, required=True
     )
@@ -106,3 +117,6 @@ SERIES: dict[str, Declaration] = {
 }
 DTYPES = {name: declared.dtype for name, declared in SERIES.items()}
 RESULT_DTYPE = np.dtype([("frame", "<i8"), ("index", "<i8"), ("value", "<f8")])
+# The kinds of gap in which an electrode's spikes went unseen, and a unit's.
+SPIKE_LOSSES = ("spikes", "input")
+UNIT_LOSSES = ("units", "unsorted", "input")

@@ -20,6 +20,12 @@ def _plain(value: object) -> object:
     if (names := getattr(value, "__dataclass_fields__", None)) is not None:
         # Far quicker than asdict, which copies every item.
         attributes = getattr(value, "__dict__", {})
+        if later := getattr(value, "LATER", ()):
+            attributes = attributes.copy()
+            for name in later:
+                if attributes[name] == names[name].default:
+                    del attributes[name]
+            return attributes
         if len(attributes) == len(names):
             return attributes
         return {name: getattr(value, name) for name in names}

@@ -31,6 +31,10 @@ OPTIONAL = (*(name for name, each in SERIES.items() if not each.required), "sent
 CLAIM = "progress.bin"
 
 
+def units_name(load: int) -> str:
+    return f"units-{load}.units"
+
+
 def size_bytes_of(path: Path) -> int:
     facts = path.stat()
     # Opening a pipe would wait for its writer.

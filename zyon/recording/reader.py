@@ -30,10 +30,12 @@ from zyon.recording import layout
 from zyon.recording.layout import CLAIM, map_records, size_bytes_of
 from zyon.recording.signals import MappedSignals, Signals
 from zyon.spans import joined
+from zyon.units import Units, read_units
 from zyon.yamlfile import YamlLimits, parse_yaml, read_yaml
 
 # Room for a run with as many routines as it may have, each declaring all that it may.
 LIMITS = YamlLimits(size_bytes=32 << 20, values=1_500_000)
+NOT_TAKEN = "not_taken"
 _HEAD_BYTES = 1 << 16
 _MOST_FIELDS = 64
 _PLAIN_TYPE = re.compile(r"[<>|]([iu][1248]|f[248]|b1|[SU][1-9]\d{0,3})")
@@ -90,6 +92,7 @@ class Recording(Series):
     levels: Levels | None
     field: Samples | None
     warnings: tuple[str, ...]  # Of what was wrong with the signal, if its client watched that.
+    only_units: bool  # The electrodes' spikes were not taken, and a gap says so.
     _sent_entries: Records = dataclasses.field(repr=False)
     _sent_values: Records = dataclasses.field(repr=False)
 
@@ -106,6 +109,16 @@ class Recording(Series):
     def cut_short(self) -> bool:
         """It holds less than its whole run."""
         return self.why_cut_short is not None
+
+    @cached_property
+    def learnt(self) -> Units | None:
+        """The units that the run began with: their `table` has a row for each."""
+        if not self.run.units:
+            return None
+        units = read_units(self.folder / layout.units_name(0))
+        if (len(units.table), units.signal.channels) != (self.run.units, self.profile.channels):
+            raise BadInput(f"{self.folder / layout.units_name(0)} is not of this recording")
+        return units
 
     @cached_property
     def sent(self) -> tuple[Sent, ...]:
@@ -190,15 +203,19 @@ def _without_zeros(arrays: Mapping[str, Records]) -> dict[str, Records]:
     return {stem: array[: counts.get(stem)] for stem, array in arrays.items()}
 
 
-def _with_missing_spikes(arrays: Mapping[str, Records], count: int, end_frame: int) -> Records:
+def _with_gap(gaps: Records, what: str, first: int, end: int, count: int, cause: str) -> Records:
+    gap = np.zeros(1, gaps.dtype)
+    gap["what"], gap["first_frame"], gap["count"] = what, first, count
+    gap["frames"], gap["cause"] = max(end - first, 0), cause
+    return np.concatenate([gaps, gap])
+
+
+def _with_missing(arrays: Mapping[str, Records], stem: str, count: int, end_frame: int) -> Records:
     """The gaps, and one more for `count` spikes lost at the end, whose frames were not silent."""
     if count <= 0:
         return arrays["gaps"]
-    first_frame = int(arrays["spikes"]["frame"][-1:].max(initial=-1)) + 1
-    gap = np.zeros(1, arrays["gaps"].dtype)
-    gap["what"], gap["first_frame"], gap["count"] = "spikes", first_frame, count
-    gap["frames"], gap["cause"] = max(end_frame - first_frame, 0), "cut_short"
-    return np.concatenate([arrays["gaps"], gap])
+    first_frame = int(arrays[stem]["frame"][-1:].max(initial=-1)) + 1
+    return _with_gap(arrays["gaps"], stem, first_frame, end_frame, count, "cut_short")
 
 
 def _in_whole_stretches(blind: Records) -> Records:
@@ -248,12 +265,17 @@ def _read(folder: Path) -> Recording:
     if signals.field:
         arrays["field"] = signals.field.counts
     spikes_written = max(len(arrays["spikes"]), body.lengths.get("spikes", 0))
+    units_written = len(arrays["units"])
     # Closing puts every file on the disk, before the description says that it was closed.
     if head.outcome is None and head.ended_early is None:
         arrays = _without_zeros(arrays)
     frames = int(arrays["progress"]["end_frame"][-1:].max(initial=0))
     lost_spikes = spikes_written - len(arrays["spikes"])
-    arrays["gaps"] = _with_missing_spikes(arrays, lost_spikes, frames)
+    arrays["gaps"] = _with_missing(arrays, "spikes", lost_spikes, frames)
+    lost_units = max(body.lengths.get("units", 0), units_written) - len(arrays["units"])
+    arrays["gaps"] = _with_missing(arrays, "units", lost_units * bool(body.run.units), frames)
+    if body.signals.only_units:
+        arrays["gaps"] = _with_gap(arrays["gaps"], "spikes", 0, frames, 0, NOT_TAKEN)
     arrays["blind"] = _in_whole_stretches(arrays["blind"])
     return Recording(
         folder=folder,
@@ -273,6 +295,7 @@ def _read(folder: Path) -> Recording:
         levels=signals.levels,
         field=signals.field and replace(signals.field, counts=arrays["field"]),
         warnings=body.signals.warnings,
+        only_units=body.signals.only_units,
         _sent_entries=arrays["sent"],
         _sent_values=arrays["sent-values"],
         **{stem: arrays[stem] for stem in DTYPES},

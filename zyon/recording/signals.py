@@ -39,6 +39,7 @@ class Signals:
     field_first_frame: int = 0
     field_step_frames: int = 1
     warnings: tuple[str, ...] = ()  # Of what was wrong with the signal.
+    only_units: bool = False  # Its client did not take the electrodes' spikes.
 
     def __post_init__(self) -> None:
         frames, peak = self.waveform_frames, self.waveform_peak_index

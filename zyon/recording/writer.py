@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from datetime import datetime, timezone
@@ -67,9 +67,10 @@ class RecordingWriter:
         run: RunInfo,
         source: str | None,
         signals: Signals | None = None,
+        find_units: Callable[[int], bytes] | None = None,
     ) -> None:
-        """`signals` names the channels and the waveforms that the blocks will bring."""
-        self._folder = folder
+        """`signals` names what else the blocks will bring. `find_units` takes a checksum."""
+        self._folder, self._find_units = folder, find_units
         self._signals = signals or Signals()
         self._synced_s = time.monotonic()
         self._files: dict[str, FileIO] = {}
@@ -90,8 +91,11 @@ class RecordingWriter:
             "board": asdict(replace(board, profile=replace(board.profile, positions=()))),
             "run": asdict(run),
         }
+        units = find_units(run.units_crc) if find_units and run.units_crc is not None else None
         with self._writing():
             claim(folder)
+            if units:
+                _write_new(folder / layout.units_name(0), units)
             self._open(run.routine, source)
             if self._signals.sample_channels:
                 self._open_file("samples")
@@ -138,6 +142,11 @@ class RecordingWriter:
 
     def append(self, block: Block) -> None:
         with self._writing():
+            for _, load, checksum in block.unit_loads.tolist() if self._find_units else ():
+                # Its numbers are the first file's, so the recording is whole without it.
+                with suppress(ZyonError):
+                    assert self._find_units
+                    _write_new(self._folder / layout.units_name(load), self._find_units(checksum))
             for stem, samples in (("samples", block.samples), ("field", block.field)):
                 if samples:
                     self._write_rows(stem, samples, block.gaps)

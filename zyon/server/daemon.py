@@ -18,6 +18,7 @@ from zyon.server.runs.instrument import Instrument
 from zyon.server.runs.pacing import POLL_S
 from zyon.server.runs.run import Run
 from zyon.server.runs.sample_requests import SampleRequests
+from zyon.server.runs.unit_files import UnitFiles
 from zyon.server.storage import Storage
 from zyon.server.system import System, UpdateCommands
 
@@ -54,6 +55,7 @@ class Daemon:
             Daemon: lambda: self,
             Instrument: self._working,
             SampleRequests: lambda: self._working().sample_requests,
+            UnitFiles: lambda: self._working().unit_files,
             Storage: lambda: self._storage,
             KeyCommands: lambda: KeyCommands(access, self._control),
             UpdateCommands: lambda: UpdateCommands(system),
@@ -217,6 +219,10 @@ class Daemon:
             run=request.run if self.running else None,
         )
         return Reply(info)
+
+    def on_units(self, request: messages.SendUnits, call: Call) -> None:
+        self._working().take_units(request, call.parts)
+        self._audit.note("units", call.caller, sha256=_sha256(call.parts[0]), run=request.run)
 
     def on_start(self, request: messages.Start, call: Call) -> Reply:
         instrument = self._working()

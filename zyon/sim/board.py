@@ -80,7 +80,7 @@ class SimulatedBoard:
         native.load("chain")
         if core is _in_unicorn:
             native.load("cpu1")
-        for ring in vars(partitions.lay_out_rings(source.profile.channels)).values():
+        for ring in partitions.lay_out_rings(source.profile.channels).by_name().values():
             memory.map(ring.region)[:] = 0
         self._source = source
         self._real_time = real_time

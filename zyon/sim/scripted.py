@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from zyon.abi.batch import Records
 from zyon.abi.chain_registers import MASKED
 from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Frames
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.reference import Detections, FieldRows
+from zyon.dsp.sorter import SORTED
 from zyon.source import SpikeSource
 
 
@@ -25,11 +27,14 @@ class Script(SpikeSource):
         samples: Frames | None,
         triggers: Mapping[int, int],
         hides_spikes: bool = False,
+        units: Records | None = None,
     ) -> None:
         """`spikes` are in order. `samples` go round and round; channels beyond them have zeros."""
         self.profile, self.frames, self.triggers = profile, frames, triggers
         self._spikes, self._samples, self.hides_spikes = spikes, samples, hides_spikes
         self._spike_frames = np.ascontiguousarray(spikes["frame"])
+        self._units = np.empty(0, SORTED) if units is None else units
+        self._unit_frames = np.ascontiguousarray(self._units["frame"])
 
     def describe(self) -> dict[str, Any]:
         return {"name": "script", "frames": self.frames}
@@ -37,6 +42,10 @@ class Script(SpikeSource):
     def spikes_in(self, first_frame: int, count: int) -> Detections:
         start, end = np.searchsorted(self._spike_frames, (first_frame, first_frame + count))
         return self._spikes[start:end]
+
+    def units_in(self, first_frame: int, count: int) -> Records:
+        start, end = np.searchsorted(self._unit_frames, (first_frame, first_frame + count))
+        return self._units[start:end]
 
     def _background(self, first_frame: int, count: int) -> Frames:
         frames = super()._background(first_frame, count)
@@ -56,6 +65,7 @@ class ScriptedChain:
         )
         self._unmasked = np.array(parameters.channel_table) != MASKED
         self._frame = self._dropped = self._blanked_until = 0
+        self._block = 0, 0
         self.checkpoint()
 
     def process(
@@ -67,8 +77,16 @@ class ScriptedChain:
             field.counts[:] = frames[field.first :: self.parameters.field_step_frames]
         while self._frame in self._script.faults:
             self._frame, self._dropped = self._frame + 1, self._dropped + 1
-        found = self._script.spikes_in(self._frame, len(frames)).copy()
+        self._block = self._frame, len(frames)
         self._frame += len(frames)
+        return self._as_detected(self._script.spikes_in(*self._block))
+
+    def units(self) -> Records:
+        """Of the latest block."""
+        return self._as_detected(self._script.units_in(*self._block))
+
+    def _as_detected(self, given: Records) -> Records:
+        found = given.copy()
         # A chain numbers only the frames that it is given.
         for name in ("reported", "frame"):
             found[name] -= self._dropped

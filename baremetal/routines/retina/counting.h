@@ -1,5 +1,6 @@
 /* Counts spikes as they arrive, and compares each with those on the electrodes around it.
- * One spike appears on several electrodes at once. The one with the largest amplitude wins it. */
+ * One spike appears on several electrodes at once. The one with the largest amplitude wins it.
+ * In a run with units there is nothing to compare, and only the units' spikes are counted. */
 #pragma once
 
 #include <zyon.h>
@@ -29,7 +30,7 @@ typedef struct {
 } sighting;
 
 static tally tallies[ZYON_MAX_CHANNELS];
-static volatile uint32_t tallied_frames;
+static volatile uint32_t tallied_frames, unit_totals[ZYON_MAX_UNITS];
 static uint32_t tolerance_frames, lone_size, most_judged, ignored;
 static volatile bool counting; /* While it is false, a task may read `tallies` in peace. */
 
@@ -67,8 +68,13 @@ static void judge(sighting spike) {
 /* For each frame. A spike waits in the queue until its neighbours' must have come too. */
 static void count_frame(const zyon_frame *frame) {
     const uint32_t now = frame->index;
-    if (frame->spike_count > MOST_SPIKES || frame->spike_count > QUEUE - (queued - judged)) {
+    if (frame->spike_count > MOST_SPIKES || frame->spike_count > QUEUE - (queued - judged) ||
+        frame->overloaded) {
         ignored += counting;
+    } else if (counting && zyon_units()) {
+        tallied_frames++;
+        for (uint32_t n = 0; n < frame->unit_spike_count; n++)
+            unit_totals[frame->unit_spikes[n].unit]++;
     } else if (counting) {
         tallied_frames++;
         for (uint32_t n = 0; n < frame->spike_count; n++) {

@@ -4,7 +4,7 @@
 #include "flashes.h"
 #include "screen.h"
 
-/* By channel. A radius is two standard deviations of a Gaussian centre. */
+/* For each cell. A radius is two standard deviations of a Gaussian centre. */
 ZYON_RESULT(field_x_um, "um");
 ZYON_RESULT(field_y_um, "um");
 ZYON_RESULT(field_radius_um, "um");
@@ -16,7 +16,7 @@ static int electrode_along(int axis, uint32_t unit) {
 }
 
 static void report_field(uint32_t unit, const float centre_um[AXES], float radius_um) {
-    zyon_report_at(field_x_um, units[unit].channel, centre_um[X]);
-    zyon_report_at(field_y_um, units[unit].channel, centre_um[Y]);
-    zyon_report_at(field_radius_um, units[unit].channel, radius_um);
+    zyon_report_at(field_x_um, units[unit].index, centre_um[X]);
+    zyon_report_at(field_y_um, units[unit].index, centre_um[Y]);
+    zyon_report_at(field_radius_um, units[unit].index, radius_um);
 }

@@ -1,5 +1,5 @@
 /* Watches the retina under grey until its clusters are stable, and then counts spikes by cluster.
- * A cluster's `leader` is its representative electrode. */
+ * A cluster's `leader` is its representative electrode. Sorted units need no clusters. */
 #pragma once
 
 #include "clock.h"
@@ -10,7 +10,9 @@ ZYON_FLOAT(stable_percent, 0.25, 0, 100, "%", "Stable after 3 checks with fewer 
 ZYON_FLOAT(cluster_limit_s, 300, 0.1, 86400, "s", "Go on after this long, stable or not");
 ZYON_ARRAY(uint16_t, leaders, ZYON_MAX_CHANNELS, "Representative electrodes; skips the clustering");
 
-/* These three are by channel, and the first two come whenever they change. */
+/* A cell's results are by its leader's channel, or by its number if it is a sorted unit. */
+ZYON_RESULT(home_channel, "channel"); /* of each sorted unit */
+/* The first two come whenever they change. */
 ZYON_RESULT(leader, "channel"); /* -1 if it is not active */
 ZYON_RESULT(joined, "");        /* a bit for each of its neighbours */
 ZYON_RESULT(resting_hz, "Hz");  /* of each leader's cell */
@@ -18,19 +20,20 @@ ZYON_RESULT(cluster_change, "%");
 ZYON_RESULT(clusters_stable, ""); /* 1, or 0 if time ran out */
 
 #define ADAPT_MS 1000 /* for the cells' response to the grey to pass */
-#define REST_MS 5000  /* to measure resting rates, when the leaders are given */
+#define REST_MS 5000  /* to measure resting rates, when leaders or units are given */
 #define STABLE_CHECKS 3
 #define MOST_SPOILT 20
 
-/* A unit is a leader, and stands for its cell. */
+/* A unit here is a sorted one or a leader, and stands for its cell. */
 static uint32_t unit_count;
 static struct {
     uint32_t channel;
     float resting_hz;
     uint32_t spikes; /* between the last two calls of count_spikes() */
+    uint32_t index;  /* of its results */
 } units[ZYON_MAX_CHANNELS];
 
-/* An electrode's running total, which is part of a unit's. */
+/* A running total, which is all or part of a unit's. */
 typedef struct {
     uint32_t unit, counted;
     const volatile uint32_t *total;
@@ -83,12 +86,22 @@ static float report_clusters(void) {
     return active ? 100.0f * changed / active : 100;
 }
 
+static void report_resting_rates(void) {
+    count_spikes();
+    for (uint32_t unit = 0; unit < unit_count; unit++) {
+        units[unit].resting_hz = units[unit].spikes / fmaxf(tallied_s(), 1e-3f);
+        zyon_report_at(resting_hz, units[unit].index, units[unit].resting_hz);
+    }
+}
+
 static void choose_units(void) {
     static uint16_t unit_at[ZYON_MAX_CHANNELS];
     unit_count = source_count = 0;
     for (uint32_t channel = 0; channel < zyon_channels(); channel++)
-        if (members[channel].active && members[channel].follows == channel)
-            units[unit_at[channel] = unit_count++].channel = channel;
+        if (members[channel].active && members[channel].follows == channel) {
+            units[unit_count].channel = units[unit_count].index = channel;
+            unit_at[channel] = unit_count++;
+        }
     for (uint32_t channel = 0; channel < zyon_channels(); channel++) {
         const membership *member = &members[channel];
         const tally *own = &tallies[channel];
@@ -99,11 +112,7 @@ static void choose_units(void) {
             sources[source_count++] =
                 (source){unit_at[leader_of(channel)], 0, all ? &own->spikes : &own->wins};
     }
-    count_spikes();
-    for (uint32_t unit = 0; unit < unit_count; unit++) {
-        units[unit].resting_hz = units[unit].spikes / fmaxf(tallied_s(), 1e-3f);
-        zyon_report_at(resting_hz, units[unit].channel, units[unit].resting_hz);
-    }
+    report_resting_rates();
 }
 
 static void cluster_until_stable(void) {
@@ -137,16 +146,31 @@ static void take_given_leaders(void) {
     choose_units();
 }
 
+static void take_sorted_units(void) {
+    if (zyon_length(leaders) || published_clusters)
+        zyon_fail("leaders and published_clusters are for electrodes, and this run has units");
+    unit_count = source_count = zyon_units();
+    for (uint32_t unit = 0; unit < unit_count; unit++) {
+        units[unit].channel = zyon_unit_of(unit)->channel, units[unit].index = unit;
+        sources[unit] = (source){unit, 0, &unit_totals[unit]};
+        zyon_report_at(home_channel, unit, units[unit].channel);
+    }
+    wait_ms(REST_MS);
+    report_resting_rates();
+}
+
 static void find_leaders(void) {
     zyon_fill(ZYON_GREY);
     restart_clock();
     wait_ms(ADAPT_MS);
     begin_counting();
-    if (zyon_length(leaders))
+    if (zyon_units())
+        take_sorted_units();
+    else if (zyon_length(leaders))
         take_given_leaders();
     else
         cluster_until_stable();
     if (!unit_count)
         zyon_fail("no electrode reached %g spikes/s; lower min_rate_hz", min_rate_hz);
-    zyon_log("%u clusters", unit_count);
+    zyon_log("%u %s", unit_count, zyon_units() ? "units" : "clusters");
 }

@@ -10,7 +10,7 @@ ZYON_FLOAT(converged_percent, 80, 0, 100, "%", "Stop once this many of the field
 ZYON_FLOAT(stripes_limit_s, 600, 1, 86400, "s", "Stop after this long in any case");
 
 ZYON_RESULT(white_stripe, ""); /* at each pattern, for each of its white stripes: the axis */
-ZYON_RESULT(field_snr, "");    /* by channel */
+ZYON_RESULT(field_snr, "");    /* for each cell */
 ZYON_RESULT(fields_converged, "%");
 
 #define MOST_STRIPES 256
@@ -129,7 +129,7 @@ static float fit_fields(void) {
         const float centre_um[] = {(electrode_along(X, unit) + 0.5f + across.centre) * pitch_um,
                                    (electrode_along(Y, unit) + 0.5f + down.centre) * pitch_um};
         report_field(unit, centre_um, (across.sigma + down.sigma) * pitch_um);
-        zyon_report_at(field_snr, units[unit].channel, snr);
+        zyon_report_at(field_snr, units[unit].index, snr);
         fields++, converged += snr >= min_snr;
     }
     return 100.0f * converged / fields;

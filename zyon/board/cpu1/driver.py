@@ -37,6 +37,7 @@ _WORDS: dict[int, str] = {
     Trap.DIVISION_BY_ZERO: "divided a whole number by zero",
     Trap.FAILED_ASSERTION: "failed an assertion",
     Trap.NO_SUCH_CHANNEL: "asked for channel {signed}, which the array does not have",
+    Trap.NO_SUCH_UNIT: "asked for unit {signed}, which is not below zyon_units()",
     Trap.NO_SUCH_IMAGE: "asked for image {signed}, which is not below zyon_images()",
     Trap.TOO_LONG_AGO: "asked for a sample {signed} frames ago, outside zyon_history_frames()",
     Trap.GAVE_UP: "gave up: {reason}",

@@ -43,6 +43,8 @@ def find_layout(elf: bytes, header: dict[str, int], partition: Region) -> dict[s
     # An ELF of an earlier release has room for only the first members.
     room_bytes = max(symbols["zyon_setup_"][1], records.FIRST_SETUP_BYTES)
     at["setup_end"] = at["setup"] + min(room_bytes, records.SETUP.size_bytes)
+    has_units = symbols["zyon_now_"][1] >= records.NOW_BYTES
+    at["now_bytes"] = records.NOW_BYTES if has_units else records.FIRST_NOW_BYTES
     pages = [at[name] for name in ("code", "constants", "shared", "shared_end", "stacks")]
     pages += [at["stacks"] + 2 * STACK_BYTES, at["data"]]
     edges = [partition.address, *pages, at["data_end"]]
@@ -66,7 +68,7 @@ def check_shared(at: dict[str, int], parameters: Records, arrays: Records) -> No
     places = [
         (at["setup"], at["setup_end"] - at["setup"], 8),
         (at["electrodes"], MAX_CHANNELS * records.ELECTRODE.size_bytes, WORD_BYTES),
-        (at["now"], records.NOW_BYTES, 8),
+        (at["now"], at["now_bytes"], 8),
         *((address, WORD_BYTES, WORD_BYTES) for address in [*words, *arrays["length"].tolist()]),
         *(
             # The runtime drops a buffer's cache lines, so nothing else may share one.

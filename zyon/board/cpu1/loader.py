@@ -7,9 +7,10 @@ import numpy as np
 
 from zyon.abi import routine_records as records
 from zyon.abi.chain_registers import MASKED, MAX_CHANNELS, MAX_TAPS, Detector
-from zyon.abi.memory import STACK_BYTES, Rings
+from zyon.abi.memory import STACK_BYTES, Ring, Rings
 from zyon.abi.registers import ABI_ID
 from zyon.abi.routine_records import FRAME_LIMIT_S, START_LIMIT_S
+from zyon.abi.sorter import MOST_BUDGET
 from zyon.board.cpu1.electrodes import electrodes
 from zyon.board.cpu1.elf import find_symbols, parse_elf
 from zyon.board.cpu1.routine import Routine
@@ -42,6 +43,7 @@ class RunSetup:
     rings: Rings
     chain: ChainParameters
     options: RunOptions
+    units: int = 0
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,8 @@ class Loader:
         self.write(self._own["zyon_layout_"], np.array(layout, records.LAYOUT.dtype).tobytes())
         values = {**self._of_array(run), **self._of_memory(run.rings), **self._of_time()}
         values |= vars(run.options) | vars(turn)
+        # An ELF of the first release has no room for a frame's units.
+        values["units"] = run.units * (at["now_bytes"] == records.NOW_BYTES)
         taps = np.zeros(MAX_TAPS)
         taps[: len(run.chain.taps)] = rounded_taps(run.chain, self.platform.profile)
         masked = np.zeros(MAX_CHANNELS, np.bool_)
@@ -117,6 +121,8 @@ class Loader:
         kept_frames = min(rings.frames.span, rings.samples.span)
         # Within that backlog, not even every channel firing in every frame can lap the routine.
         safe_frames = min(kept_frames // 2, rings.spikes.span // profile.channels)
+        if units := rings.sorter:
+            safe_frames = min(safe_frames, units.tallies.span, units.spikes.span // MOST_BUDGET)
         backlog_frames = max(min(profile.frames(MAX_BACKLOG_S), safe_frames), 1)
         step = run.chain.field_step_frames
         field_frames = min(rings.field.span * step, rings.frames.span) - backlog_frames
@@ -151,12 +157,14 @@ class Loader:
             "frame_bytes": rings.samples.record_bytes,
         }
         named = {"frame": rings.frames, "spike": rings.spikes, "sample": rings.samples}
-        for name, ring in {
-            **named,
-            "note": rings.notes,
-            "log": rings.log,
-            "field": rings.field,
-        }.items():
+        named |= {"note": rings.notes, "log": rings.log, "field": rings.field}
+        units, none = rings.sorter, Ring(0, 0, 0)
+        named |= {
+            "unit": units.spikes if units else none,
+            "tally": units.tallies if units else none,
+        }
+        values["unit_table"] = units.table.address if units else 0
+        for name, ring in named.items():
             values |= {f"{name}_ring": ring.address, f"{name}_capacity": ring.capacity}
         return values
 

@@ -10,6 +10,7 @@ from zyon.abi.memory import Rings
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.registers import ABI_ID, REGISTERS
 from zyon.abi.schema import WORD_BYTES
+from zyon.abi.sorter import frame_budget
 from zyon.board.platform import Bus
 from zyon.board.shared import wait_for
 from zyon.dsp.denoiser import Calibration, calibrate
@@ -56,17 +57,17 @@ class OverlayDriver:
         register = REGISTERS[name]
         return register.decode(self._bus.read(register.offset + index * WORD_BYTES))
 
-    def write(self, name: str, value: int | Iterable[int]) -> None:
-        """A table is filled from its start."""
+    def write(self, name: str, value: int | Iterable[int], first: int = 0) -> None:
+        """A table is filled from its entry `first`."""
         register = REGISTERS[name]
         if type(value) is int:
             self._bus.write(register.offset, register.encode(value))
             return
         values = value if isinstance(value, Iterable) else [value]
         words = [register.encode(each) for each in values]
-        if len(words) > register.count:
+        if first + len(words) > register.count:
             raise ValueError(f"{len(words)} values do not fit {name}, which has {register.count}")
-        for index, word in enumerate(words):
+        for index, word in enumerate(words, first):
             self._bus.write(register.offset + index * WORD_BYTES, word)
 
     def write_all(self, values: Mapping[str, int | Iterable[int]]) -> None:
@@ -79,12 +80,13 @@ class OverlayDriver:
         # Or a longer filter's last taps would linger.
         for name in ("TAPS", "FIELD_TAPS"):
             values[name] += (0,) * (REGISTERS[name].count - len(values[name]))
-        for ring, name in _RING_REGISTERS.items():
-            region = getattr(rings, ring).region
-            values |= {
-                f"{name}_RING_ADDRESS": region.address,
-                f"{name}_RING_BYTES": region.size_bytes,
-            }
+        named = {name: getattr(rings, ring) for ring, name in _RING_REGISTERS.items()}
+        if units := rings.sorter:
+            named |= {"UNIT": units.spikes, "TALLY": units.tallies}
+        for name, ring in named.items():
+            values[f"{name}_RING_ADDRESS"] = ring.address
+            values[f"{name}_RING_BYTES"] = ring.region.size_bytes
+        values["SORTER_BUDGET"] = frame_budget(self._frame_clocks) if rings.sorter else 0
         values["STOP_FRAME_HIGH"], values["STOP_FRAME_LOW"] = divmod(stop_frame, 1 << 32)
         self.write_all({**values, "FRAME_CLOCKS": self._frame_clocks, "REPLAY": replay})
         self.write_all({"INHIBIT": 0, "PREPARE": 1})

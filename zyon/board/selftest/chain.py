@@ -8,8 +8,10 @@ import numpy as np
 from zyon.abi.batch import Batch, Records
 from zyon.abi.check import Check
 from zyon.abi.memory import Ring
+from zyon.abi.records import Loss
+from zyon.abi.sorter import MAX_UNITS
 from zyon.array_types import Frames
-from zyon.board.driver import BoardDriver
+from zyon.board.driver import BoardDriver, rings_for
 from zyon.board.shared import padded_frames
 from zyon.dsp.parameters import ChainParameters, derive_parameters
 from zyon.dsp.reference import FieldRows, ReferenceChain
@@ -20,6 +22,9 @@ from zyon.dsp.settings import (
     FieldSettings,
     FilterSettings,
 )
+from zyon.dsp.sorter import ReferenceSorter, random_parameters
+from zyon.errors import BadInput
+from zyon.units import UNIT, Signal, Units
 
 # The reference is slow on the board, so channels repeat. The period is prime, so that no
 # mistake in a channel's address can land on an equal signal.
@@ -60,8 +65,10 @@ def _chains(board: BoardDriver) -> dict[str, ChainParameters]:
     }
 
 
-def _replay(board: BoardDriver, chain: ChainParameters, frames: Frames) -> tuple[Batch, str | None]:
-    acquisition = board.start(None, chain, replay=frames)
+def _replay(
+    board: BoardDriver, chain: ChainParameters, frames: Frames, units: Units | None = None
+) -> tuple[Batch, str | None]:
+    acquisition = board.start(None, chain, replay=frames, units=units)
     batches, moved_s = [acquisition.poll()], time.monotonic()
     while not acquisition.ended:
         board.platform.feed.permit(batches[-1].end_frame + 256)
@@ -101,6 +108,29 @@ def _compare_spikes(found: Records, distinct: Records, signals: int, channels: i
     return None if len(found) == len(expected) else f"{len(found)} spikes, not {len(expected)}"
 
 
+def _check_sorter(
+    board: BoardDriver, chain: ChainParameters, signals: Frames, filtered: Frames, spikes: Records
+) -> list[Check]:
+    """None where it cannot sort. On a large array these spikes also overload it."""
+    profile, table = board.platform.profile, np.zeros(MAX_UNITS, UNIT)
+    try:
+        board.check_can_sort(profile.channels)
+        rings_for(chain, board.platform.partitions, len(signals), sorts=True)
+    except BadInput:
+        return []
+    parameters = random_parameters(profile.channels, len(table), seed=0)
+    units = Units(Signal.of(profile, chain), 0, table, parameters)
+    batch, failure = _replay(board, chain, signals, units)
+    reference = ReferenceSorter(parameters, profile.channels, board.overlay.read("SORTER_BUDGET"))
+    expected, unsorted = reference.process(filtered, spikes)
+    wanted = [*expected[["frame", "unit", "fit_percent"]].tolist(), ("unsorted", len(unsorted))]
+    found = [*batch.units.tolist(), ("unsorted", batch.lost(Loss.UNSORTED))]
+    for got, right in zip(found, wanted, strict=False):
+        if got != right:
+            failure = failure or f"a unit's (frame, unit, fit) is {got}, not {right}"
+    return [Check("sorter", batch.end_frame, len(batch.units), failure)]
+
+
 def selftest(board: BoardDriver) -> tuple[Check, ...]:
     """No routine runs, so nothing is stimulated."""
     profile, checks = board.platform.profile, []
@@ -126,4 +156,6 @@ def selftest(board: BoardDriver) -> tuple[Check, ...]:
             or _compare_spikes(batch.spikes, spikes, distinct, profile.channels)
         )
         checks.append(Check(name, batch.end_frame, len(batch.spikes), failure))
+        if chain.reference:
+            checks += _check_sorter(board, chain, signals, filtered, spikes)
     return tuple(checks)

@@ -2,12 +2,13 @@
 
 from bisect import bisect_right
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 from zyon.abi.batch import PARTS, Batch
 from zyon.errors import BadInput
 from zyon.protocol import cursors, wire
-from zyon.protocol.messages import Cursor
+from zyon.protocol.messages import Cursor, Takes
 
 MAX_BYTES = 32 << 20
 MAX_REPLY_BYTES = 1 << 20
@@ -81,18 +82,27 @@ class Backlog:
 
     def check(self, cursor: Cursor) -> None:
         """Any other would make the counts of a gap wrong."""
-        count = cursor.batches - self._start.batches
+        count, known = cursor.batches - self._start.batches, False
         if count < 0:
             known = all(0 <= at <= getattr(self._start, name) for name, at in vars(cursor).items())
-        else:
-            known = count <= len(self._entries) and cursor == (
-                self._entries[count - 1].end if count else self._start
-            )
+        elif count <= len(self._entries):
+            ours = self._entries[count - 1].end if count else self._start
+            # A client of the first release counts no units.
+            known = cursor == ours or cursor == replace(ours, units=0, unsorted=0)
         if not known:
             raise BadInput("the cursor is not from this run")
 
-    def read(self, cursor: Cursor, peek: bool = False) -> tuple[list[bytes], Cursor]:
+    def read(
+        self, cursor: Cursor, peek: bool = False, takes: Takes = "both"
+    ) -> tuple[list[bytes], Cursor]:
         """The parts that follow `cursor`, and the cursor after it. Asking twice gives it twice."""
+        parts, cursor = self._all_after(cursor, peek)
+        if takes == "units" or (takes == "spikes" and (self.end.units or self.end.unsorted)):
+            parts = wire.batch_to_parts(cursors.only(takes, wire.batch_from_parts(0, 0, parts)))
+        # The units come last, and each part costs CPU0 time.
+        return (parts[:-1] if takes == "spikes" else parts), cursor
+
+    def _all_after(self, cursor: Cursor, peek: bool) -> tuple[list[bytes], Cursor]:
         self.check(cursor)
         pieces, size_bytes = [], 0
         if cursor.batches < self._start.batches:

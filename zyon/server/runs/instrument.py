@@ -18,6 +18,7 @@ from zyon.board.selftest.jumper import try_jumper
 from zyon.board.selftest.replay import time_routine
 from zyon.config import Config, parse_config
 from zyon.dsp.parameters import ChainParameters, derive_parameters
+from zyon.dsp.sorter import peak_row
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import messages, wire
 from zyon.protocol.checksums import CLIENT_SECTIONS, chain_crc, image_crc
@@ -28,7 +29,9 @@ from zyon.server.runs.recorder import Recorder
 from zyon.server.runs.routines import checksum, describe_program
 from zyon.server.runs.run import SAMPLES_S, Run, RunHistory
 from zyon.server.runs.sample_requests import SampleRequests
+from zyon.server.runs.unit_files import UnitFiles
 from zyon.server.storage import Storage
+from zyon.units import Signal, Units, checksum_of, parse_units
 
 MAX_ROUTINE_NAME_CHARACTERS = 255
 PAST_RUNS = 8
@@ -46,6 +49,7 @@ class Instrument:
         self._chain = self._derive_chain(config)
         self._routine: tuple[Program, messages.RoutineInfo] | None = None
         self._source: str | None = None
+        self.unit_files = UnitFiles()
         self.runs = RunHistory(platform.profile, PAST_RUNS)
         self.description = messages.Description(
             __version__,
@@ -64,9 +68,8 @@ class Instrument:
     def run(self) -> Run | None:
         return self.runs.latest
 
-    @property
-    def _ring_frames(self) -> int:
-        span = rings_for(self._chain, self._platform.partitions).samples.span
+    def _ring_frames(self, sorts: bool = False) -> int:
+        span = rings_for(self._chain, self._platform.partitions, sorts=sorts).samples.span
         return max(
             min(span - self._chain.delay_frames, self._platform.profile.frames(SAMPLES_S)), 1
         )
@@ -81,7 +84,8 @@ class Instrument:
         routine = self._routine[1] if self._routine else None
         run = self.run.status() if self.run else None
         health = self._board.overlay.health()
-        return messages.Status(self._sections, routine, run, health, ring_frames=self._ring_frames)
+        ring_frames = self._ring_frames()
+        return messages.Status(self._sections, routine, run, health, ring_frames=ring_frames)
 
     def close(self) -> None:
         try:
@@ -145,6 +149,17 @@ class Instrument:
         self._board.projector.send(request.image, wire.image_from_parts(call.parts))
         self._record_images([request.image])
 
+    def take_units(self, request: messages.SendUnits, parts: list[bytes]) -> None:
+        units = self._suitable(self.unit_files.parse(parts))
+        if request.run is not None:
+            run = self.run if self.run and self.run.info.id == request.run else None
+            if run is None or not run.running:
+                raise ZyonError("that run has ended, so it takes no new weights")
+            if run.acquisition.sorter is None:
+                raise ZyonError("the run in progress has no units; begin one with --units")
+            run.acquisition.sorter.load(units, checksum_of(parts[0]))
+        self.unit_files.keep(parts[0])
+
     def start(self, request: messages.Start, caller: Caller) -> Run:
         run_id = secrets.token_hex(6) if request.run is None else request.run
         if self.runs.find(plain_name(run_id, "a run's id")):
@@ -160,7 +175,9 @@ class Instrument:
                 f"another client has since uploaded {routine_info.name}; upload your routine again"
             )
         self._check_unchanged(request)
-        profile = self._platform.profile
+        profile, units, files = self._platform.profile, None, self.unit_files
+        if request.units_crc is not None:
+            units = self._suitable(parse_units(files.find(request.units_crc)))
         source = self._platform.feed.describe()
         frames = source.get("frames")
         seed = source.get("seed", 0) if request.seed is None else request.seed
@@ -184,17 +201,23 @@ class Instrument:
             if_lost=request.if_lost or ("stop" if request.record is None else "continue"),
             grace_s=request.grace_s,
             delay_frames=self._chain.delay_frames,
-            ring_frames=self._ring_frames,
+            ring_frames=self._ring_frames(sorts=units is not None),
             field_step_frames=self._chain.field_step_frames,
             field_ring_frames=self._field_ring_frames,
+            units=len(units.table) if units else 0,
+            units_crc=request.units_crc,
             **asdict(options),
         )
         if self.run:
             self.run.close()
         folder = None if request.record is None else self._storage.new_folder(request.record)
         self._give_up_samples()
-        acquisition = self._board.start(program, self._chain, frames or 0, options=options)
-        recorder = Recorder(folder, self.description, info, self._source) if folder else None
+        acquisition = self._board.start(
+            program, self._chain, frames or 0, None, options, units=units
+        )
+        files.of_latest_run, recorder = request.units_crc, None
+        if folder:
+            recorder = Recorder(folder, self.description, info, self._source, files.find)
         run = Run(info, acquisition, self._platform, recorder, caller)
         self.runs.add(run)
         self._record_arrays(program, [name for name, n in routine_info.lengths.items() if n])
@@ -242,6 +265,20 @@ class Instrument:
                 raise ZyonError(
                     f"image {entry[0]} is no longer as this client sent it: {why} it; send it again"
                 )
+
+    def _suitable(self, units: Units) -> Units:
+        platform = self._platform
+        self._board.check_can_sort(units.signal.channels)
+        rings_for(self._chain, platform.partitions, sorts=True)
+        if platform.has_signal:
+            peak_row(self._chain)
+            units.check_suits(Signal.of(platform.profile, self._chain), "that file")
+        elif platform.feed.describe().get("numbering") != units.numbering:
+            raise BadInput(
+                "this source has only spike times, which cannot be sorted; a recording plays its "
+                "units only under the file that it was made with"
+            )
+        return units
 
     def _give_up_samples(self) -> None:
         """The ring is about to hold other frames under the same numbers."""

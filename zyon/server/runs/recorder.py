@@ -33,7 +33,15 @@ _log = logging.getLogger(__name__)
 class Recorder:
     """Records a run on the card. Whatever goes wrong ends the recording, and nothing else."""
 
-    def __init__(self, folder: Path, board: Description, run: RunInfo, source: str | None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        board: Description,
+        run: RunInfo,
+        source: str | None,
+        find_units: Callable[[int], bytes] | None = None,
+    ) -> None:
+        self._find_units = find_units
         self.cursor, self.known_routines = Cursor(), 1
         self.sources: dict[str, str | None] = {}
         self.ended = False
@@ -91,7 +99,9 @@ class Recorder:
         self._job = self._thread.submit(guarded)
 
     def _open(self, board: Description, source: str | None) -> None:
-        self._writer = RecordingWriter(self._folder, board, self._run, source)
+        self._writer = RecordingWriter(
+            self._folder, board, self._run, source, None, self._find_units
+        )
 
     def _write(self, delivery: Delivery, batch: Batch) -> None:
         assert self._writer

@@ -57,9 +57,9 @@ class PastRun:
     def has_news(self, cursor: Cursor) -> bool:
         return True
 
-    def read(self, cursor: Cursor, known_routines: int, peek: bool) -> Delivered:
-        parts, cursor = self.backlog.read(cursor, peek)
-        routines = self.routines[max(known_routines, 0) :]
+    def read(self, request: messages.Read) -> Delivered:
+        parts, cursor = self.backlog.read(request.cursor, request.peek, request.takes)
+        routines = self.routines[max(request.known_routines, 0) :]
         return Delivery(cursor, cursor == self.backlog.end, self.outcome, routines), parts
 
 
@@ -156,12 +156,12 @@ class Run:
         self._note_hand_over()
 
     def has_news(self, cursor: Cursor) -> bool:
-        return self._settled or cursor != self.backlog.end
+        return self._settled or cursor.batches != self.backlog.end.batches
 
-    def read(self, cursor: Cursor, known_routines: int, peek: bool) -> Delivered:
+    def read(self, request: messages.Read) -> Delivered:
         # `_settled` is judged before the status, which then has the recording's last word.
-        delivery, parts = self._deliver(cursor, known_routines, self._settled, peek)
-        if self.running and not peek:
+        delivery, parts = self._deliver(request, self._settled)
+        if self.running and not request.peek:
             self._permitted = max(self._permitted, delivery.cursor.frames + self._lead_frames)
             self._feed.permit(self._permitted)
         return delivery, parts
@@ -186,6 +186,8 @@ class Run:
             deadline_margin_us=acquisition.margin_us,
             buffer_fill=round(max(self._fullest, self.backlog.fill), 4) if running else 0.0,
             blind_frames=acquisition.blind_frames,
+            unit_spikes=end.units,
+            unsorted=end.unsorted,
         )
 
     @property
@@ -204,13 +206,14 @@ class Run:
             over or self.backlog.end.frames >= recorder.cursor.frames + self._record_frames
         ):
             # A peek, so that what the card has written is still kept for a client that is away.
-            recorder.take(*self._deliver(recorder.cursor, recorder.known_routines, over, peek=True))
+            request = messages.Read("", recorder.cursor, recorder.known_routines, True, "both")
+            recorder.take(*self._deliver(request, over))
             self.backlog.hold(recorder.cursor)
 
-    def _deliver(self, cursor: Cursor, known_routines: int, over: bool, peek: bool) -> Delivered:
-        parts, cursor = self.backlog.read(cursor, peek)
-        last = over and cursor == self.backlog.end
-        routines = tuple(self._routines[max(known_routines, 0) :])
+    def _deliver(self, request: messages.Read, over: bool) -> Delivered:
+        parts, cursor = self.backlog.read(request.cursor, request.peek, request.takes)
+        last = over and cursor.batches == self.backlog.end.batches
+        routines = tuple(self._routines[max(request.known_routines, 0) :])
         return Delivery(cursor, last, self.status(), routines), parts
 
     def _note_hand_over(self) -> None:
@@ -286,7 +289,7 @@ class RunHistory:
         run = self._known(request.run)
         return Deferred(
             lambda: run.has_news(request.cursor),
-            lambda: Reply(*run.read(request.cursor, request.known_routines, request.peek)),
+            lambda: Reply(*run.read(request)),
         )
 
     def _known(self, run_id: str) -> Run | PastRun:

@@ -35,3 +35,19 @@ void chain_blank(chain *self);
 void chain_thresholds(const chain *self, int16_t *thresholds);
 void chain_checkpoint(chain *self);
 void chain_rollback(chain *self);
+
+/* The sorter, bit for bit as zyon/dsp/sorter.py. */
+typedef struct {
+    const void *classifiers;
+    const int64_t *firsts;  /* of each channel's classifiers, and then their end */
+    const int16_t *history; /* the 7 frames before the block, a row of `channels` each */
+    int64_t *held_until;    /* for each unit */
+    int64_t first_frame;    /* of the block */
+    int32_t channels, patch_shift, hold_frames, budget;
+} chain_sorter;
+
+enum { CHAIN_NO_UNIT = -1, CHAIN_UNSORTED = -2 };
+
+/* For each detection, writes its unit or one of those two, and its fit. */
+void chain_sort(const chain_sorter *sorter, const int16_t *filtered, int64_t count,
+                const int64_t *reported, const int64_t *channels, int32_t *units, int32_t *fits);

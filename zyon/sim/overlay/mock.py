@@ -7,6 +7,7 @@ from zyon.abi.denoiser_registers import MAX_SHIFT
 from zyon.abi.profile import PROFILES, ArrayProfile
 from zyon.abi.records import FrameFault, Outcome, StimulusKind
 from zyon.abi.registers import ABI_ID, TRIGGER_INPUTS, TTL_LINES, Ending
+from zyon.abi.sorter import MAX_SORTED_CHANNELS
 from zyon.board.platform import Memory
 from zyon.dsp.parameters import ChainParameters
 from zyon.errors import BadInput
@@ -23,6 +24,7 @@ from zyon.source import Source, SpikeSource
 
 # The gateware takes a clock for each channel, and this many to drain and to publish a frame.
 OVERHEAD_CLOCKS = 300
+_BEATS = 16  # Of a classifier.
 _STRETCH_CYCLES = 200_000
 
 
@@ -58,9 +60,7 @@ class MockOverlay:
             )
         self.frames_written = 0
         self._frame_cycles = round(CLOCK_HZ / profile.rate_hz)
-        latency_s = (profile.channels + OVERHEAD_CLOCKS) / (profile.clock_mhz * 1e6)
-        # A file may be more than any overlay could carry, and is still to be played.
-        self._latency_cycles = min(round(latency_s * CLOCK_HZ), self._frame_cycles * 9 // 10)
+        self._latency_cycles = 0
         self._source = source
         self._memory = memory
         self._prepared: _PreparedRun | None = None
@@ -72,6 +72,7 @@ class MockOverlay:
             "SAMPLE_BITS": profile.sample_bits,
             "CLOCK_MHZ": profile.clock_mhz,
             "HAS_DENOISER": isinstance(source, OversampledArray),
+            "HAS_SORTER": profile.channels <= MAX_SORTED_CHANNELS,
             "LINK_LOCKED": 1,
             "WORD_CLOCK_KHZ": round(profile.word_clock_mhz * 1000),
             # A file's array may be one that no Camera Link could carry.
@@ -197,6 +198,8 @@ class MockOverlay:
         registers["DRAWS_PENDING"] = run.outputs.images.pending(cycle)
         # Spikes first: a reader judges them by the cursor that it reads after the frames'.
         registers["SPIKES_WRITTEN"] = run.pipeline.spikes.written
+        if run.pipeline.sorting:
+            registers["UNITS_WRITTEN"] = run.pipeline.sorting.spikes.written
         registers["FRAMES_WRITTEN"] = frames
 
     def _prepare(self) -> None:
@@ -217,8 +220,14 @@ class MockOverlay:
             min(stop_frame or NEVER, front_end.frames or NEVER),
         )
         self.frames_written = 0
-        for name in ("FRAMES_WRITTEN", "SPIKES_WRITTEN", "STIMULI_WRITTEN", "ENDING"):
-            registers[name] = 0
+        for name in ("FRAMES", "SPIKES", "STIMULI", "UNITS"):
+            registers[f"{name}_WRITTEN"] = 0
+        registers["ENDING"] = 0
+        # The sorter is charged its whole budget, since blocks of any length must give the same.
+        clocks = source.profile.channels + OVERHEAD_CLOCKS + _BEATS * registers["SORTER_BUDGET"]
+        latency_s = clocks / (source.profile.clock_mhz * 1e6)
+        # A file may be more than any overlay could carry, and is still to be played.
+        self._latency_cycles = min(round(latency_s * CLOCK_HZ), self._frame_cycles * 9 // 10)
 
     def _new_chain(self, parameters: ChainParameters) -> Chain:
         # Frames replayed from DDR are a signal, whatever the source has.

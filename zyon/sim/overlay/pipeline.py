@@ -16,6 +16,8 @@ from zyon.board.shared import padded_frames
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.reference import Detections, FieldRows
 from zyon.sim.overlay.register_file import RegisterFile
+from zyon.sim.overlay.sorting import Sorting
+from zyon.sim.scripted import ScriptedChain
 from zyon.source import Source
 
 
@@ -82,9 +84,11 @@ class Pipeline:
         padded_frame = np.dtype(("<i2", (frame_bytes(channels) // 2,)))
         self._samples = registers.ring("SAMPLE", memory, padded_frame)
         self._field = registers.ring("FIELD", memory, padded_frame)
+        script = chain if isinstance(chain, ScriptedChain) else None
+        self.sorting = Sorting(registers, memory, script) if registers["SORTER_BUDGET"] else None
         self._front_end = front_end
         self._blanked_left = self._blanked = 0
-        self._raw = np.empty((0, channels), np.int16)
+        self._raw = self._filtered = np.empty((0, channels), np.int16)
         self._staged_spikes = 0
         self._drops: list[int] = []  # For each dropped frame, how many the chain had seen.
 
@@ -101,6 +105,8 @@ class Pipeline:
         first = self.frames.written
         if step := self._chain.parameters.field_step_frames:
             frames = min(frames, step * self._field.ring.guard)
+        if self.sorting:
+            frames = min(frames, self.sorting.tallies.ring.guard)
         slots = self._samples.free_slots()[: min(frames, self.frames.ring.guard)]
         fault = self._front_end.faults.get(first, FrameFault.NONE)
         self._raw = self._front_end.read(first, len(slots))[: 0 if fault else None]
@@ -108,7 +114,10 @@ class Pipeline:
             self._drops.append(first - len(self._drops))
         self._chain.checkpoint()
         found = self._process(slots[: len(self._raw)], first)
-        if len(found) > self.spikes.ring.guard and len(slots) > 1:
+        bounds = np.arange(first, first + len(slots) + 1)
+        if (len(found) > self.spikes.ring.guard and len(slots) > 1) or (
+            self.sorting and not self.sorting.stage(self._filtered, found, bounds, self._drops)
+        ):
             # So many would overwrite spikes that a reader may still count on.
             self._chain.rollback()
             return self.stage(len(slots) // 2)
@@ -120,7 +129,6 @@ class Pipeline:
         self.spikes.stage(_spike_records(found))
 
         headers = np.zeros(len(slots), records.FRAME_HEADER.dtype)
-        bounds = np.arange(first, first + len(slots) + 1)
         before = np.searchsorted(found["reported"], bounds)
         blanked = min(self._blanked_left, len(self._raw))
         headers["blind"] = (self._blanked + np.minimum(bounds[1:] - first, blanked)) & 0xFFFF_FFFF
@@ -137,7 +145,12 @@ class Pipeline:
         if frames < len(self._raw):
             # The rings already hold these frames; only the chain's state has gone too far.
             self._chain.rollback()
-            self._staged_spikes = len(self._chain.process(self._raw[:frames]))
+            found = self._chain.process(self._raw[:frames])
+            self._staged_spikes = len(found)
+            if self.sorting:
+                self.sorting.redo(self._filtered[:frames], found)
+        if self.sorting:
+            self.sorting.publish(frames)
         blanked = min(self._blanked_left, len(self._raw), frames)
         self._blanked_left, self._blanked = self._blanked_left - blanked, self._blanked + blanked
         self._samples.publish(frames)
@@ -152,7 +165,7 @@ class Pipeline:
             due = parameters.field_delay_frames + self._field.written * parameters.field_step_frames
             field = FieldRows(due - first_frame, np.empty((rows, self._channels), np.int16))
         padding = slots.shape[1] - self._channels
-        filtered = np.empty_like(self._raw) if padding else slots
+        filtered = self._filtered = np.empty_like(self._raw) if padding else slots
         found = self._chain.process(self._raw, filtered, field)
         if padding:
             slots[:, : self._channels], slots[:, self._channels :] = filtered, 0

@@ -11,6 +11,7 @@ from zyon.abi.registers import TTL_LINES
 from zyon.array_types import Floats, Frames, Integers
 from zyon.errors import BadInput
 from zyon.sim import native
+from zyon.sim.tissue.retina import waveforms
 from zyon.sim.tissue.retina.firing import Firing
 from zyon.sim.tissue.retina.ganglion import GanglionCells, Sight
 from zyon.source import Source
@@ -18,18 +19,9 @@ from zyon.source import Source
 NOISE_UV = 11.0
 OFFSET_UV = 600.0
 DEAD_SHARE = 0.02
-WAVEFORM_MS, TROUGH_MS = 2.0, 0.5
 ARTEFACT_UV, ARTEFACT_REACH_UM = 3000.0, 300.0
 
 TRUE_SPIKE = np.dtype([("frame", np.int64), ("cell", np.int64)])
-
-
-def _waveform(rate_hz: float) -> tuple[Floats, int]:
-    """A sharp trough of −1 and a slow rebound; and the trough's frame."""
-    trough = round(TROUGH_MS * rate_hz / 1000)
-    time_ms = (np.arange(round(WAVEFORM_MS * rate_hz / 1000)) - trough) * 1000 / rate_hz
-    shape = 0.3 * np.exp(-(((time_ms - 0.55) / 0.4) ** 2)) - np.exp(-((time_ms / 0.17) ** 2))
-    return shape / -shape[trough], trough
 
 
 class Retina(Source):
@@ -54,8 +46,13 @@ class Retina(Source):
         self._alive = self.is_dead.astype(np.int16) - 1
         self.footprint_channels, self.footprint_uv = self._footprints()
         self._footprint_counts = (self.footprint_uv / profile.uv_per_count).astype(np.float32)
-        waveform, self._trough_frame = _waveform(profile.rate_hz)
-        self._waveform = waveform.astype(np.float32)
+        self._trough_frame = waveforms.trough_frame(profile.rate_hz)
+        self._waveforms = waveforms.draw(
+            len(self.cells),
+            self._c.RETINA_PHASES,
+            profile.rate_hz,
+            np.random.default_rng([seed, 3]),
+        )
 
         steps_per_uv = (1 << self._c.RETINA_FRACTION_BITS) / profile.uv_per_count
         # Each sample is the sum of two of these.
@@ -124,8 +121,10 @@ class Retina(Source):
             len(self._onsets),
             pointer(self.footprint_channels),
             pointer(self._footprint_counts),
-            pointer(self._waveform),
-            len(self._waveform),
+            pointer(self._waveforms),
+            self._waveforms.shape[-1],
+            waveforms.SIZE_SPREAD,
+            self._noise_seed,
         )
         for start, end, counts in self._artefacts:
             struck = frames[max(start - first_frame, 0) : max(end - first_frame, 0)]
@@ -153,6 +152,6 @@ class Retina(Source):
             self._truth.append(np.stack([onsets + self._trough_frame, cells]))
 
     def _forget(self, before_frame: int) -> None:
-        live = self._onsets + len(self._waveform) > before_frame
+        live = self._onsets + self._waveforms.shape[-1] > before_frame
         self._onsets, self._spike_cells = self._onsets[live], self._spike_cells[live]
         self._artefacts = [each for each in self._artefacts if each[1] > before_frame]
