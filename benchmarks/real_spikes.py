@@ -1,6 +1,8 @@
 """The `cluster` and `on-off` routines on real spike times, which have no ground truth."""
 
+from collections.abc import Mapping
 from contextlib import closing
+from itertools import product
 
 import numpy as np
 
@@ -64,19 +66,19 @@ def _cluster_lines() -> list[str]:
     return lines
 
 
-def _as_flashes(counts: Integers) -> Integers:
-    """The steps' first seconds as flashes. There is no grey, so the ends of both stand for it."""
+def _as_flashes(counts: Integers, flash_bins: int) -> Integers:
+    """The steps' starts as flashes. There is no grey, so the ends of both stand for it."""
     grey = [counts[:, step, end - 90 : end] for step in range(2) for end in (OFF_BIN, BINS)]
-    flashes = [
-        counts[:, n, at : at + BIN_HZ] for n in range(SHOWN_STEPS) for at in (ON_BIN, OFF_BIN)
-    ]
-    return np.concatenate([*grey, *flashes], axis=1)
+    # A step's black goes on in the next one's first second; the bin between the two is missing.
+    joined = np.concatenate([counts, counts[:, :, -1:]], axis=2).reshape(len(counts), -1)
+    starts = (n * (BINS + 1) + at for n in range(SHOWN_STEPS) for at in (ON_BIN, OFF_BIN))
+    return np.concatenate([*grey, *(joined[:, at : at + flash_bins] for at in starts)], axis=1)
 
 
-def _class_lines() -> list[str]:
-    counts = real_cells.real_steps()
-    labels, bins = real_cells.Answers(counts[:, SHOWN_STEPS:]).kind, _as_flashes(counts)
-    bin_frames = BIOCAM_X.frames(1 / BIN_HZ)
+def _classes(
+    counts: Integers, flash_ms: int, published: int
+) -> tuple[Integers, Mapping[str, object]]:
+    bins, bin_frames = _as_flashes(counts, flash_ms * BIN_HZ // 1000), BIOCAM_X.frames(1 / BIN_HZ)
     # No two on neighbouring electrodes, since these are sorted cells already.
     channels = (np.arange(0, 64, 2)[:, None] * 64 + np.arange(0, 64, 2)).ravel()[: len(counts)]
     trains = [np.empty(0, np.int64)] * BIOCAM_X.channels
@@ -87,23 +89,29 @@ def _class_lines() -> list[str]:
             at * bin_frames + (nth * bin_frames + channel * 37 % bin_frames) // own[at]
         )
     source = script_of(BIOCAM_X, trains, (bins.shape[1] + 6) * bin_frames)
-    plain = np.isin(labels, (Kind.ON, Kind.OFF))
+    values = {"most_pairs": SHOWN_STEPS, "published_classes": published, "flash_ms": flash_ms}
+    reports = run_on(source, "on-off", 0, None, leaders=channels, **values).reports
+    given = reports.by_channel("cell_class")[channels].astype(np.int64)
+    return given, load_experiment("on-off").findings(reports).summary
+
+
+def _class_lines() -> list[str]:
+    counts = real_cells.real_steps()
+    labels = real_cells.Answers(counts[:, SHOWN_STEPS:]).kind
+    plain, both = np.isin(labels, (Kind.ON, Kind.OFF)), labels == Kind.ON_OFF
     lines = [
-        "| rule | pairs | stable | unclassified, ON, OFF, ON-OFF | as labelled "
-        "| of ON and OFF cells | opposite |",
-        "|---" * 7 + "|",
-        f"| model labels | | | {', '.join(map(str, np.bincount(labels)))} | | | |",
+        "| rule | flash, ms | pairs | unclassified, ON, OFF, ON-OFF | as labelled "
+        "| of ON and OFF cells | opposite | of the ON-OFF cells |",
+        "|---" * 8 + "|",
+        f"| model labels | | | {', '.join(map(str, np.bincount(labels)))} | | | | |",
     ]
-    for rule, published in (("default", 0), ("published", 1)):
-        values = {"leaders": channels, "most_pairs": SHOWN_STEPS, "published_classes": published}
-        reports = run_on(source, "on-off", 0, None, **values).reports
-        found = load_experiment("on-off").findings(reports).summary
-        given = reports.by_channel("cell_class")[channels].astype(np.int64)
+    for flash_ms, (rule, published) in product((5000, 1000), (("default", 0), ("published", 1))):
+        given, found = _classes(counts, flash_ms, published)
         lines.append(
-            f"| {rule} | {found['flash_pairs']} | {found['classes_stable']} "
+            f"| {rule} | {flash_ms} | {found['flash_pairs']} "
             f"| {', '.join(map(str, np.bincount(given, minlength=4)))} "
             f"| {np.mean(given == labels):.1%} | {np.mean((given == labels)[plain]):.1%} "
-            f"| {np.mean((given == 3 - labels)[plain]):.1%} |"
+            f"| {np.mean((given == 3 - labels)[plain]):.1%} | {np.sum((given == labels)[both])} |"
         )
     return lines
 

@@ -7,23 +7,46 @@ from functools import cache
 
 import numpy as np
 
-from tests.fixtures.experiments.retina_truth import Matching, Pairs
-from zyon.array_types import Flags
+from tests.fixtures.experiments.retina_truth import Matching, Pairs, best_units
+from zyon.array_types import Flags, Floats, Integers
 from zyon.sim.tissue.retina import Retina
+from zyon.units import Units
 from zyon_host import connect
+from zyon_host.cli.learning import learn_first
+from zyon_host.client.plan import RunPlan
 from zyon_host.experiments import Reports, load_experiment, reports_of
+from zyon_host.experiments.cluster import on_units
 
 SEEDS = range(5)  # The routines were developed on seeds from 100 up.
 Values = tuple[tuple[str, int], ...]
 DEFAULT: Values = ()
+UNITS: Values = (("units", 1),)
 CLUSTERS, CLASSES = ("published_clusters", 1), ("published_classes", 1)
 
 
 @cache
-def _run(name: str, values: Values, seed: int) -> Reports:
+def _units(seed: int) -> Units:
+    """As a bare `zyon run on-off` learns them."""
     with connect("sim", seed=seed) as board:
-        board.upload(name, **dict(values))
-        reports = reports_of(board.run(seed=seed))
+        units = learn_first(RunPlan("on-off"), board, None)
+    assert units
+    return units
+
+
+@cache
+def _matched(seed: int) -> tuple[Integers, Floats]:
+    return best_units(Retina(seed, keep_truth=True), _units(seed))
+
+
+def _matching(seed: int, reports: Reports) -> Matching:
+    return Matching(Retina(seed), reports, _matched(seed)[0] if on_units(reports) else None)
+
+
+@cache
+def _run(name: str, values: Values, seed: int) -> Reports:
+    plan = RunPlan(name, units=_units(seed)) if values == UNITS else RunPlan(name, dict(values))
+    with connect("sim", seed=seed) as board:
+        reports = reports_of(plan.run(board, seed=seed))
         assert board.run_status
         assert not (board.run_status.late_frames or board.run_status.lost_frames)
     return reports
@@ -54,9 +77,10 @@ STAGES = (
     Stage(
         "on-off",
         ("flash_pairs",),
-        lambda seed, reports: Matching(Retina(seed), reports).classes(),
+        lambda seed, reports: _matching(seed, reports).classes(),
         {
-            "default": ("receptive-field", DEFAULT),
+            "units": ("receptive-field", UNITS),
+            "electrodes": ("receptive-field", DEFAULT),
             "published classes": ("on-off", (CLASSES,)),
             "published clusters too": ("on-off", (CLUSTERS, CLASSES)),
         },
@@ -64,8 +88,9 @@ STAGES = (
     Stage(
         "receptive-field",
         ("mapping_s",),
-        lambda seed, reports: Matching(Retina(seed), reports).fields(),
+        lambda seed, reports: _matching(seed, reports).fields(),
         {
+            "units": ("receptive-field", UNITS),
             "stripes": ("receptive-field", DEFAULT),
             "curtain": ("receptive-field", (("published_curtain", 1),)),
         },
@@ -73,10 +98,18 @@ STAGES = (
     Stage(
         "direction",
         ("rounds",),
-        lambda seed, reports: Matching(Retina(seed), reports).directions(),
-        {"default": ("direction", DEFAULT), "published": ("direction", (("published_index", 1),))},
+        lambda seed, reports: _matching(seed, reports).directions(),
+        {
+            "units": ("direction", UNITS),
+            "electrodes": ("direction", DEFAULT),
+            "published": ("direction", (("published_index", 1),)),
+        },
     ),
 )
+
+
+def _spread(values: list[float]) -> str:
+    return f"{np.mean(values):.1f} ({min(values):.1f} to {max(values):.1f})"
 
 
 def _column(stage: Stage, routine: str, values: Values) -> dict[str, str]:
@@ -89,14 +122,14 @@ def _column(stage: Stage, routine: str, values: Values) -> dict[str, str]:
             by_seed[name].append(float(summary[name] or 0))
         for name, flags in stage.score(seed, reports).items():
             by_seed[f"{name}, %"].append(100 * float(flags.mean()))
-    return {
-        name: f"{np.mean(each):.1f} ({min(each):.1f} to {max(each):.1f})"
-        for name, each in by_seed.items()
-    }
+    return {name: _spread(each) for name, each in by_seed.items()}
 
 
 def report() -> Iterator[str]:
     """Each table as soon as it is known, since all of them take an hour."""
+    accuracies = [100 * _matched(seed)[1].mean() for seed in SEEDS]
+    found = [100 * (_matched(seed)[0] >= 0).mean() for seed in SEEDS]
+    yield f"Cells with a unit: {_spread(found)}%. Mean accuracy: {_spread(accuracies)}%.\n"
     for stage in STAGES:
         columns = [_column(stage, *run) for run in stage.runs.values()]
         yield from (

@@ -67,6 +67,8 @@ class Experiment:
     findings: Callable[[Reports], Findings]
     draw: Callable[[Reports, "Figure"], None]
     routine: Path | None = None  # None for a bundled one.
+    # Where it works on sorted units, the values that it then has unless the user gives others.
+    unit_parameters: Mapping[str, float] | None = None
 
     def figure(self, reports: Reports, title: str | None = None) -> "Figure":
         from matplotlib.figure import Figure
@@ -106,6 +108,7 @@ def find_experiment(name: str) -> Experiment | None:
             module.findings,
             module.draw,
             None if name in NAMES else Path(str(module.__file__)).with_suffix(".c"),
+            getattr(module, "UNIT_PARAMETERS", None),
         )
     except Exception as error:
         raise BadInput(f"cannot load the experiment {name} from {home}: {error!r}") from error

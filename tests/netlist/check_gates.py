@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 
 from overlays.sim.overlay import US, GatewareOverlay
+from tests.board.test_sorting import chain_of, rows, spiking
+from tests.board.test_sorting import expected as expected_of
+from tests.fixtures.units import random_units
 from tests.overlays.test_whole_board import DETECTORS, FILTERS, extreme
 from tests.support import WITH_IMAGES, ArraySource, Bench, outcomes_of, script
 from zyon.abi.profile import PROFILES
@@ -39,6 +42,17 @@ def test_serial_bits_become_the_references_samples_and_spikes(filter_name, detec
         assert np.array_equal(bench.filtered(len(filtered)), filtered)
     assert batch.spikes.tolist() == expected[["frame", "channel", "amplitude"]].tolist()
     assert len(expected) >= 10
+
+
+def test_the_sorters_cells_give_the_references_units():
+    source = spiking(60, SMALL_64.channels, share=0.02)
+    with bench_of(source) as bench:
+        chain = chain_of(source)
+        units = random_units(source.profile, chain)
+        batch = bench.run(None, chain, units=units)
+        budget = bench.board.overlay.read("SORTER_BUDGET")
+    _, spikes, _ = expected_of(source, chain, units, budget=budget)
+    assert batch.units.tolist() == rows(spikes) and len(spikes) >= 10
 
 
 def test_a_routines_pulses_and_drawing_come_out_and_a_limit_holds():

@@ -25,6 +25,7 @@ def test_the_wire_keeps_the_layout_of_protocol_1():
         "notes": "frame<u8 value<f8 index<u4 id<u2 kind<u2",
         "gaps": "first_frame<i8 frames<i8 count<i8 what<u4 cause<u4",
         "log": "frame<u8 text|S120",
+        "units": "frame_low<u4 unit<u2 fit_percent<u2",
     }
 
 

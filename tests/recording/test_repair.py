@@ -31,7 +31,7 @@ def cut_by_power(zero_bytes, **records):
 def test_zeros_at_the_end_of_each_file_are_no_records(zero_bytes):
     recording = zyon_host.open(cut_by_power(zero_bytes, **recordings.RECORDS))
     for name in SERIES.keys() - {"gaps"}:
-        written = np.array(recordings.RECORDS[name], DTYPES[name])
+        written = np.array(recordings.RECORDS.get(name, []), DTYPES[name])
         assert getattr(recording, name).tolist() == written.tolist(), name
     assert recording.frames == 1000
     assert not any(map(len, recording.results.values()))

@@ -17,6 +17,7 @@ import numpy as np
 
 from zyon.errors import ZyonError, missing_libraries
 from zyon.recording import open_recording
+from zyon.units import Units
 from zyon_host.cli import terminal
 from zyon_host.cli.summary import Summary
 from zyon_host.client import RunFault
@@ -138,7 +139,11 @@ def _print(summary: Summary, findings: Findings | None) -> None:
 
 
 def conclude(
-    summary: Summary, folder: Path | None, as_json: bool, experiment: Experiment | None = None
+    summary: Summary,
+    folder: Path | None,
+    as_json: bool,
+    experiment: Experiment | None = None,
+    learnt: Units | None = None,
 ) -> None:
     failures: list[str] = []
     files: dict[str, str | None] = dict.fromkeys(("table", "figure", "recording", "picture"))
@@ -163,6 +168,10 @@ def conclude(
         with _noting(failures, f"draw {figure}"):
             title = summary.title(reports.frames)
             files["figure"] = _write_new(figure, _png(experiment, reports, title))
+        if learnt:
+            with _noting(failures, "write the units"):
+                path = terminal.unused_path(str(table.with_suffix("")), ".units")
+                files["units_file"] = _write_new(path, learnt.to_bytes())
     if folder is not None:
         files["recording"] = str(folder)
         with _noting(failures, f"draw {folder / PICTURE}"):
@@ -175,7 +184,7 @@ def conclude(
         found = {"findings": _findings_json(findings) if findings else None}
         print(json.dumps({**summary.as_json(), **found, **files}, indent=2))
     else:
-        kept = {name: path for name, path in files.items() if path}
+        kept = {name.replace("_", " "): path for name, path in files.items() if path}
         terminal.print_rows(kept | {"recording": folder or "none here; -o FOLDER keeps one"})
     if summary.fault:
         raise RunFault("\n  ".join([summary.fault, *failures]))

@@ -49,7 +49,8 @@ def is_simulated(arguments: argparse.Namespace) -> bool:
 
 def plan_of(arguments: argparse.Namespace, routine: str | None) -> RunPlan:
     images = _images_of(getattr(arguments, "image", ()))
-    return RunPlan(routine, values_of(arguments.set), config=arguments.config, images=images)
+    values, units = values_of(arguments.set), getattr(arguments, "units", None)
+    return RunPlan(routine, values, config=arguments.config, images=images, units=units)
 
 
 def connect_for(plan: RunPlan, arguments: argparse.Namespace, **options: Any) -> Board:

@@ -31,6 +31,7 @@ KEPT_LOG_LINES = 100
 _LOSSES = {
     "routine": "frames skipped: it was too slow",
     "input": "frames dropped: malformed, missing, or DDR was too slow",
+    "unsorted": "detections for which the sorter had no time",
 }
 
 
@@ -42,7 +43,8 @@ class Summary:
         self._collector = Collector(board.profile, routine) if collect else None
         self.frames = self.spikes = self.lost_frames = self.late_frames = 0
         self.worst_late_us = 0.0
-        self.blind_frames = self.masked_channels = 0
+        self.blind_frames = self.masked_channels = self.units = self.unit_spikes = 0
+        self._loads: list[int] = []
         self.warnings: Sequence[str] = ()
         self.log_lines = 0
         self.fault: str | None = None
@@ -106,6 +108,8 @@ class Summary:
             self._stops.append({"frame": frame, "stopped": stopped})
         self.frames = block.end_frame
         self.spikes += len(block.spikes)
+        self.unit_spikes += len(block.units)
+        self._loads += block.unit_loads["frame"].tolist()
         self._kinds.update(block.stimuli["kind"].tolist())
         self._refusals.update(block.refused["reason"].tolist())
         for what, count in block.gaps[["what", "count"]].tolist():
@@ -132,6 +136,9 @@ class Summary:
             "rate_hz": self._board.profile.rate_hz,
             "frames": self.frames,
             "spikes": self.spikes,
+            "units": self.units,
+            "unit_spikes": self.unit_spikes,
+            "unit_loads": self._loads,
             "stimuli": self.stimuli,
             "refused_stimuli": self._refusals.total(),
             "lost_frames": self.lost_frames,
@@ -170,6 +177,10 @@ class Summary:
             "lost, late": f"{counted(self.lost_frames, 'frame')} lost, "
             + late_words(self.late_frames, self.worst_late_us),
         }
+        if self.units:
+            rows["spikes"] = rows["spikes"] if self.spikes or not self.unit_spikes else "not taken"
+            rows["units"] = f"{self.units}, with {counted(self.unit_spikes, 'spike')}"
+            rows["units"] += "".join(f"; new weights from frame {each}" for each in self._loads)
         if self.blind_frames:
             rows["blind"] = blind_words(self.blind_frames, self.frames)
         if self.masked_channels:

@@ -18,6 +18,7 @@ from zyon.protocol import cursors, messages
 from zyon.protocol.blocks import Block
 from zyon.protocol.checksums import chain_crc, image_crc
 from zyon.protocol.samples import Levels, Samples
+from zyon.units import Units
 from zyon_host.client.inputs import (
     ConfigLike,
     PathLike,
@@ -30,7 +31,8 @@ from zyon_host.client.sample_fetcher import SampleFetcher, projected_image
 from zyon_host.client.session import Session
 from zyon_host.client.simulator import SimulatorProcess
 from zyon_host.client.stream import CPU1_PATIENCE_S, Stream, Timeouts
-from zyon_host.client.wanted import NO_FIELD, Wanted
+from zyon_host.client.units import UnitFiles, UnitsLike, as_units
+from zyon_host.client.wanted import NO_FIELD, NO_UNITS, Wanted
 from zyon_host.link.connection import NoAnswer, Progress
 
 if TYPE_CHECKING:
@@ -96,6 +98,8 @@ class Board(Session):
         self._arrays: dict[str, Records] = {}
         self._images: dict[int, Records] = {}
         self._stream: Stream | None = None
+        self._unit_files = UnitFiles(self._exchange)
+        self._units_crc: int | None = None
         super().__init__(address, timeouts)
 
     def __enter__(self) -> "Board":
@@ -118,6 +122,12 @@ class Board(Session):
     def run_routines(self) -> tuple[messages.RoutineInfo, ...]:
         """That run's routines so far. A block's `swaps` are indices into this."""
         return tuple(self._stream.routines) if self._stream else ()
+
+    @property
+    def run_units(self) -> Units | None:
+        """Those that that run began with. Their `table` has each one's place and verdict."""
+        crc = self._stream.info.units_crc if self._stream else None
+        return None if crc is None else self._unit_files.parsed(crc)
 
     def run_warnings(self, since_frame: int = 0) -> tuple[str, ...]:
         """What `watch` has found wrong with that run's signal, each with its remedy."""
@@ -180,6 +190,21 @@ class Board(Session):
         self._ask("image", messages.SendImage(image), messages.Status, parts=parts)
         self._images[image] = words
         self._record_sent({f"image {image}": words})
+
+    def load_units(self, units: UnitsLike | None) -> None:
+        """This client's runs sort by them from now on. None ends that.
+
+        A run in progress, whoever began it, takes them as new weights for the units that it has.
+        """
+        if units is None:
+            self._units_crc = None
+            return
+        data, status = as_units(units).to_bytes(), self.status()
+        if "field" not in status.config:
+            raise ZyonError("this board's release cannot sort units; update it with `zyon update`")
+        run = status.run.id if status.run and status.run.running else None
+        self._ask("units", messages.SendUnits(run), messages.Status, CPU1_PATIENCE_S, [data])
+        self._units_crc = self._unit_files.keep(data)
 
     def stop(self, run: str | None = None) -> messages.Status:
         """Ends the run, whoever has control; given an id, only that run.
@@ -251,6 +276,7 @@ class Board(Session):
         levels: bool = False,
         field: ArrayLike | bool | None = None,
         watch: bool = False,
+        only_units: bool = False,
     ) -> Blocks:
         """Starts when the loop over it does, and stops when that loop is left.
 
@@ -260,8 +286,9 @@ class Board(Session):
         `snapshot_s` of the whole array, and with its `levels`. If the run has a field band, blocks
         bring up to 256 channels of it; `field` is other channels, True for all, or False for none.
         `watch` looks for faults of the signal, for `run_warnings` and the recording.
+        `only_units` leaves the electrodes' spikes on the board, which spares its link.
         """
-        more = channels, waveforms, snapshot_s, levels, field, watch
+        more = channels, waveforms, snapshot_s, levels, field, watch, only_units
         asked = Wanted.checked(self.description, record, *more)
         wanted = self._checked(asked, joins=False)
         if if_lost is None and self._simulator:
@@ -291,6 +318,7 @@ class Board(Session):
         levels: bool = False,
         field: ArrayLike | bool | None = None,
         watch: bool = False,
+        only_units: bool = False,
     ) -> Blocks:
         """The blocks of the board's latest run, whoever began it. Leaving the loop stops nothing.
 
@@ -303,7 +331,7 @@ class Board(Session):
             request = messages.Follow(run, cursor=cursor)
         else:
             raise BadInput("past_s and bookmark each say where to begin; give one of them")
-        more = channels, waveforms, snapshot_s, levels, field, watch
+        more = channels, waveforms, snapshot_s, levels, field, watch, only_units
         asked = Wanted.checked(self.description, record, *more)
         wanted = self._checked(asked, joins=True)
         folder = None if record is None else Path(record)
@@ -363,9 +391,12 @@ class Board(Session):
         self, request: messages.Start, folder: Path | None, wanted: Wanted
     ) -> Generator[Block, None, None]:
         _check_free(folder)
+        if wanted.only_units and self._units_crc is None:
+            raise BadInput(NO_UNITS)
         self._clear_leftovers()
         images = tuple((image, image_crc(words)) for image, words in self._images.items())
         request = replace(request, routine=self._routine_id, unix_time_s=time.time())
+        request = replace(request, units_crc=self._units_crc)
         info = self._start(replace(request, chain_crc=self._chain_crc, image_crcs=images))
         joined = messages.Joined(info, messages.Cursor())
         yield from self._stream_of(joined, folder, wanted, own=True)
@@ -392,8 +423,9 @@ class Board(Session):
         self, joined: messages.Joined, folder: Path | None, wanted: Wanted, own: bool
     ) -> Generator[Block, None, None]:
         wanted = wanted.for_run(self.description, joined.run)
+        about, files = self.description, self._unit_files
         stream = self._stream = Stream(
-            self._connection, joined, self._timeouts, self._sources, own, self.description, wanted
+            self._connection, joined, self._timeouts, self._sources, own, about, wanted, files
         )
         try:
             if folder is not None:
@@ -402,7 +434,7 @@ class Board(Session):
                 source = self._sources.get(joined.run.routine.id)
                 signals = wanted.signals(self.profile.rate_hz, joined.run)
                 stream.record(
-                    RecordingWriter(folder, self.description, joined.run, source, signals)
+                    RecordingWriter(folder, about, joined.run, source, signals, files.find)
                 )
                 images = {f"image {n}": words for n, words in self._images.items() if words.size}
                 self._record_sent(self._arrays | images if own else {})

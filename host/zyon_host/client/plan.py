@@ -11,6 +11,7 @@ from zyon.protocol.messages import RoutineInfo
 from zyon_host.client import connect
 from zyon_host.client.board import Blocks, Board
 from zyon_host.client.inputs import ConfigLike, PathLike, as_pixels, config_sections
+from zyon_host.client.units import UnitsLike, as_units
 from zyon_host.plugins import find_experiment
 
 
@@ -24,6 +25,7 @@ class RunPlan:
         *,
         config: ConfigLike | None = None,
         images: Mapping[int, ArrayLike | PathLike] | None = None,
+        units: UnitsLike | None = None,
     ) -> None:
         """Refuses what it can before a board is started or touched."""
         # Late, so that importing the client does not load the compiler's libraries.
@@ -34,6 +36,7 @@ class RunPlan:
         self.experiment = experiment = find_experiment(os.fspath(routine or ""))
         self.config = {**(experiment.config if experiment else {}), **config_sections(config)}
         self.images = {image: as_pixels(pixels) for image, pixels in (images or {}).items()}
+        self.units = None if units is None else as_units(units)
         self.default_seconds = experiment.seconds if experiment else None
         self.loaded: RoutineInfo | None = None
         self._own_simulator: Board | None = None
@@ -57,7 +60,11 @@ class RunPlan:
             board.configure(self.config if "field" in before else self._without_field())
         try:
             check()
-            self.loaded = board.upload(self.routine, **self.parameters)
+            # A recording that is played back brings its own.
+            played = board.description.source.get("units") if board is self._own_simulator else None
+            self.units = self.units or (as_units(played) if played else None)
+            board.load_units(self.units)
+            self.loaded = board.upload(self.routine, **self.values)
         except BadInput:
             if before:
                 board.configure(before)
@@ -66,6 +73,12 @@ class RunPlan:
         for image in stored:
             board.send_image(image, self.images.get(image))
         return self.loaded
+
+    @property
+    def values(self) -> dict[str, object]:
+        """`parameters`, over those that an experiment has with units."""
+        usual = self.experiment.unit_parameters if self.experiment and self.units else None
+        return {**(usual or {}), **self.parameters}
 
     def _without_field(self) -> dict[str, Any]:
         """For a board of the first release, whose one filter must then pass the potentials."""

@@ -14,6 +14,7 @@ from zyon.errors import ZyonError
 from zyon.protocol import cursors, messages, wire
 from zyon.protocol.blocks import Block, decode_batch
 from zyon_host.client.signals import SignalReader
+from zyon_host.client.units import UnitFiles
 from zyon_host.client.wanted import Wanted
 from zyon_host.interrupts import holding_interrupts
 from zyon_host.link.connection import Connection, NoAnswer
@@ -56,6 +57,7 @@ class Stream:
         own: bool,
         board: messages.Description,
         wanted: Wanted,
+        unit_files: UnitFiles,
     ) -> None:
         """`sources` are the texts of this client's routines, by id. An `own` run ends with this."""
         self.info, self.cursor, self.own = joined.run, joined.cursor, own
@@ -69,7 +71,12 @@ class Stream:
         if wanted.watch:
             from zyon_host.client import watching
 
-            self.watch = watching.RunWatch(self._ask, board, self.info, self.cursor.frames)
+            self.watch = watching.RunWatch(
+                self._ask, board, self.info, self.cursor.frames, unit_files
+            )
+        self._takes: messages.Takes = "spikes"
+        if self.info.units:
+            self._takes = "units" if wanted.only_units else "both"
         self._lost_frames = 0
         self._board_failure: str | None = None  # As a recording gives it.
         self._reader = os.getpid(), threading.current_thread()
@@ -80,7 +87,9 @@ class Stream:
         while not self.ended:
             try:
                 self._signals.begin()
-                request = messages.Read(self.info.id, self.cursor, len(self.routines))
+                request = messages.Read(
+                    self.info.id, self.cursor, len(self.routines), takes=self._takes
+                )
                 delivery, parts = self._ask("read", request, messages.Delivery)
                 batch = wire.batch_from_parts(self.cursor.frames, delivery.cursor.frames, parts)
                 block = decode_batch(batch, self.info, [*self.routines[1:], *delivery.routines])
@@ -105,7 +114,8 @@ class Stream:
     def record(self, writer: "RecordingWriter") -> None:
         self.writer = writer
         # A recording counts from the run's start, so what came before it is a gap there.
-        if not (before := cursors.missed(messages.Cursor(), self.cursor)).is_empty:
+        before = cursors.only(self._takes, cursors.missed(messages.Cursor(), self.cursor))
+        if not before.is_empty:
             writer.append(self._signals.unread(decode_batch(before, self.info)))
 
     def close(self) -> None:

@@ -23,6 +23,7 @@ BEFORE_PEAK_S, AFTER_PEAK_S = 0.001, 0.0015
 # Field potentials are wide, and even so many channels make 3 GB an hour.
 USUAL_FIELD_CHANNELS = 256
 NO_FIELD = "there is no field band; put `field: true` in the configuration"
+NO_UNITS = "the run has no units to take alone; give it some, from `zyon learn`"
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Wanted:
     levels: bool = False
     field: Channels | bool | None = None  # None is the usual channels, if the run has the band.
     watch: bool = False
+    only_units: bool = False
 
     @classmethod
     def checked(
@@ -47,7 +49,10 @@ class Wanted:
         levels: bool,
         field: ArrayLike | bool | None,
         watch: bool,
+        only_units: bool = False,
     ) -> "Wanted":
+        if only_units and waveforms:
+            raise BadInput("waveforms are of the electrodes' spikes, which only_units leaves out")
         chosen = None if channels is None else as_channels(channels, board.profile.channels)
         Capacity.of(board).check_stream(0 if chosen is None else len(chosen))
         if snapshot_s is not None and not 0 < (typed.as_number(snapshot_s) or 0) < 1e9:
@@ -58,7 +63,9 @@ class Wanted:
         if field is not None and field is not False:
             band = as_channels(None if field is True else field, board.profile.channels)
         seconds = snapshot_s and float(snapshot_s)
-        return cls(chosen, bool(waveforms), seconds, bool(levels), band, bool(watch))
+        return cls(
+            chosen, bool(waveforms), seconds, bool(levels), band, bool(watch), bool(only_units)
+        )
 
     def check_against(self, board: Description, status: Status, joins: bool) -> None:
         """Only a run that is already going has a rate of spikes to judge by."""
@@ -77,6 +84,8 @@ class Wanted:
 
     def for_run(self, board: Description, run: RunInfo) -> "Wanted":
         """With the channels of the field band settled."""
+        if self.only_units and not run.units:
+            raise BadInput(NO_UNITS)
         step = run.field_step_frames
         if self.field is not None or not step:
             return self if step else replace(self, field=False)
@@ -98,6 +107,7 @@ class Wanted:
         frames, peak = waveform_shape(rate_hz) if self.waveforms else (0, 0)
         channels = () if self.channels is None else tuple(self.channels.tolist())
         signals = Signals(channels, waveform_frames=frames, waveform_peak_index=peak)
+        signals = replace(signals, only_units=self.only_units)
         if self.field_channels is None:
             return signals
         field = tuple(self.field_channels.tolist())

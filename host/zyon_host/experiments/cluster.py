@@ -1,10 +1,11 @@
 """`cluster`: which electrodes record one cell, and which of them represents it (`leader`)."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from zyon.array_types import Integers
+from zyon.array_types import Floats, Integers
 from zyon_host.experiments import electrodes
 from zyon_host.plugins import Findings, Reports
 
@@ -24,14 +25,60 @@ def leaders(reports: Reports) -> Integers:
     return np.flatnonzero(leader_by_channel(reports) == np.arange(reports.profile.channels))
 
 
+def on_units(reports: Reports) -> bool:
+    return len(reports.results.get("home_channel", ())) > 0
+
+
+def of_cells(reports: Reports, name: str) -> Floats:
+    """The last value of that result for each unit, or else for each leader; or NaN."""
+    if not on_units(reports):
+        return reports.by_channel(name)[leaders(reports)]
+    series = reports.results[name]
+    values = np.full(len(reports.results["home_channel"]), np.nan)
+    values[series["index"]] = series["value"]
+    return values
+
+
+def cells_word(reports: Reports) -> str:
+    return "units" if on_units(reports) else "clusters"
+
+
 def ending(reports: Reports, result: str) -> str:
     """How a stage ended, from the result that it reports as it does."""
     values = reports.values(result)
     return "unfinished" if not len(values) else "yes" if values[-1] else "no, it reached its limit"
 
 
+def _by_unit(reports: Reports) -> Findings:
+    """With every key and column that clusters have, since scripts read them."""
+    homes = reports.values("home_channel").astype(np.int64)
+    return Findings(
+        {
+            "units": len(homes),
+            "active_electrodes": len(np.unique(homes)),
+            "leaders": len(homes),
+            "fewer_channels_percent": None,
+            "clusters_stable": "given",
+            "clustering_s": None,
+            "frames_too_busy_to_use": int(reports.values("ignored_frames").sum()),
+        },
+        {
+            **electrodes.columns_of(reports.profile, homes),
+            "electrodes": np.ones(len(homes), np.int64),
+            "resting_hz": of_cells(reports, "resting_hz"),
+        },
+    )
+
+
+def with_numbers(reports: Reports, table: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """The units' numbers come last, so that the other columns keep their places."""
+    return {**table, "unit": np.arange(len(table["channel"]))} if on_units(reports) else table
+
+
 def by_leader(reports: Reports) -> Findings:
     """What the later stages add to."""
+    if on_units(reports):
+        return _by_unit(reports)
     leader, chosen = leader_by_channel(reports), leaders(reports)
     active, checks_s = int((leader >= 0).sum()), reports.times_s("cluster_change")
     given = len(chosen) and not len(checks_s)
@@ -54,6 +101,9 @@ def by_leader(reports: Reports) -> Findings:
 
 def findings(reports: Reports) -> Findings:
     found, leader = by_leader(reports), leader_by_channel(reports)
+    if on_units(reports):
+        homes = {"members": found.table["channel"].astype(str)}
+        return Findings(found.summary, with_numbers(reports, found.table | homes))
     # Not commas, which a spreadsheet may take for a number's.
     members = [" + ".join(map(str, np.flatnonzero(leader == n))) for n in found.table["channel"]]
     return Findings(found.summary, {**found.table, "members": np.array(members, str)})

@@ -1,4 +1,4 @@
-"""`direction`: each cluster's index of selectivity, and the direction that it prefers."""
+"""`direction`: each cell's index of selectivity, and the direction that it prefers."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SECONDS = None
+UNIT_PARAMETERS = {"within_deg": 6}
 
 ARROW_PITCHES = 5  # The length of one for an index of 1.
 
@@ -18,7 +19,7 @@ ARROW_PITCHES = 5  # The length of one for an index of 1.
 def findings(reports: Reports) -> Findings:
     earlier = cluster.by_leader(reports)
     names = ("direction_index", "preferred_deg", "error_deg", "selective")
-    columns = {name: reports.by_channel(name)[earlier.table["channel"]] for name in names}
+    columns = {name: cluster.of_cells(reports, name) for name in names}
     selective, known = columns["selective"] == 1, reports.values("directions_known")
     indices = columns["direction_index"][selective]
     return Findings(
@@ -29,7 +30,7 @@ def findings(reports: Reports) -> Findings:
             "selective": int(selective.sum()),
             "median_selective_index": float(np.median(indices)) if len(indices) else None,
         },
-        {**earlier.table, **columns, "selective": selective},
+        cluster.with_numbers(reports, {**earlier.table, **columns, "selective": selective}),
     )
 
 
@@ -55,7 +56,7 @@ def draw(reports: Reports, figure: "Figure") -> None:
         color=["#0072b2", "#d0d0d0"],
         label=["selective", "not selective"],
     )
-    indices.set(xlabel="direction index", ylabel="clusters")
+    indices.set(xlabel="direction index", ylabel=cluster.cells_word(reports))
     indices.legend(frameon=False)
     compass.scatter(radians, index[chosen], s=8, c=radians, **colours)
     compass.set(ylim=(0, 1), yticks=[0.5, 1], xlabel="preferred direction and index")

@@ -1,4 +1,4 @@
-"""`on-off`: each cluster's class."""
+"""`on-off`: each cell's class."""
 
 from typing import TYPE_CHECKING
 
@@ -12,20 +12,22 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SECONDS = None
+# A real ON-OFF cell's second response shows only once its first has had seconds to fade.
+UNIT_PARAMETERS = {"flash_ms": 5000, "switch_percent": 0.5, "most_pairs": 15}
 
 # In the order of the routine's numbers.
 COLOURS = {"unclassified": "#b0b0b0", "ON": "#e69f00", "OFF": "#0072b2", "ON-OFF": "#cc79a7"}
 
 
 def classes(reports: Reports) -> NDArray[np.str_]:
-    """One for each representative electrode."""
-    numbers = np.nan_to_num(reports.by_channel("cell_class")[cluster.leaders(reports)])
+    """One for each unit, or else for each representative electrode."""
+    numbers = np.nan_to_num(cluster.of_cells(reports, "cell_class"))
     return np.asarray(np.array(list(COLOURS))[numbers.astype(int)])
 
 
 def findings(reports: Reports) -> Findings:
     earlier, given = cluster.by_leader(reports), classes(reports)
-    chosen = earlier.table["channel"]
+    rises = {name: cluster.of_cells(reports, name) for name in ("on_hz", "off_hz")}
     return Findings(
         {
             **earlier.summary,
@@ -33,11 +35,7 @@ def findings(reports: Reports) -> Findings:
             "classes_stable": cluster.ending(reports, "classes_stable"),
             **{name.lower().replace("-", "_"): int((given == name).sum()) for name in COLOURS},
         },
-        {
-            **earlier.table,
-            "class": given,
-            **{name: reports.by_channel(name)[chosen] for name in ("on_hz", "off_hz")},
-        },
+        cluster.with_numbers(reports, {**earlier.table, "class": given, **rises}),
     )
 
 
@@ -51,7 +49,7 @@ def draw(reports: Reports, figure: "Figure") -> None:
         axes["M"].plot(*positions_um[:, chosen], "o", c=colour, ms=4)
         label = f"{name}: {chosen.sum()}"
         axes["A"].plot(table["on_hz"][chosen], table["off_hz"][chosen], ".", c=colour, label=label)
-    electrodes.frame_array(axes["M"], reports.profile, "representative electrodes, by class")
+    electrodes.frame_array(axes["M"], reports.profile, f"{cluster.cells_word(reports)}, by class")
     axes["A"].set(xlabel="rate change at light on (Hz)", ylabel="rate change at light off (Hz)")
     axes["A"].legend(frameon=False)
     change = reports.values("class_change")

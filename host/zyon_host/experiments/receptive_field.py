@@ -1,4 +1,4 @@
-"""`receptive-field`: where each cluster's cell responds to light."""
+"""`receptive-field`: where each cell responds to light."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SECONDS = None
+UNIT_PARAMETERS = on_off.UNIT_PARAMETERS | {"converged_percent": 90}
 
 # More outlines than this hide each other.
 MOST_OUTLINES = 80
@@ -19,9 +20,7 @@ MOST_OUTLINES = 80
 def findings(reports: Reports) -> Findings:
     earlier = on_off.findings(reports)
     names = ("field_x_um", "field_y_um", "field_radius_um", "field_snr")
-    columns: dict[str, Any] = {
-        name: reports.by_channel(name)[earlier.table["channel"]] for name in names
-    }
+    columns: dict[str, Any] = {name: cluster.of_cells(reports, name) for name in names}
     # The curtain has no measure of its noise.
     doubtful = columns["field_snr"] < reports.parameters["min_snr"]
     columns["trusted"] = np.isfinite(columns["field_radius_um"]) & ~doubtful

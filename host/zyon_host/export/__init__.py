@@ -79,10 +79,13 @@ def to_neo(recording: RecordingLike) -> Any:
 
 
 def to_spikeinterface(
-    recording: RecordingLike, snapshot: int | None = None
+    recording: RecordingLike, snapshot: int | None = None, *, electrodes: bool = False
 ) -> "SpikeInterfaceObjects":
-    """Its `recording` has the chosen channels' samples, or else those of `snapshot`."""
+    """Its `recording` has the chosen channels' samples, or else those of `snapshot`.
+
+    Its sortings have the run's units; with `electrodes`, or if it had none, the electrodes.
+    """
     require("spikeinterface.core", "making a sorting")
     from zyon_host.export.sortings import converted
 
-    return converted(Contents(recording), snapshot)
+    return converted(Contents(recording), snapshot, electrodes)

@@ -9,16 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from zyon.abi.batch import Records
 from zyon.array_types import Floats, Integers
 from zyon.errors import BadInput
 from zyon.protocol.samples import Samples
 from zyon.protocol.series import SERIES
 from zyon.recording import Recording
+from zyon.recording.unseen import spans_of
 from zyon_host.client.signal_watch import blind_warnings
 from zyon_host.mapped import in_pieces, map_of
 from zyon_host.offline.checked import CheckedRecording, RecordingLike
+from zyon_host.recorded_units import CheckedUnits, as_channels
 
-UNSORTED = SERIES["spikes"].description
+UNSORTED, SORTED = SERIES["spikes"].description, SERIES["units"].description
 
 
 class ExportWarning(UserWarning):
@@ -51,6 +54,9 @@ class Contents(CheckedRecording):
         folder = self.recording.folder
         if why := self.recording.why_cut_short:
             warn(f"{folder} was cut short, since {why}; it is used as far as it got")
+        lost = np.diff(spans_of(self.recording.gaps, ("units", "unsorted"), self.end_frame)).sum()
+        if lost and not self.recording.only_units:
+            warn(f"{folder} lacks spikes of units in {lost} frames, which is not silence")
         if self.lost_frames:
             warn(f"{folder} lacks the spikes of {self.lost_frames} frames, which is not silence")
         for sentence in blind_warnings(self.blind_frames, self.end_frame):
@@ -83,17 +89,30 @@ class ByChannel:
 
 def by_channel(checked: CheckedRecording, folder: Path | None = None) -> ByChannel:
     """Sorts through temporary files, which go in `folder`."""
-    ends = np.cumsum(checked.spike_counts)
-    free = ends - checked.spike_counts
+    return _trains(
+        checked.spikes, checked.spike_counts, "amplitude_uv", checked.profile.rate_hz, folder
+    )
+
+
+def by_unit(units: CheckedUnits, rate_hz: float, folder: Path | None = None) -> ByChannel:
+    """With each spike's fit in the place of its amplitude."""
+    return _trains(as_channels(units.spikes), units.counts, "fit_percent", rate_hz, folder)
+
+
+def _trains(
+    records: Records, totals: Integers, column: str, rate_hz: float, folder: Path | None
+) -> ByChannel:
+    ends = np.cumsum(totals)
+    free = ends - totals
     with TemporaryFile(dir=folder) as times, TemporaryFile(dir=folder) as amplitudes:
-        for piece in in_pieces(checked.spikes):
+        for piece in in_pieces(records):
             spikes = piece[np.argsort(piece["channel"].astype(np.int16), kind="stable")]
             counts = np.bincount(spikes["channel"], minlength=len(ends))
             fired = np.flatnonzero(counts)
             # Not through a map: a write for each channel would bring in nearly all its pages.
             for file, values in (
-                (times, spikes["frame"] / checked.profile.rate_hz),
-                (amplitudes, spikes["amplitude_uv"].copy()),
+                (times, spikes["frame"] / rate_hz),
+                (amplitudes, spikes[column].astype(np.float32)),
             ):
                 parts = np.split(values, np.cumsum(counts[fired])[:-1])
                 for first, part in zip(free[fired].tolist(), parts, strict=True):

@@ -22,7 +22,7 @@ from zyon.recording import layout, read_head
 from zyon.recording.reader import LIMITS
 from zyon.textfile import read_text
 from zyon_host.export import nwb_signals, tables
-from zyon_host.export.contents import UNSORTED, Contents, warn
+from zyon_host.export.contents import SORTED, UNSORTED, Contents, warn
 from zyon_host.export.metadata import Metadata, Subject, moment
 from zyon_host.export.nwb_data import dynamic_table
 from zyon_host.export.tables import of_columns
@@ -121,6 +121,8 @@ def _notes(contents: Contents) -> str:
         f"The run ended with a fault: {outcome.fault}" if outcome and outcome.fault else "",
         f"Spikes: {UNSORTED}" if len(contents.spikes) else "It has no spikes.",
     ]
+    if contents.units:
+        notes[-1] = f"Units: {SORTED} Any electrodes' spikes are in zyon/threshold_crossings."
     return " ".join(filter(None, notes))
 
 
@@ -165,7 +167,7 @@ def _add_tables(file: Any, contents: Contents, sources: list[str]) -> None:
         source=np.array(sources, object),
     )
     for table in (routines, *tables.event_tables(contents)):
-        if table.rows:
+        if table.rows and table.name != "units":
             (file.add_stimulus if table.name == "stimuli" else module.add)(dynamic_table(table))
     for number, table in enumerate(tables.result_tables(contents)):
         plain = re.fullmatch(r"[A-Za-z_]\w*", table.name, re.ASCII)
@@ -200,9 +202,15 @@ def write_nwb(contents: Contents, path: Path, metadata: Metadata, overwrite: boo
     with whole_file(path, overwrite) as draft:
         nwb_signals.add_electrodes(file, contents, metadata.location or "unknown")
         # Not in the draft's folder, which Windows cannot remove while it holds a mapped file.
-        nwb_signals.add_units(file, contents, path.resolve().parent)
+        scratch, name = path.resolve().parent, "threshold_crossings" if contents.units else "units"
+        crossings = nwb_signals.crossings(file, contents, scratch, name)
+        units = nwb_signals.sorted_units(file, contents, scratch) if contents.units else crossings
+        if units is not None:
+            file.units = units
         nwb_signals.add_samples(file, contents)
         _add_intervals(file, contents)
         _add_tables(file, contents, sources)
+        if contents.units and crossings is not None:
+            file.processing["zyon"].add(crossings)
         with hdf5_file(draft, path) as store, pynwb.NWBHDF5IO(mode="w", file=store) as writer:
             writer.write(file)

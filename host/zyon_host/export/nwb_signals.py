@@ -11,10 +11,20 @@ from pynwb.ecephys import LFP, ElectricalSeries, ElectrodesTable, FilteredEphys
 from pynwb.misc import Units
 
 from zyon.abi.chain_registers import NO_SAMPLE
-from zyon.array_types import Floats
+from zyon.array_types import Floats, Integers
 from zyon.protocol.samples import Samples
+from zyon.spans import between
+from zyon.units import WAVEFORM_PEAK
 from zyon_host.export import tables
-from zyon_host.export.contents import UNSORTED, Contents, by_channel, samples_of
+from zyon_host.export.contents import (
+    SORTED,
+    UNSORTED,
+    ByChannel,
+    Contents,
+    by_channel,
+    by_unit,
+    samples_of,
+)
 from zyon_host.export.nwb_data import MEANINGS, dynamic_table, streamed, streamed_array
 from zyon_host.mapped import copied, pieces
 
@@ -76,27 +86,62 @@ def _mean_waveforms_v(contents: Contents) -> Floats:
     return np.asarray(sums_uv / np.where(counts, counts, np.nan) * 1e-6)
 
 
-def add_units(file: Any, contents: Contents, scratch: Path) -> None:
-    fired, rate_hz = np.flatnonzero(contents.spike_counts), contents.profile.rate_hz
-    if not len(fired):
-        return
-    trains, observed_s = by_channel(contents, scratch), contents.observed_spans / rate_hz
-    ends, one_each = trains.ends[fired], np.arange(1, len(fired) + 1)
+def _train_columns(
+    file: Any, trains: ByChannel, ids: Integers, homes: Integers, observed_s: Floats, **beside: str
+) -> list[Any]:
+    """`beside` names and describes the value that each spike has."""
+    ends, one_each = trains.ends[ids], np.arange(1, len(ids) + 1)
     times = _column("spike_times", "Of each peak, in seconds.", streamed_array(trains.times_s))
-    amplitudes = _column(
-        "amplitude_uv", "Each filtered peak, in microvolts.", streamed_array(trains.amplitudes_uv)
-    )
-    columns = [*_ragged(times, ends), *_ragged(amplitudes, ends)]
-    columns += _ragged(_region(file, fired), one_each)
-    if 0 < (rows := len(fired) * len(observed_s)) <= MOST_INTERVALS:
+    columns = _ragged(times, ends)
+    for name, meaning in beside.items():
+        columns += _ragged(_column(name, meaning, streamed_array(trains.amplitudes_uv)), ends)
+    columns += _ragged(_region(file, homes), one_each)
+    if 0 < (rows := len(ids) * len(observed_s)) <= MOST_INTERVALS:
         repeated = streamed(rows, lambda a, b: observed_s[np.arange(a, b) % len(observed_s)])
         observed = _column("obs_intervals", "When spikes could be seen, in seconds.", repeated)
         columns += _ragged(observed, one_each * len(observed_s))
+    return columns
+
+
+def sorted_units(file: Any, contents: Contents, scratch: Path) -> Any:
+    """None if none fired."""
+    units, rate_hz = contents.units, contents.profile.rate_hz
+    if units is None or not units.counts.any():
+        return None
+    table, own = units.learnt.table, tables.unit_columns(units.learnt)
+    ids, homes = own.pop("unit"), own.pop("channel").astype(np.int64)
+    observed_s = between(units.unseen_spans, units.end_frame) / rate_hz
+    trains, meaning = by_unit(units, rate_hz, scratch), MEANINGS["fit_percent"]
+    columns = _train_columns(file, trains, ids, homes, observed_s, fit_percent=meaning)
+    for name, values in own.items():
+        data = values.tolist() if values.dtype.kind == "U" else values
+        columns.append(_column(name, MEANINGS[name], data))
+    meaning = f"At its home as it was learnt, in volts, with the peak at index {WAVEFORM_PEAK}."
+    columns.append(_column("waveform_mean", meaning, table["waveform_uv"][:, 0] * 1e-6))
+    return Units(
+        name="units",
+        description=f"{SORTED} They were sorted during the run.",
+        id=ids,
+        columns=columns,
+        electrode_table=file.electrodes,
+        resolution=1 / rate_hz,
+        waveform_rate=float(rate_hz),
+    )
+
+
+def crossings(file: Any, contents: Contents, scratch: Path, name: str) -> Any:
+    """The electrodes' spikes in the form of units. None if there are none."""
+    fired, rate_hz = np.flatnonzero(contents.spike_counts), contents.profile.rate_hz
+    if not len(fired):
+        return None
+    trains, observed_s = by_channel(contents, scratch), contents.observed_spans / rate_hz
+    meaning = "Each filtered peak, in microvolts."
+    columns = _train_columns(file, trains, fired, fired, observed_s, amplitude_uv=meaning)
     if has_waveforms := len(contents.recording.waveforms) > 0:
         meaning = f"In volts, with the peak at index {contents.recording.waveform_peak_index}."
         columns.append(_column("waveform_mean", meaning, _mean_waveforms_v(contents)[fired]))
-    file.units = Units(
-        name="units",
+    return Units(
+        name=name,
         description=f"{UNSORTED} Each id is a channel that fired.",
         id=fired,
         columns=columns,

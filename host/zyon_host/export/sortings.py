@@ -15,8 +15,10 @@ from zyon.array_types import Integers
 from zyon.errors import BadInput
 from zyon.protocol.samples import Samples
 from zyon.recording import open_recording
-from zyon_host.export.contents import UNSORTED, Contents, samples_of, warn
+from zyon_host.export.contents import SORTED, UNSORTED, Contents, samples_of, warn
+from zyon_host.export.tables import unit_columns
 from zyon_host.mapped import in_pieces, spooled
+from zyon_host.recorded_units import as_channels
 
 _SPIKE = np.dtype([(name, "i8") for name in ("sample_index", "unit_index", "segment_index")])
 
@@ -24,7 +26,7 @@ _SPIKE = np.dtype([(name, "i8") for name in ("sample_index", "unit_index", "segm
 class SpikeInterfaceObjects(NamedTuple):
     """What `to_spikeinterface` returns: the spikes, the array and any samples."""
 
-    sorting: Any  # Every spike, by its frame. A unit is a channel that fired, and has its number.
+    sorting: Any  # Every spike, by its frame. A unit is a sorted one, or else a channel that fired.
     probe: Any  # The whole array.
     recording: Any  # None with no samples.
     sampled_sorting: Any  # The spikes within `recording`, by its samples; or None.
@@ -71,13 +73,10 @@ def _probe(contents: Contents, channels: Integers) -> Any:
     return probe
 
 
-def _sorting(contents: Contents, spikes: Records, channels: NDArray[Any], first_frame: int) -> Any:
-    counts = np.zeros(contents.profile.channels, np.int64)
-    for piece in in_pieces(spikes):
-        counts += np.bincount(piece["channel"], minlength=len(counts))
-    units = np.intersect1d(np.flatnonzero(counts), channels)
-    unit_of = np.full(len(counts), -1)
-    unit_of[units] = np.arange(len(units))
+def _vector(spikes: Records, ids: Integers, end_id: int, first_frame: int) -> Records:
+    """Of the spikes whose channels are among `ids`."""
+    unit_of = np.full(end_id, -1)
+    unit_of[ids] = np.arange(len(ids))
 
     def numbered(piece: Records) -> Records:
         kept = piece[unit_of[piece["channel"]] >= 0]
@@ -86,7 +85,15 @@ def _sorting(contents: Contents, spikes: Records, channels: NDArray[Any], first_
         vector["unit_index"] = unit_of[kept["channel"]]
         return vector
 
-    vector = spooled(map(numbered, in_pieces(spikes)), _SPIKE)
+    return spooled(map(numbered, in_pieces(spikes)), _SPIKE)
+
+
+def _sorting(contents: Contents, spikes: Records, channels: NDArray[Any], first_frame: int) -> Any:
+    counts = np.zeros(contents.profile.channels, np.int64)
+    for piece in in_pieces(spikes):
+        counts += np.bincount(piece["channel"], minlength=len(counts))
+    units = np.intersect1d(np.flatnonzero(counts), channels)
+    vector = _vector(spikes, units, len(counts), first_frame)
     sorting = NumpySorting(vector, contents.profile.rate_hz, units)
     sorting.annotate(description=UNSORTED, **contents.annotations)
     if len(units):
@@ -95,10 +102,27 @@ def _sorting(contents: Contents, spikes: Records, channels: NDArray[Any], first_
     return sorting
 
 
-def converted(contents: Contents, snapshot: int | None) -> SpikeInterfaceObjects:
-    every, spikes = np.arange(contents.profile.channels), contents.spikes
+def _of_units(contents: Contents, spikes: Records, channels: NDArray[Any], first_frame: int) -> Any:
+    """Those whose homes are among `channels`."""
+    assert contents.units
+    columns = unit_columns(contents.units.learnt)
+    units = columns.pop("unit")[np.isin(columns["channel"], channels)]
+    vector = _vector(as_channels(spikes), units, len(contents.units.counts), first_frame)
+    sorting = NumpySorting(vector, contents.profile.rate_hz, units)
+    sorting.annotate(description=SORTED, **contents.annotations)
+    for name, values in columns.items() if len(units) else ():
+        sorting.set_property(name, values[units])
+    return sorting
+
+
+def converted(contents: Contents, snapshot: int | None, electrodes: bool) -> SpikeInterfaceObjects:
+    every, spikes, sort = np.arange(contents.profile.channels), contents.spikes, _sorting
+    if contents.units and not electrodes:
+        spikes, sort = contents.units.spikes, _of_units
+    elif contents.recording.only_units:
+        raise BadInput(f"{contents.recording.folder} has only its units' spikes")
     samples = samples_of(contents.recording, snapshot)
-    sorting, probe = _sorting(contents, spikes, every, 0), _probe(contents, every)
+    sorting, probe = sort(contents, spikes, every, 0), _probe(contents, every)
     if samples is None:
         return SpikeInterfaceObjects(sorting, probe, None, None)
     gaps = contents.recording.gaps
@@ -113,6 +137,6 @@ def converted(contents: Contents, snapshot: int | None) -> SpikeInterfaceObjects
     start, stop = (
         bisect_left(spikes["frame"], at) for at in (samples.first_frame, samples.end_frame)
     )
-    sampled = _sorting(contents, spikes[start:stop], samples.channels, samples.first_frame)
+    sampled = sort(contents, spikes[start:stop], samples.channels, samples.first_frame)
     sampled.register_recording(recording, check_spike_frames=False)
     return SpikeInterfaceObjects(sorting, probe, recording, sampled)

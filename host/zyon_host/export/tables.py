@@ -11,6 +11,7 @@ from zyon.abi.batch import Records
 from zyon.errors import unknown_name
 from zyon.protocol.samples import Samples, microvolts
 from zyon.protocol.series import RESULT_DTYPE, SERIES
+from zyon.units import Units
 from zyon_host.export.contents import UNSORTED, Contents, samples_of
 from zyon_host.mapped import copied, let_go
 
@@ -147,6 +148,23 @@ def electrodes(contents: Contents) -> Table:
     return Table("electrodes", "Each channel's electrode.", len(channels), columns)
 
 
+def unit_columns(units: Units) -> Columns:
+    """As `zyon learn` found them."""
+    table = units.table
+    names = ("channel", "x_um", "y_um", "amplitude_uv", "snr", "rate_hz", "violations_percent")
+    columns = {"unit": np.arange(len(table)), **{name: table[name] for name in names}}
+    columns |= {"recalled_percent": table["recalled_percent"], "verdict": np.array(units.verdicts)}
+    labels = np.char.decode(table["label"], "ascii", "replace")
+    return columns | ({"label": labels} if any(labels) else {})
+
+
+def _cells(contents: Contents) -> list[Table]:
+    if (units := contents.units) is None:
+        return []
+    own = {"spikes": units.counts, "mean_fit_percent": units.fit_percent}
+    return [of_columns("cells", "Each unit.", **unit_columns(units.learnt), **own)]
+
+
 def _of_samples(name: str, samples: Samples | None, rate_hz: float) -> Table:
     held = samples or Samples(0, np.empty(0, np.int64), np.empty((0, 0), np.int16), 1)
 
@@ -188,6 +206,7 @@ def all_tables(contents: Contents) -> list[Table]:
     return [
         _of_records(contents, "spikes", UNSORTED, contents.spikes),
         electrodes(contents),
+        *_cells(contents),
         _results(contents),
         *event_tables(contents),
         waveforms(contents),

@@ -6,8 +6,8 @@ import neo
 import numpy as np
 import quantities
 
-from zyon_host.export.contents import UNSORTED, Contents, by_channel
-from zyon_host.export.tables import table_named
+from zyon_host.export.contents import UNSORTED, Contents, by_channel, by_unit
+from zyon_host.export.tables import table_named, unit_columns
 
 
 def _events(contents: Contents, name: str, label: str) -> Any:
@@ -38,7 +38,21 @@ def neo_block(contents: Contents) -> Any:
             y_um=y_um,
         )
         for channel, ((row, column), (x_um, y_um)) in enumerate(positions)
+        if not contents.recording.only_units
     ]
+    if contents.units:
+        trains, columns = by_unit(contents.units, rate_hz), unit_columns(contents.units.learnt)
+        for unit in columns["unit"].tolist():
+            train = neo.SpikeTrain(
+                trains.times_s[trains.of(unit)],
+                units=quantities.s,
+                t_stop=end_s,
+                sampling_rate=rate,
+                name=f"unit {unit}",
+                array_annotations={"fit_percent": trains.amplitudes_uv[trains.of(unit)]},
+                **{name: values[unit].item() for name, values in columns.items()},
+            )
+            segment.spiketrains.append(train)
     for name, label in (("stimuli", "kind"), ("refused", "reason"), ("triggers", "input")):
         segment.events.append(_events(contents, name, label))
     for name, spans in (("lost", contents.lost_spans), ("blind", contents.blind_spans)):

@@ -21,6 +21,7 @@ STRETCH_S, STRETCHES = 0.25, 240
 MARKER_VERSION = 1
 # What is kept for an inlet that stalls. LSL's own six minutes would be gigabytes.
 BUFFERED_S = 10
+BUFFERED_SPIKES = 500_000  # LSL counts an irregular stream's in hundreds.
 FLUSH_S = 1.0
 
 
@@ -82,7 +83,11 @@ class Bridge:
     """Sends blocks to LSL. Its outlets outlast a run, so a recorder need not find them again."""
 
     def __init__(
-        self, profile: ArrayProfile, channels: Sequence[int] = (), name: str = "Zyon"
+        self,
+        profile: ArrayProfile,
+        channels: Sequence[int] = (),
+        name: str = "Zyon",
+        unit_spikes: bool = False,
     ) -> None:
         # An inlet finds a stream by an XPath query that quotes its name.
         if not name.strip() or not name.isprintable() or "'" in name:
@@ -91,11 +96,12 @@ class Bridge:
         self._profile, self._clock = profile, FrameClock(profile.rate_hz)
         self._run: str | None = None
         self._last_sample_s = -np.inf
-        self.markers_sent = self.frames_sent = 0
+        self.markers_sent = self.frames_sent = self.unit_spikes_sent = 0
         info = lsl.StreamInfo(f"{name} markers", "Markers", 1, 0, "string", f"zyon-{name}-markers")
         info.desc().append_child_value("marker_version", str(MARKER_VERSION))
         self._markers = lsl.StreamOutlet(info)
         self._samples = self._sample_outlet(list(channels), name) if len(channels) else None
+        self._units = self._unit_outlet(name) if unit_spikes else None
 
     def push(self, block: Block, run: str) -> None:
         """Call it as each block arrives, since that is what sets the time stamps."""
@@ -111,12 +117,24 @@ class Bridge:
         self.markers_sent += len(events)
         if self._samples and block.samples and len(block.samples.counts):
             self._push_samples(self._samples, block.samples)
+        if self._units and len(units := block.units):
+            values = np.column_stack([units["unit"], units["fit_percent"]])
+            self._units.push_chunk(values, self._clock.host_s(units["frame"]).tolist())
+            self.unit_spikes_sent += len(units)
 
     def close(self) -> None:
         """An outlet ends when nothing refers to it, and drops what it has not yet sent."""
-        if any(outlet and outlet.have_consumers() for outlet in (self._markers, self._samples)):
+        outlets = self._markers, self._samples, self._units
+        if any(outlet and outlet.have_consumers() for outlet in outlets):
             time.sleep(FLUSH_S)
-        self._markers = self._samples = None
+        self._markers = self._samples = self._units = None
+
+    def _unit_outlet(self, name: str) -> Any:
+        info = self._lsl.StreamInfo(f"{name} units", "Spikes", 2, 0, "int32", f"zyon-{name}-units")
+        listed = info.desc().append_child("channels")
+        for label in ("unit", "fit_percent"):
+            listed.append_child("channel").append_child_value("label", label)
+        return self._lsl.StreamOutlet(info, max_buffered=BUFFERED_SPIKES // 100)
 
     def _sample_outlet(self, channels: list[int], name: str) -> Any:
         lsl, profile = self._lsl, self._profile

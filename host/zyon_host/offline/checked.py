@@ -5,39 +5,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from zyon.abi.batch import Records
 from zyon.errors import BadInput
+from zyon.protocol.series import SPIKE_LOSSES, UNIT_LOSSES
 from zyon.recording import Recording, open_recording
-from zyon.spans import Spans, joined
+from zyon.recording.unseen import spans_in, spans_of, unseen_spans
+from zyon.spans import Spans, between
 from zyon_host.client.signal_watch import blind_warnings, masked_count, masked_warnings
 from zyon_host.mapped import in_pieces
+from zyon_host.recorded_units import CheckedUnits
 
 RecordingLike = Recording | str | os.PathLike[str]
-
-# The kinds of gap in which spikes went unseen.
-SPIKE_LOSSES = ("spikes", "input")
 
 
 def joined_frame(recording: Recording) -> int:
     """A recording that began during its run has a gap for all that came before."""
-    gaps = recording.gaps
-    before = gaps[(gaps["first_frame"] == 0) & (gaps["what"] == "spikes") & (gaps["cause"] == "")]
+    gaps, what = recording.gaps, "units" if recording.only_units else "spikes"
+    before = gaps[(gaps["first_frame"] == 0) & (gaps["what"] == what) & (gaps["cause"] == "")]
     return min(int(before["frames"].max(initial=0)), recording.frames)
-
-
-def spans_in(records: Records, end_frame: int) -> Spans:
-    """Of gaps, or of blind times. They may overlap, and a frame counts only once."""
-    firsts = records["first_frame"]
-    return joined(firsts.clip(0, end_frame), (firsts + records["frames"]).clip(0, end_frame))
-
-
-def spans_of(gaps: Records, kinds: tuple[str, ...], end_frame: int) -> Spans:
-    return spans_in(gaps[np.isin(gaps["what"], kinds)], end_frame)
-
-
-def unseen_spans(gaps: Records, blind: Records, end_frame: int) -> Spans:
-    lost = spans_of(gaps, SPIKE_LOSSES, end_frame)
-    return joined(*np.concatenate([lost, spans_in(blind, end_frame)]).T)
 
 
 def signal_faults(recording: Recording) -> Sequence[str]:
@@ -57,11 +41,13 @@ class CheckedRecording:
         self.recording, self.profile = recording, recording.profile
         self.spikes = recording.spikes
         self.spike_counts = np.zeros(self.profile.channels, np.int64)
+        self.units = CheckedUnits(recording) if recording.run.units else None
         self.end_frame = max(recording.frames, self._count_spikes())
-        self.lost_spans = spans_of(recording.gaps, SPIKE_LOSSES, self.end_frame)
+        losses = UNIT_LOSSES if recording.only_units else SPIKE_LOSSES
+        self.lost_spans = spans_of(recording.gaps, losses, self.end_frame)
         self.blind_spans = spans_in(recording.blind, self.end_frame)
         # No spikes in these does not mean that there were none.
-        self.unseen_spans = unseen_spans(recording.gaps, recording.blind, self.end_frame)
+        self.unseen_spans = unseen_spans(recording.gaps, recording.blind, self.end_frame, losses)
 
     @property
     def lost_frames(self) -> int:
@@ -73,8 +59,7 @@ class CheckedRecording:
 
     @property
     def observed_spans(self) -> Spans:
-        spans = np.concatenate([[0], self.unseen_spans.ravel(), [self.end_frame]]).reshape(-1, 2)
-        return np.asarray(spans[spans[:, 1] > spans[:, 0]], np.int64)
+        return between(self.unseen_spans, self.end_frame)
 
     def _count_spikes(self) -> int:
         """Returns the frame after the last."""

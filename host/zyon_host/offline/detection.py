@@ -13,8 +13,11 @@ from zyon.array_types import Frames
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.reference import Detections
 from zyon.sim.chain import NativeChain
+from zyon.sim.sorter import NativeSorter
 from zyon.source import Source
+from zyon.units import Units
 from zyon_host.client.signal_watch import LOOK_ROWS, SignalWatch, look_step
+from zyon_host.client.units import UnitWatch
 
 # Large enough to spread Python's cost, small enough to stay in the cache from read to filter.
 BLOCK_SAMPLES = 1 << 19
@@ -107,6 +110,18 @@ def write_spikes(
         padded = np.hstack([_texts(found[column], text) for column, text in columns.items()])
         file.write(padded.tobytes().translate(None, b"\0").decode("ascii"))
     return spikes, saturated
+
+
+def sorting_stage(units: Units, watch: UnitWatch) -> Stage:
+    """A file waits for the sorter, so no budget applies."""
+    sorter = NativeSorter(units.sorter, units.signal.channels)
+
+    def sort(filtered: Frames, detections: Detections) -> Records:
+        spikes = sorter.process(filtered, detections).spikes
+        watch.add(spikes, len(filtered))
+        return spikes
+
+    return sort
 
 
 def in_batches(blocks: Iterator[Records], least_spikes: int) -> Iterator[Records]:

@@ -9,10 +9,12 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from zyon.array_types import Floats, Indices, Integers
+from zyon.protocol.series import SPIKE_LOSSES, UNIT_LOSSES
 from zyon.recording import Recording
+from zyon.recording.reader import NOT_TAKEN
+from zyon.recording.unseen import unseen_spans
 from zyon.spans import time_before
 from zyon_host.mapped import in_pieces
-from zyon_host.offline.checked import unseen_spans
 from zyon_host.offline.light import light_of
 
 # Fewer than any figure has pixels for them, or a lone spike could fall between two.
@@ -79,10 +81,12 @@ def _count(recording: Recording, frames: int) -> _Counts:
     edges = np.arange(bins + 1) * frames // bins
     per_bin, per_channel = np.zeros(bins, np.int64), np.zeros(profile.channels, np.int64)
     raster = Raster(profile.channels, 0, frames / profile.rate_hz)
-    for spikes in in_pieces(recording.spikes):
-        raster.add(spikes["frame"] / profile.rate_hz, spikes["channel"])
+    homes = recording.learnt.table["channel"] if recording.only_units and recording.learnt else None
+    for spikes in in_pieces(recording.spikes if homes is None else recording.units):
+        channels = spikes["channel"] if homes is None else homes[spikes["unit"]]
+        raster.add(spikes["frame"] / profile.rate_hz, channels)
         per_bin += np.histogram(spikes["frame"], edges)[0]
-        per_channel += np.bincount(spikes["channel"], minlength=profile.channels)
+        per_channel += np.bincount(channels, minlength=profile.channels)
     return _Counts(raster, edges, per_bin, per_channel)
 
 
@@ -125,8 +129,8 @@ def _draw_stimuli(axes: Axes, shaded: list[Axes], recording: Recording, end_s: f
     rate_hz = recording.profile.rate_hz
     _draw_light(axes, shaded, recording, end_s)
     _draw_pulses(axes, recording, end_s)
-    if len(recording.gaps):
-        spans = [(gap["first_frame"] / rate_hz, gap["frames"] / rate_hz) for gap in recording.gaps]
+    if len(gaps := recording.gaps[recording.gaps["cause"] != NOT_TAKEN]):
+        spans = [(gap["first_frame"] / rate_hz, gap["frames"] / rate_hz) for gap in gaps]
         axes.broken_barh(spans, (0, 0.2), color=_GAP, label="gap")
     axes.set(ylim=(0, 1), yticks=[], ylabel="stimuli", xlabel="time (s)", xlim=(0, end_s))
     if axes.get_legend_handles_labels()[0]:
@@ -154,7 +158,8 @@ def draw(recording: Recording, path: Path) -> None:
         axes[name].sharex(axes["S"])
         axes[name].tick_params(labelbottom=False)
     counts.raster.draw(axes["R"])
-    unseen = unseen_spans(recording.gaps, recording.blind, frames)
+    losses = UNIT_LOSSES if recording.only_units else SPIKE_LOSSES
+    unseen = unseen_spans(recording.gaps, recording.blind, frames, losses)
     seen_s = np.diff(counts.bin_edges - time_before(unseen, counts.bin_edges)) / profile.rate_hz
     rates_hz = counts.per_bin / np.where(seen_s, seen_s, np.nan) / profile.channels
     shade_unseen(axes["R"], counts.raster.edges_s, unseen / profile.rate_hz)
@@ -163,10 +168,12 @@ def draw(recording: Recording, path: Path) -> None:
     _draw_stimuli(axes["S"], [axes["R"], axes["P"]], recording, end_s)
     _draw_array(axes["A"], recording, counts.per_channel / (seen_s.sum() or end_s))
     source = Path(str(recording.board.source.get("name"))).name
+    spikes = f"{len(recording.spikes):,} spikes"
+    if recording.only_units:
+        spikes = f"{len(recording.units):,} spikes of units, each drawn at its home"
     figure.suptitle(
         f"{recording.run.routine.name} on {source} ({recording.board.platform}): "
-        f"{profile.channels} channels at {profile.rate_hz / 1000:.4g} kHz, "
-        f"{len(recording.spikes):,} spikes",
+        f"{profile.channels} channels at {profile.rate_hz / 1000:.4g} kHz, {spikes}",
         parse_math=False,  # A dollar sign in a file's name is not a formula.
     )
     figure.savefig(path, dpi=110)

@@ -22,6 +22,7 @@ from zyon_host.report.potentials import slow_sections
 from zyon_host.report.potentials.inputs import Pulses
 from zyon_host.report.stimulus import events_of
 from zyon_host.report.trains import spike_sections
+from zyon_host.report.units import units_section
 from zyon_host.words import counted, shown
 
 _MOST_SERIES = 6
@@ -33,6 +34,8 @@ _BYTES_AT_ONCE = 1 << 22
 _LACKING = {
     "stimuli": "It lacks {} of the run's stimuli and triggers",
     "results": "It lacks {} of the routine's results, so no findings are drawn from them",
+    "units": "It lacks {} of the units' spikes",
+    "unsorted": "The sorter had no time for {} of the detections, so units lack spikes there",
     "log": "It lacks {} of the log's lines",
     "samples": "It lacks {} of the samples",
     "field": "It lacks {} of the field band's samples",
@@ -119,11 +122,17 @@ def _cautions(checked: CheckedRecording) -> Iterator[str]:
 def _facts(checked: CheckedRecording) -> dict[str, str]:
     recording = checked.recording
     source = Path(str(recording.board.source.get("name"))).name
+    spikes = f"{len(checked.spikes):,} threshold crossings, not sorted into cells"
+    if checked.units:
+        crossings = (
+            "" if recording.only_units else f", from {len(checked.spikes):,} threshold crossings"
+        )
+        spikes = f"{len(recording.units):,} of {counted(recording.run.units, 'unit')}{crossings}"
     return {
         **array_facts(recording.profile, checked.end_frame - joined_frame(recording)),
         "source": f"{source} ({recording.board.platform})",
         "routine": ", then ".join(routine.name for routine in recording.routines),
-        "spikes": f"{len(checked.spikes):,} threshold crossings, not sorted into cells",
+        "spikes": spikes,
         "stimuli": f"{len(recording.stimuli):,} delivered, {len(recording.refused):,} refused",
     }
 
@@ -175,8 +184,10 @@ def _signal_sections(recording: Recording) -> Iterator[Section]:
 def recording_page(folder: Path) -> Page:
     checked = CheckedRecording(folder)
     recording, xy_um = checked.recording, checked.profile.xy_um()
-    sections = [
-        *spike_sections(recorded_trains(checked), xy_um, events_of(recording)),
+    sections = [units_section(checked, checked.units)] if checked.units else []
+    if not recording.only_units:
+        sections += spike_sections(recorded_trains(checked), xy_um, events_of(recording))
+    sections += [
         *_routine_sections(recording),
         *_signal_sections(recording),
     ]

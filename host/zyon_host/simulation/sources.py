@@ -1,13 +1,16 @@
 """Chooses what a simulated board plays: tissue, a file, or one of Zyon's recordings."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from zyon.abi.batch import Records
 from zyon.abi.chain_registers import FULL_SCALE, NO_SAMPLE
 from zyon.abi.profile import BIOCAM_X, ArrayProfile
 from zyon.abi.registers import TRIGGER_INPUTS
 from zyon.array_types import Frames
+from zyon.dsp.sorter import SORTED
 from zyon.errors import BadInput
 from zyon.files.flat import FlatLayout
 from zyon.files.opening import open_path, refuse_layout
@@ -16,10 +19,12 @@ from zyon.files.spikes.spike_times import Chunk, SpikeFile, SpikeTimes
 from zyon.files.vendors.recognition import vendor_of
 from zyon.protocol.samples import Samples
 from zyon.recording import Recording, open_recording
+from zyon.recording.layout import units_name
 from zyon.sim.tissue.retina import Retina
 from zyon.sim.tissue.slice import Slice
 from zyon.source import Source
 from zyon_host.mapped import in_pieces
+from zyon_host.recorded_units import CheckedUnits
 
 TISSUES = {"retina": Retina, "slice": Slice}
 
@@ -32,6 +37,22 @@ class Replay(SpikeTimes):
         first, channels = recording.samples_first_frame, recording.sample_channels
         chosen = Samples(first, channels, recording.samples, recording.uv_per_count)
         self._recorded = [*recording.snapshots, chosen]
+        self._units = CheckedUnits(recording) if recording.run.units else None
+
+    def describe(self) -> dict[str, Any]:
+        if self._units is None:
+            return super().describe()
+        file = self._file.path.resolve() / units_name(0)
+        return super().describe() | {"units": str(file), "numbering": self._units.learnt.numbering}
+
+    def units_in(self, first_frame: int, count: int) -> Records:
+        if self._units is None:
+            return super().units_in(first_frame, count)
+        stored = spike_store.between(self._units.spikes, first_frame, first_frame + count)
+        spikes = np.zeros(len(stored), SORTED)
+        spikes["frame"] = spikes["reported"] = stored["frame"]
+        spikes["unit"], spikes["fit_percent"] = stored["unit"], stored["fit_percent"]
+        return spikes
 
     def _background(self, first_frame: int, count: int) -> Frames:
         frames = super()._background(first_frame, count)
@@ -53,7 +74,11 @@ def open_replay(folder: Path, layout: FlatLayout | None = None) -> SpikeTimes:
     warnings, gaps = [], recording.gaps
     if why := recording.why_cut_short:
         warnings.append(f"it was cut short, since {why}, and is played as far as it got")
-    if lost := int(gaps["frames"][(gaps["what"] == "spikes") | (gaps["what"] == "input")].sum()):
+    if lost := int(gaps["frames"][np.isin(gaps["what"], ("units", "unsorted"))].sum()):
+        warnings.append(f"it lacks some units' spikes in {lost} frames")
+    if recording.only_units:
+        warnings.append("it has only its units' spikes, so the electrodes are silent")
+    elif lost := int(gaps["frames"][(gaps["what"] == "spikes") | (gaps["what"] == "input")].sum()):
         warnings.append(f"it lost the spikes of {lost} frames, which are played as silence")
     if blind := int(recording.blind["frames"].sum()):
         warnings.append(f"its detector was blind in {blind} frames, which are played as silence")

@@ -1,10 +1,14 @@
 """Learns which cells an array hears, and the classifiers that tell them apart in the loop."""
 
+import zlib
+from dataclasses import replace
+
 import numpy as np
 
 from zyon.errors import BadInput
 from zyon.extras import check_installed
 from zyon.units import Signal, Units
+from zyon_host.sorting import renewing
 from zyon_host.sorting.gathering import Gathered
 from zyon_host.sorting.imported import Sorting, templates_of
 from zyon_host.sorting.judging import table_of
@@ -39,6 +43,20 @@ def learn(
             [cells[number] for number in np.flatnonzero(~poor)], others, progress
         )
         table = table[~poor]
-    return Units(
-        Signal.of(gathered.profile, gathered.chain), learner.patches.seconds, table, sorter
-    )
+    signal = Signal.of(gathered.profile, gathered.chain)
+    return Units(signal, learner.patches.seconds, table, sorter, zlib.crc32(table.tobytes()))
+
+
+def renew(gathered: Gathered, old: Units, progress: Progress) -> tuple[Units, int]:
+    """New weights for the old units; and how many other cells there are, which get no number."""
+    learner = Learner(gathered.patches, gathered.profile, gathered.chain)
+    learner.patch_shift = old.sorter.patch_shift
+    cells, others = learner.find(np.arange(len(gathered.patches.frames)), progress)
+    if not cells or not (places := renewing.matches(learner, old, cells)):
+        raise BadInput("none of the units was found again; learn afresh, without --renew")
+    kept, taken = [cells[place] for place in places.values()], set(places.values())
+    new = [cell for place, cell in enumerate(cells) if place not in taken]
+    sorter = learner.train(kept, [*others, *new], progress)
+    table = table_of(learner, kept, sorter, [""] * len(kept))
+    units = renewing.renumbered(old, list(places), table, sorter)
+    return replace(units, seconds=learner.patches.seconds), len(new)

@@ -9,8 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from zyon.abi.batch import Records
+from zyon.abi.sorter import (
+    CLASSIFIER,
+    FIT_FRACTION_BITS,
+    MOST_BIAS,
+    MOST_PATCH_COUNTS,
+    PATCH_CHANNELS,
+    PATCH_FRAMES,
+)
 from zyon.array_types import Floats, Integers, Singles
-from zyon.dsp.sorter import CLASSIFIER, MOST_BIAS, MOST_PATCH_COUNTS, PATCH_CHANNELS, PATCH_FRAMES
 from zyon.extras import require
 from zyon_host.sorting.patches import WIDE_FRAMES, WIDE_PEAK
 from zyon_host.sorting.templates import delays
@@ -129,7 +136,7 @@ def train(lesson: Lesson) -> Records:
     linear_model = require("sklearn.linear_model", "learning units")
     patches, labels = _Examples(lesson, np.random.default_rng(lesson.channels[0])).draw()
     if len(np.unique(labels)) < 2 or labels.min():
-        return np.zeros(0, CLASSIFIER)
+        return np.zeros(0, CLASSIFIER.dtype)
     features = patches.reshape(len(patches), -1)
     centre = features.mean(axis=0)
     # Cells make a few directions far wider than the rest, which would take many more steps.
@@ -143,15 +150,22 @@ def train(lesson: Lesson) -> Records:
     fitted = fitted if len(fitted) == 1 else fitted[1:] - fitted[0]
     biases = fitted[:, -1] - fitted[:, :-1] @ centre
     weights = fitted[:, :-1].reshape(-1, *patches.shape[1:]) / lesson.counts_per_sd[:, None]
-    return _quantised(lesson, lesson.units[model.classes_[1:] - 1], weights, biases)
+    scores = features @ fitted[:, :-1].T + biases
+    usual = np.array(
+        [np.median(scores[labels == n, at]) for at, n in enumerate(model.classes_[1:])]
+    )
+    return _quantised(lesson, lesson.units[model.classes_[1:] - 1], weights, biases, usual)
 
 
-def _quantised(lesson: Lesson, units: Integers, weights: Floats, biases: Floats) -> Records:
+def _quantised(
+    lesson: Lesson, units: Integers, weights: Floats, biases: Floats, usual_scores: Floats
+) -> Records:
     """All by one scale, since their scores are compared."""
     scale, used = np.iinfo(np.int8).max / np.abs(weights).max(), len(lesson.channels)
-    made = np.zeros(len(units), CLASSIFIER)
-    made["channel"], made["unit"] = lesson.channels[0], units
+    made = np.zeros(len(units), CLASSIFIER.dtype)
+    made["unit"], made["channels"] = units, np.resize(lesson.channels, PATCH_CHANNELS)
     made["bias"] = np.rint(biases * scale).clip(-MOST_BIAS, MOST_BIAS)
-    made["patch_channels"] = np.resize(lesson.channels, PATCH_CHANNELS)
-    made["weights"][..., :used] = np.rint(weights * scale).swapaxes(1, 2)
+    made["weights"][:, : used * PATCH_FRAMES] = np.rint(weights * scale).reshape(len(units), -1)
+    gains = (100 << FIT_FRACTION_BITS) / (usual_scores * scale).clip(1)
+    made["fit_gain"] = np.rint(gains).clip(1, np.iinfo(np.uint16).max)
     return made

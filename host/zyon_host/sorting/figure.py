@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from zyon.abi.profile import ArrayProfile
 from zyon.units import VERDICTS, WAVEFORM_FRAMES, WAVEFORM_PEAK, Units
 
-COLOURS = dict(zip(VERDICTS, ("#1b7837", "#4f8fb5", "#999999", "#c0392b", "#e08214"), strict=True))
+_COLOURS = ("#1b7837", "#4f8fb5", "#999999", "#c0392b", "#e08214", "#000000")
+COLOURS = dict(zip(VERDICTS, _COLOURS, strict=True))
 ROWS, COLUMNS = 4, 12
 
 

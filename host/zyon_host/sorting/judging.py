@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from zyon.abi.batch import Records
+from zyon.abi.sorter import PATCH_CHANNELS, PATCH_FRAMES
 from zyon.array_types import Integers
-from zyon.dsp.sorter import PATCH_CHANNELS, PATCH_FRAMES, SorterParameters, coarse
+from zyon.dsp.sorter import SorterParameters, scores_of
 from zyon.units import UNIT, VERDICTS
 from zyon_host.sorting.learning import Learner
 from zyon_host.sorting.patches import RIVALS, WIDE_PEAK
@@ -23,6 +24,7 @@ MEANINGS = {
     "rare": f"learnt from under {RARE_SPIKES} spikes; learn for longer",
     "mixed": "they break the refractory time, so each is probably several cells",
     "confused": f"under {CONFUSED_PERCENT:g}% of their own spikes are sorted to them",
+    "lost": "not found again, so they keep their numbers and give no spikes",
 }
 
 
@@ -30,14 +32,12 @@ def _sorted_to(learner: Learner, sorter: SorterParameters) -> Integers:
     """Each patch's unit by the classifiers, or -1."""
     patches, first = learner.patches, WIDE_PEAK - learner.peak_row
     units = np.full(len(patches.frames), -1)
-    for channel in np.unique(sorter.classifiers["channel"]):
-        tried = sorter.classifiers[sorter.classifiers["channel"] == channel]
+    firsts = sorter.firsts(learner.profile.channels)
+    for channel in np.flatnonzero(np.diff(firsts)):
+        tried = sorter.classifiers[firsts[channel] : firsts[channel + 1]]
         numbers = np.flatnonzero(patches.channels == channel)
         counts = patches.counts[numbers, :PATCH_CHANNELS, first : first + PATCH_FRAMES]
-        weights = tried["weights"][..., : counts.shape[1]].astype(np.int32)
-        scores = (
-            np.einsum("pcf,ufc->pu", coarse(counts, sorter.patch_shift), weights) + tried["bias"]
-        )
+        scores = scores_of(tried, counts[:, None], sorter.patch_shift)
         best = tried["unit"][scores.argmax(axis=1)].astype(np.int64)
         units[numbers] = np.where(scores.max(axis=1) > 0, best, -1)
     return units
@@ -60,7 +60,7 @@ def table_of(
         row["waveform_uv"] = np.resize(uv, row["waveform_uv"].shape)
 
         # A peak on another electrode has no patch for its classifiers, and is taken on trust.
-        tried_at = sorter.classifiers["channel"][sorter.classifiers["unit"] == unit]
+        tried_at = sorter.classifiers["channels"][sorter.classifiers["unit"] == unit, 0]
         tried = np.isin(learner.patches.channels[template.members], tried_at)
         spikes = np.r_[np.flatnonzero(sorted_to == unit), template.members[~tried]]
         row["rate_hz"] = learner.rate_hz(spikes)

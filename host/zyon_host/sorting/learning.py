@@ -7,16 +7,10 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
+from zyon.abi.sorter import CLASSIFIER, MAX_UNITS, MOST_PER_CHANNEL, PATCH_CHANNELS
 from zyon.array_types import Integers, Singles
 from zyon.dsp.parameters import MEDIAN_PER_SIGMA, ChainParameters
-from zyon.dsp.sorter import (
-    CLASSIFIER,
-    MOST_PER_CHANNEL,
-    MOST_UNITS,
-    PATCH_CHANNELS,
-    SorterParameters,
-    peak_row,
-)
+from zyon.dsp.sorter import SorterParameters, peak_row
 from zyon.errors import BadInput
 from zyon.extras import require
 from zyon_host.sorting.classifiers import LEAST_LOBE_SD, Lesson, train
@@ -119,8 +113,8 @@ class Learner:
     def train(
         self, units: Sequence[Template], others: Sequence[Template], progress: Progress
     ) -> SorterParameters:
-        if len(units) > MOST_UNITS:
-            raise BadInput(f"there are {len(units)} units, of {MOST_UNITS} at most; mask channels")
+        if len(units) > MAX_UNITS:
+            raise BadInput(f"there are {len(units)} units, of {MAX_UNITS} at most; mask channels")
         templates, heard = [*units, *others], dict[int, list[int]]()
         for number, template in enumerate(templates):
             audible = np.abs(template.waveform).max(axis=1) > LEAST_LOBE_SD
@@ -129,7 +123,7 @@ class Learner:
         tried = self._tried_at(units)
         lessons = ((self._lesson(each, tried[each], templates, heard),) for each in sorted(tried))
         made = _each(train, lessons, len(tried), progress("training", len(tried)))
-        classifiers: Records = np.concatenate([np.zeros(0, CLASSIFIER), *made])
+        classifiers: Records = np.concatenate([np.zeros(0, CLASSIFIER.dtype), *made])
         return SorterParameters(classifiers, self.patch_shift, self.profile.frames(HOLD_S))
 
     def _tried_at(self, units: Sequence[Template]) -> dict[int, list[tuple[int, float]]]:

@@ -5,8 +5,11 @@ import numpy as np
 from zyon.abi.batch import Records
 from zyon.abi.chain_registers import FULL_SCALE
 from zyon.abi.registers import TRIGGER_INPUTS
+from zyon.abi.sorter import MOST_FIT_PERCENT
 from zyon.dsp.reference import DETECTION
+from zyon.dsp.sorter import as_sorted
 from zyon.sim.scripted import Script
+from zyon.units import Units
 from zyon_host.testing.trial import Trial
 
 ORDINARY_HZ = 5.0
@@ -56,6 +59,18 @@ def _amplitudes(random: np.random.Generator, count: int, trial: Trial) -> Record
     return np.asarray(chosen.clip(-FULL_SCALE, FULL_SCALE))
 
 
+def _unit_spikes(random: np.random.Generator, spikes: Records, units: Units) -> Records:
+    """A spike on a unit's home is its own, or that of another unit there. Fits take every value."""
+    by_home = np.argsort(units.table["channel"], kind="stable")
+    firsts, ends = (
+        np.searchsorted(units.table["channel"][by_home], spikes["channel"], side)
+        for side in ("left", "right")
+    )
+    own = ends > firsts
+    fits = random.integers(MOST_FIT_PERCENT + 1, size=own.sum())
+    return as_sorted(spikes[own], by_home[random.integers(firsts[own], ends[own])], fits)
+
+
 def scenarios(trial: Trial, frames: int, seed: int) -> dict[str, Script]:
     """All but silence have noise, and a rise on each trigger input in turn."""
     profile, random, scripts = trial.profile, np.random.default_rng(seed), {}
@@ -79,5 +94,6 @@ def scenarios(trial: Trial, frames: int, seed: int) -> dict[str, Script]:
             None if quiet else noise,
             {} if quiet else triggers,
             hides_spikes=True,
+            units=_unit_spikes(random, spikes, trial.units) if trial.units else None,
         )
     return scripts

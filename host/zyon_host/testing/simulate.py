@@ -1,7 +1,8 @@
 """A test's own spikes, given to a routine."""
 
+import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,17 @@ from numpy.typing import ArrayLike
 
 from zyon.abi.batch import Records
 from zyon.abi.registers import TRIGGER_INPUTS
+from zyon.abi.sorter import CLASSIFIER, MAX_UNITS, MOST_FIT_PERCENT
 from zyon.config import parse_config
 from zyon.dsp.reference import DETECTION
+from zyon.dsp.sorter import SORTED, SorterParameters
 from zyon.errors import BadInput
 from zyon.sim.scripted import Script
 from zyon.typed import as_number
+from zyon.units import UNIT, Signal, Units
 from zyon_host.client import CompilerWarning, ConfigLike, PathLike, RunFault, config_sections
 from zyon_host.client.inputs import as_pixels
+from zyon_host.client.units import UnitsLike, as_units
 from zyon_host.compiler import find_routine
 from zyon_host.testing.trial import Inputs, Trial, WholeRun
 
@@ -36,21 +41,27 @@ def simulate(
     images: Mapping[int, ArrayLike | PathLike] | None = None,
     config: ConfigLike | None = None,
     seed: int = 0,
+    unit_spikes: Iterable[Any] = (),
+    units: UnitsLike | Sequence[int] | None = None,
 ) -> WholeRun:
     """Runs a routine on the simulated board, and returns the whole run as one block.
 
     `spikes` are (frame, channel) or (frame, channel, amplitude_uv), and the routine gets each in
     that very frame. With no `seconds`, the run ends 0.1 s after the last input.
-    A fault raises RunFault.
+    `unit_spikes` are (frame, unit) or (frame, unit, fit_percent), likewise. `units` is their file,
+    or a home channel for each. A fault raises RunFault.
     """
     parsed = parse_config(config_sections(config))
     trial = Trial(find_routine(routine), parsed, parsed.array)
+    trial.units = _units(units, trial)
+    of_units = _unit_spikes(unit_spikes, trial)
     if trial.compiled.warnings:
         warnings.warn(trial.compiled.warnings, CompilerWarning, stacklevel=2)
     chosen, rises = _spikes(spikes, trial), _triggers(triggers)
     samples = None if samples_uv is None else _samples(samples_uv, trial)
     changed = _whole("a change's frame", _rows("changes", [(n,) for n in changes or {}], 1)[:, 0])
     last_frame = max([-1, *chosen["frame"][-1:].tolist(), *rises, *changed.tolist()])
+    last_frame = int(of_units["frame"].max(initial=last_frame))
     if seconds is None:
         frames = last_frame + 1 + trial.profile.frames(TAIL_S) if samples is None else len(samples)
     else:
@@ -61,7 +72,9 @@ def simulate(
         raise BadInput(f"an input in frame {last_frame} would miss this run of {frames} frames")
     pixels = {image: as_pixels(picture) for image, picture in (images or {}).items()}
     inputs = Inputs(parameters or {}, changes or {}, pixels, seed)
-    outcome = trial.run(Script(trial.profile, frames, chosen, samples, rises), inputs)
+    outcome = trial.run(
+        Script(trial.profile, frames, chosen, samples, rises, units=of_units), inputs
+    )
     if outcome.fault:
         raise RunFault(outcome.fault)
     return outcome.block
@@ -78,6 +91,8 @@ def _rows(what: str, given: Iterable[Any], least: int, fill: tuple[float, ...] =
     except (TypeError, ValueError):
         shapes = {
             "spikes": "(frame, channel) or (frame, channel, amplitude_uv)",
+            "unit_spikes": "(frame, unit) or (frame, unit, fit_percent)",
+            "units": "a home channel",
             "triggers": "(frame, input)",
             "changes": "a frame, with its parameters",
         }
@@ -111,6 +126,32 @@ def _spikes(given: Iterable[Any], trial: Trial) -> Records:
             f"channel {channel} has two spikes in frame {frame}, which no detector gives"
         )
     return spikes
+
+
+def _units(given: UnitsLike | Sequence[int] | None, trial: Trial) -> Units | None:
+    if given is None or isinstance(given, Units | str | os.PathLike):
+        return None if given is None else as_units(given)
+    rows, profile = _rows("units", [(home,) for home in given], 1), trial.profile
+    if not 0 < len(rows) <= MAX_UNITS:
+        raise BadInput(f"a run has 1 to {MAX_UNITS} units, not {len(rows)}")
+    table = np.zeros(len(rows), UNIT)
+    table["channel"] = _whole("a unit's home", rows[:, 0], profile.channels - 1)
+    table["x_um"], table["y_um"] = profile.xy_um()[table["channel"]].T
+    sorter = SorterParameters(np.zeros(0, CLASSIFIER.dtype), 0, 0)
+    return Units(Signal.of(profile, trial.chain), 0, table, sorter)
+
+
+def _unit_spikes(given: Iterable[Any], trial: Trial) -> Records:
+    rows = _rows("unit_spikes", given, 2, (100,))
+    spikes = np.zeros(len(rows), SORTED)
+    if not len(rows):
+        return spikes
+    if trial.units is None:
+        raise BadInput("unit_spikes need `units`: a file from `zyon learn`, or their home channels")
+    spikes["frame"] = spikes["reported"] = _whole("a spike's frame", rows[:, 0])
+    spikes["unit"] = _whole("a spike's unit", rows[:, 1], len(trial.units.table) - 1)
+    spikes["fit_percent"] = _whole("a fit", rows[:, 2], MOST_FIT_PERCENT)
+    return spikes[np.argsort(spikes["frame"], kind="stable")]
 
 
 def _triggers(given: Iterable[Any]) -> dict[int, int]:

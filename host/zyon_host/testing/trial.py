@@ -23,6 +23,7 @@ from zyon.sim.board import SimulatedBoard
 from zyon.sim.cpu1.emulated import EmulatedCpu1
 from zyon.sim.cpu1.strict import StrictCpu1
 from zyon.sim.scripted import Script
+from zyon.units import Units
 from zyon_host.compiler import RoutineSource, compile_routine
 
 # The rings are read this often: sooner than the watchdog, and than any ring can fill.
@@ -62,7 +63,14 @@ class Inputs:
 class Trial:
     """Compiles a routine once, and runs it on scripted spikes for this configuration and array."""
 
-    def __init__(self, source: RoutineSource, config: Config, profile: ArrayProfile) -> None:
+    def __init__(
+        self,
+        source: RoutineSource,
+        config: Config,
+        profile: ArrayProfile,
+        units: Units | None = None,
+    ) -> None:
+        self.units = units
         self.name, self.config, self.profile = source.name, config, profile
         self.compiled = compile_routine(source, config.memory.cpu1)
         self.routine = parse_routine(self.compiled.elf, config.memory.cpu1, self.compiled.lines)
@@ -85,7 +93,8 @@ class Trial:
             for image, pixels in inputs.images.items():
                 board.projector.send(image, pixels)
             chain = self.chain if script.hides_spikes else self._without_delays()
-            run = board.start(program, chain, script.frames, options=RunOptions(inputs.seed))
+            options = RunOptions(inputs.seed)
+            run = board.start(program, chain, script.frames, options=options, units=self.units)
             core = simulator.cpu1
             assert isinstance(core, EmulatedCpu1)
             costs = core.meter(script.frames)

@@ -52,6 +52,8 @@ class Activity:
     marks: Marks
     channel_rate_hz: Records
     image_frame: int | None  # Of the latest image, so that the page knows when to ask for it.
+    of_units: bool = False  # Then every channel above is a unit.
+    fit_percent: Records | None = None
 
 
 def _seen_frames(timeline: Timeline, edges: Records, end_frame: int) -> tuple[Records, Records]:
@@ -82,6 +84,17 @@ def channel_rates(timeline: Timeline, end_frame: int, window_s: float) -> Record
     return _per_second(counts, seen, profile.rate_hz)
 
 
+def _fits(units: Timeline, end_frame: int, window_s: float) -> Records:
+    """NaN for a unit that did not fire."""
+    count = units.profile.channels
+    sums, spikes = np.zeros((2, count))
+    for piece in units.spikes(end_frame - units.profile.frames(window_s), end_frame):
+        known = _known_channels(piece, count)
+        sums += np.bincount(known["channel"], known["fit_percent"], count)
+        spikes += np.bincount(known["channel"], minlength=count)
+    return np.asarray(sums / np.where(spikes, spikes, np.nan), np.float32)
+
+
 def overview_hz(timeline: Timeline) -> Records:
     """The population rate of the whole, by a binary search for each edge and no other reading."""
     spaced = np.linspace(timeline.first_frame, timeline.end_frame, OVERVIEW_BINS + 1)
@@ -92,8 +105,14 @@ def overview_hz(timeline: Timeline) -> Records:
 
 
 def _columns(
-    timeline: Timeline, edges: Records, end_frame: int, per_row: int, picked: tuple[int, ...]
+    timeline: Timeline,
+    edges: Records,
+    end_frame: int,
+    per_row: int,
+    picked: tuple[int, ...],
+    homes: Records | None,
 ) -> Columns:
+    """Of units, a picked electrode's lane has those whose home it is."""
     channels, count, bin_frames = timeline.profile.channels, len(edges) - 1, edges[1] - edges[0]
     rows = -(-channels // per_row)
     raster, lanes = np.zeros((count, rows), np.int64), np.zeros((count, len(picked)), np.int64)
@@ -101,6 +120,7 @@ def _columns(
         spikes = _known_channels(spikes, channels)
         bins, of = (spikes["frame"] - edges[0]) // bin_frames, spikes["channel"]
         raster += np.bincount(bins * rows + of // per_row, minlength=raster.size).reshape(-1, rows)
+        of = of if homes is None else homes[of]
         for lane, channel in enumerate(picked):
             lanes[:, lane] += np.bincount(bins[of == channel], minlength=count)
     seen, lost = _seen_frames(timeline, edges, end_frame)
@@ -144,13 +164,17 @@ def _marks(timeline: Timeline, edges: Records, end_frame: int) -> Marks:
 def activity(timeline: Timeline, query: ActivityQuery) -> Activity:
     profile, end_frame = timeline.profile, timeline.clamp(query.end_frame)
     query.check_channels(profile.channels)
+    homes = timeline.learnt.table["channel"] if query.of_units and timeline.learnt else None
+    if homes is not None:
+        timeline = timeline.of_units()
+        profile = timeline.profile
     # Bins are fixed to the run's frames, so that a column never changes as it scrolls.
     bin_frames = max(-(-profile.frames(query.span_s) // query.columns), 1)
     end_bin = -(-end_frame // bin_frames)
     first_bin = end_bin - query.columns
     edges = np.arange(first_bin, end_bin + 1, dtype=np.int64) * bin_frames
     per_row = -(-profile.channels // query.rows)
-    key = f"{timeline.key} {bin_frames} {query.columns} {per_row} {query.channels}"
+    key = f"{timeline.key} {bin_frames} {query.columns} {per_row} {query.channels} {query.of_units}"
     new_bin = first_bin
     if query.known_key == key and query.known_first_bin <= first_bin:
         new_bin = min(max(query.known_end_bin, first_bin), end_bin - 1)
@@ -163,8 +187,10 @@ def activity(timeline: Timeline, query: ActivityQuery) -> Activity:
         (end_frame - SPIKE_DISORDER_FRAMES) // bin_frames,
         -(-profile.channels // per_row),
         per_row,
-        _columns(timeline, edges[new_bin - first_bin :], end_frame, per_row, query.channels),
+        _columns(timeline, edges[new_bin - first_bin :], end_frame, per_row, query.channels, homes),
         _marks(timeline, edges, end_frame),
         channel_rates(timeline, end_frame, query.rate_window_s),
         shown.frame if (shown := last_shown(timeline, end_frame)) else None,
+        homes is not None,
+        None if homes is None else _fits(timeline, end_frame, query.rate_window_s),
     )

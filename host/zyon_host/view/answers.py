@@ -82,6 +82,16 @@ def reports(
 
 
 @dataclass(frozen=True)
+class UnitPlaces:
+    """Where the page draws each unit, in steps of the pitch, and what it says of it."""
+
+    rows: Records
+    columns: Records
+    homes: Records
+    verdicts: list[str]
+
+
+@dataclass(frozen=True)
 class About:
     """Describes the array and the run to the page. It is the same for as long as `key` is."""
 
@@ -98,6 +108,8 @@ class About:
     end_frame: int
     sampled_channels: tuple[int, ...]  # Of a recording.
     overview_hz: Records | None  # A whole recording's population rate.
+    units: UnitPlaces | None = None
+    only_units: bool = False
     most_picked: int = MAX_PICKED
 
 
@@ -106,9 +118,16 @@ def about(
     title: str,
     sampled_channels: tuple[int, ...] = (),
     overview_hz: Records | None = None,
+    only_units: bool = False,
 ) -> About:
     profile = timeline.profile
     rows, columns = np.array(profile.grid(), np.int16).T
+    units = None
+    if learnt := timeline.learnt:
+        places = (learnt.table[name] / np.float32(profile.pitch_um) for name in ("y_um", "x_um"))
+        units = UnitPlaces(
+            next(places), next(places), learnt.table["channel"].astype(np.int16), learnt.verdicts
+        )
     return About(
         timeline.key,
         overview_hz is None,
@@ -123,6 +142,8 @@ def about(
         timeline.end_frame,
         sampled_channels,
         overview_hz,
+        units,
+        only_units,
     )
 
 

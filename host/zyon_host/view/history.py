@@ -9,6 +9,7 @@ from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
 from zyon.protocol.blocks import Block
 from zyon.protocol.series import DTYPES, RESULT_DTYPE, Series
+from zyon.units import Units
 from zyon_host.view.timeline import SPIKE_DISORDER_FRAMES, Timeline
 
 SPIKES_BYTES = 48 << 20
@@ -41,11 +42,14 @@ class Tail:
 class History:
     """Keeps a live run's latest blocks. One thread adds them, and any may read `timeline`."""
 
-    def __init__(self, profile: ArrayProfile, spikes_bytes: int = SPIKES_BYTES) -> None:
-        self._key, self._profile = secrets.token_hex(6), profile
+    def __init__(
+        self, profile: ArrayProfile, spikes_bytes: int = SPIKES_BYTES, learnt: Units | None = None
+    ) -> None:
+        self._key, self._profile, self._learnt = secrets.token_hex(6), profile, learnt
+        # Memory is taken only as it is filled.
+        sizes_bytes = {"spikes": spikes_bytes, "units": spikes_bytes}
         self._tails = {
-            name: Tail(dtype, spikes_bytes if name == "spikes" else OTHER_BYTES)
-            for name, dtype in DTYPES.items()
+            name: Tail(dtype, sizes_bytes.get(name, OTHER_BYTES)) for name, dtype in DTYPES.items()
         }
         self._results: dict[str, Tail] = {}
         self._first_frame: int | None = None
@@ -64,8 +68,10 @@ class History:
             self.lost = self.lost + Counter({what: count})
         if self._first_frame is None:
             self._first_frame = block.first_frame
-        if (spikes := self._tails["spikes"]).dropped:
-            self._first_frame = int(spikes.records["frame"][0]) + SPIKE_DISORDER_FRAMES
+        for spikes in (self._tails["spikes"], self._tails["units"]):
+            if spikes.dropped:
+                held_from = int(spikes.records["frame"][0]) + SPIKE_DISORDER_FRAMES
+                self._first_frame = max(self._first_frame, held_from)
         self._publish(self._first_frame, block.end_frame)
 
     def _publish(self, first_frame: int, end_frame: int) -> None:
@@ -73,4 +79,6 @@ class History:
             results={name: tail.records for name, tail in self._results.items()},
             **{name: tail.records for name, tail in self._tails.items()},
         )
-        self.timeline = Timeline(self._key, self._profile, series, first_frame, end_frame)
+        self.timeline = Timeline(
+            self._key, self._profile, series, first_frame, end_frame, self._learnt
+        )

@@ -8,6 +8,7 @@ from pathlib import Path
 from zyon.errors import ZyonError
 from zyon.protocol.messages import NoArguments, Status
 from zyon.protocol.samples import Samples
+from zyon.units import Units
 from zyon_host.client import Board, connect
 from zyon_host.view import answers, queries
 from zyon_host.view.activity import activity
@@ -62,14 +63,19 @@ class Live:
     """Answers the page's requests from a board, and carries out its buttons."""
 
     def __init__(
-        self, board: Board, working_folder: Path, simulated: bool = False, seed: int | None = None
+        self,
+        board: Board,
+        working_folder: Path,
+        simulated: bool = False,
+        seed: int | None = None,
+        units: Units | None = None,
     ) -> None:
         """`board` is this object's to use until it is closed. A `simulated` one is ours alone."""
         self._address, self._simulated = board.address, simulated
         self._monitor = Monitor(board)
         # A simulator ends with this process anyway, and should outlast Ctrl-Z.
         self._reader = Reader(
-            board.address, self._monitor, "continue" if simulated else "stop", seed
+            board.address, self._monitor, "continue" if simulated else "stop", seed, units
         )
         self._stop_button = StopButton(board.address)
         self._samples = SharedConnection(board.address, self._monitor)

@@ -99,7 +99,12 @@ class Playback:
         self._recording = recording
         first_frame = joined_frame(recording)
         self._timeline = Timeline(
-            secrets.token_hex(6), recording.profile, recording, first_frame, recording.frames
+            secrets.token_hex(6),
+            recording.profile,
+            recording,
+            first_frame,
+            recording.frames,
+            recording.learnt,
         )
         self._lost = _losses(recording.gaps, first_frame)
         self._faults = signal_faults(recording)
@@ -120,7 +125,10 @@ class Playback:
         if recording.field and not channels:
             channels = tuple(recording.field.channels.tolist())
         name = recording.folder.resolve().name
-        return answers.about(self._timeline, name, channels, overview_hz(self._timeline))
+        shown = self._timeline.of_units() if recording.only_units else self._timeline
+        return answers.about(
+            self._timeline, name, channels, overview_hz(shown), recording.only_units
+        )
 
     def _routine_at(self, frame: int) -> RoutineInfo:
         """With the values that it had then."""

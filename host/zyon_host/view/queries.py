@@ -40,6 +40,7 @@ class ActivityQuery(Moment):
     """Asks for the map and the raster, at the size that the page has room for."""
 
     rate_window_s: float = 1.0
+    of_units: bool = False
     # The raster's room, in pixels.
     columns: int = 1000
     rows: int = 256

@@ -9,6 +9,7 @@ from queue import Empty, SimpleQueue
 
 from zyon.errors import ZyonError
 from zyon.protocol.messages import IfLost, RoutineInfo
+from zyon.units import Units
 from zyon_host.client import Blocks, Board, RunFault, connect
 from zyon_host.link.connection import NoAnswer
 from zyon_host.view.history import History
@@ -26,7 +27,10 @@ WARNING_LASTS_S = 12.0
 class Reader:
     """Follows the board's runs in a thread, and starts one when the page asks."""
 
-    def __init__(self, address: str, monitor: Monitor, if_lost: IfLost, seed: int | None) -> None:
+    def __init__(
+        self, address: str, monitor: Monitor, if_lost: IfLost, seed: int | None, units: Units | None
+    ) -> None:
+        self._units = units
         self._address, self._monitor, self._if_lost, self._seed = address, monitor, if_lost, seed
         self._description = monitor.latest.description
         self.history = History(self._description.profile)
@@ -83,6 +87,7 @@ class Reader:
         self._own_run = True
         try:
             with connect(self._address) as board:
+                board.load_units(self._units)
                 blocks = board.run(seed=self._seed, if_lost=self._if_lost, field=False, watch=True)
                 self._read(board, blocks, started)
         except ZyonError as error:
@@ -118,7 +123,7 @@ class Reader:
                     assert board.run_info
                     if board.run_info.id != self._run_id:
                         self._description, self._run_id = board.description, board.run_info.id
-                        self.history = History(board.profile)
+                        self.history = History(board.profile, learnt=board.run_units)
                     self.routines, self._bookmark = board.run_routines, board.bookmark
                     self.history.add(block)
                     since_frame = block.end_frame - board.profile.frames(WARNING_LASTS_S)

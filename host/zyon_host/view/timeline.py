@@ -2,16 +2,18 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
-from zyon.protocol.series import Series
+from zyon.protocol.series import SPIKE_LOSSES, UNIT_LOSSES, Series
+from zyon.recording.unseen import spans_of, unseen_spans
 from zyon.spans import time_before
+from zyon.units import Units
 from zyon_host.mapped import in_pieces
-from zyon_host.offline.checked import SPIKE_LOSSES, spans_of, unseen_spans
+from zyon_host.recorded_units import as_channels
 
 # A spike's frame is its peak's, so it may be reported this long after the frames around it.
 SPIKE_DISORDER_FRAMES = 512
@@ -31,6 +33,18 @@ class Timeline:
     series: Series
     first_frame: int  # Spikes before this are not held.
     end_frame: int
+    learnt: Units | None = None
+    losses: tuple[str, ...] = SPIKE_LOSSES
+
+    def of_units(self) -> "Timeline":
+        """Each unit in the place of a channel. Itself if there are none."""
+        if self.learnt is None:
+            return self
+        profile = replace(self.profile, channels=len(self.learnt.table), positions=())
+        records = {each.name: getattr(self.series, each.name) for each in fields(Series)}
+        records["spikes"] = as_channels(self.series.units)
+        series = Series(**records)
+        return replace(self, profile=profile, series=series, losses=UNIT_LOSSES)
 
     def clamp(self, frame: int | None) -> int:
         return self.end_frame if frame is None else min(max(frame, 0), self.end_frame)
@@ -38,15 +52,15 @@ class Timeline:
     def spikes(self, first_frame: int, end_frame: int) -> Iterator[Records]:
         return pieces(self.series.spikes, first_frame, end_frame, SPIKE_DISORDER_FRAMES)
 
-    def lost_frames(self, edges: Records, kinds: tuple[str, ...] = SPIKE_LOSSES) -> Records:
+    def lost_frames(self, edges: Records, kinds: tuple[str, ...] = ()) -> Records:
         """Between each edge and the next."""
-        spans = spans_of(_near(self.series.gaps, edges), kinds, max(edges[-1], 0))
+        spans = spans_of(_near(self.series.gaps, edges), kinds or self.losses, max(edges[-1], 0))
         return np.diff(time_before(spans, edges))
 
     def blind_frames(self, edges: Records) -> Records:
         """Of those that were not lost as well."""
         gaps, blind = _near(self.series.gaps, edges), _near(self.series.blind, edges)
-        unseen = unseen_spans(gaps, blind, max(edges[-1], 0))
+        unseen = unseen_spans(gaps, blind, max(edges[-1], 0), self.losses)
         return np.diff(time_before(unseen, edges)) - self.lost_frames(edges)
 
 

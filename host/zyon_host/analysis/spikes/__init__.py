@@ -18,7 +18,7 @@ from zyon_host.analysis.spikes.intervals import (
 )
 from zyon_host.analysis.spikes.lgn import LgnCell, Sharpening, relay, sharpening
 from zyon_host.analysis.spikes.rates import network_rate_hz, rates_hz
-from zyon_host.analysis.spikes.reading import read_trains
+from zyon_host.analysis.spikes.reading import read_trains, read_unit_trains
 from zyon_host.analysis.spikes.receptive import (
     Average,
     LinearNonlinear,
@@ -55,6 +55,7 @@ __all__ = [
     "psth",
     "rates_hz",
     "read_trains",
+    "read_unit_trains",
     "relay",
     "scattered",
     "sharpening",

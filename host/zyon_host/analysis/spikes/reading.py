@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from zyon_host.export.contents import Contents
 from zyon_host.mapped import in_pieces
 from zyon_host.offline.checked import CheckedRecording
 from zyon_host.offline.detection import detect
+from zyon_host.recorded_units import as_channels
 
 
 class StoredTrains(AnyTrains):
@@ -79,6 +81,10 @@ def read_trains(what: Recording | str | os.PathLike[str], **options: Any) -> Tra
 def recorded_trains(checked: CheckedRecording) -> StoredTrains:
     if not checked.end_frame:
         raise BadInput(f"{checked.recording.folder} has no frames")
+    if checked.recording.only_units:
+        raise BadInput(
+            f"{checked.recording.folder} has only its units' spikes; use read_unit_trains"
+        )
     return StoredTrains(
         checked.spikes,
         checked.profile,
@@ -86,6 +92,19 @@ def recorded_trains(checked: CheckedRecording) -> StoredTrains:
         checked.unseen_spans,
         checked.blind_spans,
     )
+
+
+def unit_trains(checked: CheckedRecording) -> StoredTrains:
+    """Each unit in the place of a channel."""
+    if (units := checked.units) is None:
+        raise BadInput(f"{checked.recording.folder} has no units; record a run with --units")
+    profile = replace(checked.profile, channels=len(units.counts), positions=())
+    spikes = as_channels(units.spikes)
+    return StoredTrains(spikes, profile, units.end_frame, units.unseen_spans, checked.blind_spans)
+
+
+def read_unit_trains(recording: Recording | str | os.PathLike[str]) -> Trains:
+    return unit_trains(Contents(recording)).whole()
 
 
 def source_trains(

@@ -30,8 +30,8 @@ def execute(arguments: argparse.Namespace) -> None:
     assert source
     if seed < 0 or not 0 < arguments.seconds <= MAX_CHECK_SECONDS:
         raise BadInput(f"--seconds is above 0 and at most {MAX_CHECK_SECONDS}; --seed is 0 or more")
-    inputs = Inputs(plan.parameters, images=plan.images, seed=seed)
-    trial = Trial(source, *_board(arguments.board, plan.config))
+    inputs = Inputs(plan.values, images=plan.images, seed=seed)
+    trial = Trial(source, *_board(arguments.board, plan.config), plan.units)
     if trial.compiled.warnings:
         print(trial.compiled.warnings, file=sys.stderr)
     trial.routine.check(inputs.values)

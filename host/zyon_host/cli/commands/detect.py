@@ -15,8 +15,8 @@ from zyon_host.cli import terminal
 from zyon_host.cli.flags.common import flat_layout
 from zyon_host.cli.interrupts import raise_on_ending_signals
 from zyon_host.client.signal_watch import SignalWatch
-from zyon_host.offline.detection import write_spikes
-from zyon_host.offline.watched_sorter import WatchedSorter
+from zyon_host.client.units import UnitWatch
+from zyon_host.offline.detection import sorting_stage, write_spikes
 from zyon_host.output import is_stream, whole_csv
 from zyon_host.words import counted
 
@@ -39,12 +39,12 @@ def execute(arguments: argparse.Namespace) -> None:
         if units := arguments.units and read_units(arguments.units):
             units.check_suits(Signal.of(config.placed(profile), parameters), arguments.units)
         terminal.warn_of(facts := source.describe())
-        sorter = WatchedSorter(units) if units else None
-        sort = sorter.process if sorter else None
+        fits = UnitWatch(units) if units else None
+        sort = sorting_stage(units, fits) if units and fits else None
         watch = SignalWatch(profile, settings, facts)
         with whole_csv(output) as file, terminal.progress("detect", frames, profile) as bar:
             spikes, saturated = write_spikes(source, parameters, file, bar.update, watch, sort)
-    terminal.warn([*watch.warnings(), *(sorter.warnings() if sorter else ())])
+    terminal.warn([*watch.warnings(), *(fits.warnings() if fits else ())])
     if saturated:
         print(f"zyon: {saturated} amplitudes reached the chain's full scale", file=sys.stderr)
     settle_ms = parameters.settle_frames / profile.rate_hz * 1000

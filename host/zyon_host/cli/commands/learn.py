@@ -5,28 +5,24 @@ import json
 from collections import Counter
 from contextlib import closing
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from zyon.abi.profile import ArrayProfile
+from zyon.abi.sorter import PATCH_CHANNELS
 from zyon.config import load_config
 from zyon.dsp.parameters import derive_parameters
-from zyon.dsp.sorter import PATCH_CHANNELS
 from zyon.errors import BadInput
 from zyon.files.flat import FlatLayout
 from zyon.files.opening import open_file
-from zyon.units import VERDICTS, Units
+from zyon.units import VERDICTS, Signal, Units, read_units
 from zyon_host import sorting
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.common import flat_layout
 from zyon_host.cli.interrupts import raise_on_ending_signals
+from zyon_host.cli.learning import listen, listening_plan
 from zyon_host.cli.plan import check_seconds, connect_for
-from zyon_host.client import Board
-from zyon_host.client.plan import RunPlan
 from zyon_host.client.signal_watch import SignalWatch
 from zyon_host.export.csv_files import write_table
-from zyon_host.export.tables import of_columns
+from zyon_host.export.tables import of_columns, unit_columns
 from zyon_host.output import check_target, whole_file
 from zyon_host.simulation.sources import TISSUES
 from zyon_host.sorting import gathering
@@ -63,43 +59,17 @@ def _from_file(arguments: argparse.Namespace) -> gathering.Gathered:
             terminal.warn(watch.warnings())
 
 
-def _from_board(board: Board, plan: RunPlan, seconds: float) -> gathering.Gathered:
-    """To the run that the board has, or else to one of `plan`."""
-    run, frames = board.status().run, board.profile.frames(seconds)
-    if not (run and run.running):
-        blocks = plan.run(board, seconds, field=False, watch=True)
-    elif plan.config:
-        raise BadInput("--config is for a run that this command begins, and the board has one")
-    else:
-        blocks = board.follow(past_s=0, field=False, watch=True)
-    try:
-        with closing(blocks), terminal.progress("listening", frames, board.profile) as bar:
-            return gathering.from_board(
-                board, blocks, frames, lambda count: bar.update(min(count, frames - bar.n))
-            )
-    finally:
-        terminal.warn(board.run_warnings())
-
-
-def _columns(units: Units) -> dict[str, Any]:
-    table = units.table
-    names = ("channel", "x_um", "y_um", "amplitude_uv", "snr", "rate_hz", "violations_percent")
-    columns = {"unit": np.arange(len(table)), **{name: table[name] for name in names}}
-    columns |= {"recalled_percent": table["recalled_percent"], "verdict": np.array(units.verdicts)}
-    return columns | ({"label": table["label"].astype(str)} if any(table["label"]) else {})
-
-
 def _save(units: Units, profile: ArrayProfile, paths: dict[str, Path], overwrite: bool) -> None:
     with whole_file(paths["file"], overwrite) as draft:
         draft.write_bytes(units.to_bytes())
-    write_table(of_columns("units", "", **_columns(units)), paths["table"], overwrite)
+    write_table(of_columns("units", "", **unit_columns(units)), paths["table"], overwrite)
     title = f"{paths['file'].name}: {counted(len(units.table), 'unit')} in {units.seconds:.0f} s"
     with whole_file(paths["figure"], overwrite) as draft:
         figure_of(units, profile, title).savefig(draft, dpi=100)
 
 
 def _print(units: Units, paths: dict[str, Path], verdicts: dict[str, int]) -> None:
-    columns = _columns(units)
+    columns = unit_columns(units)
     forms = ("d", "d", ".0f", ".0f", ".0f", ".1f", ".1f", ".2f", ".0f", "s", "s")
     shown = zip(*(column[:SHOWN_ROWS].tolist() for column in columns.values()), strict=True)
     names = [name.replace("_percent", " %") for name in columns]
@@ -131,15 +101,26 @@ def execute(arguments: argparse.Namespace) -> None:
         raise BadInput(f"cannot write {output}: there is no such folder")
     if arguments.sorting and not of_file:
         raise BadInput("--sorting needs the file that was sorted, as --source")
+    if arguments.sorting and arguments.renew:
+        raise BadInput("--sorting and --renew each say which units to make; give one of them")
+    if arguments.grey and of_file:
+        raise BadInput("--grey is for a board's projector, and a file has none")
+    old = read_units(arguments.renew) if arguments.renew else None
     sorting.check_libraries()
     theirs = read_sorting(arguments.sorting) if arguments.sorting else None
     if of_file:
         gathered = _from_file(arguments)
     else:
-        plan = RunPlan(None, config=arguments.config)
+        plan = listening_plan(arguments.config, arguments.grey)
         with connect_for(plan, arguments) as board:
-            gathered = _from_board(board, plan, arguments.seconds)
-    units = sorting.learn(gathered, theirs, arguments.only_good, terminal.electrode_progress)
+            gathered = listen(board, plan, arguments.seconds)
+    if old:
+        old.check_suits(Signal.of(gathered.profile, gathered.chain), arguments.renew)
+        units, others = sorting.renew(gathered, old, terminal.electrode_progress)
+        left_out = f"{counted(others, 'cell')} matched none of the units, and got no number"
+        terminal.warn([left_out] if others else [])
+    else:
+        units = sorting.learn(gathered, theirs, arguments.only_good, terminal.electrode_progress)
     _save(units, gathered.profile, paths, arguments.overwrite)
     verdicts = dict.fromkeys(VERDICTS, 0) | Counter(units.verdicts)
     if arguments.json:

@@ -63,7 +63,9 @@ def execute(arguments: argparse.Namespace) -> None:
         if arguments.samples is not None:
             channels = as_channels(arguments.samples, board.profile.channels).tolist()
         Capacity.of(board.description).check_stream(len(channels))
-        bridge = Bridge(board.profile, channels, arguments.name)
+        bridge = Bridge(board.profile, channels, arguments.name, arguments.unit_spikes)
         with closing(bridge), suppress(KeyboardInterrupt):
             _serve(board, bridge, channels, arguments.once)
-    terminal.print_rows({"markers": bridge.markers_sent, "frames of samples": bridge.frames_sent})
+    rows = {"markers": bridge.markers_sent, "frames of samples": bridge.frames_sent}
+    units = {"spikes of units": bridge.unit_spikes_sent} if arguments.unit_spikes else {}
+    terminal.print_rows(rows | units)

@@ -12,6 +12,7 @@ from zyon.errors import BadInput, ZyonError
 from zyon.protocol.blocks import Block
 from zyon.protocol.messages import Status
 from zyon.recording import DESCRIPTION, Recording, check_free, open_recording
+from zyon.recording.reader import NOT_TAKEN
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.common import SIMULATED_SECONDS
 from zyon_host.cli.interrupts import noting_interrupts
@@ -73,6 +74,7 @@ def _asked(arguments: argparse.Namespace) -> dict[str, Any]:
         "levels": True,
         "field": field_choice(arguments),
         "watch": True,
+        "only_units": arguments.only_units,
     }
 
 
@@ -80,10 +82,11 @@ def _join(
     board: Board, status: Status, arguments: argparse.Namespace, folder: Path
 ) -> tuple[Blocks, int | None]:
     """The blocks, and the frame at which to leave them."""
-    for name in ("routine", "config", "seed"):
+    named = {"routine": "a routine", "config": "a config", "seed": "a seed", "units": "--units"}
+    for name, words in named.items():
         if getattr(arguments, name) is not None:
             raise BadInput(
-                f"a {name} is for a run that this command begins, and it is to record the one "
+                f"{words} is for a run that this command begins, and it is to record the one "
                 "that the board has; leave that out, or end the run with `zyon stop` and give no "
                 "--past"
             )
@@ -118,7 +121,7 @@ class _Progress:
             frames = last and max(last - block.first_frame, 1)
             self._bar = terminal.progress("recording", frames, self._board.profile)
         self.warnings.follow(self._board, block.end_frame)
-        self._spikes += len(block.spikes)
+        self._spikes += len(block.spikes) or len(block.units)
         self._bar.set_postfix_str(f"{self._spikes} spikes", refresh=False)
         self._bar.update(max(min(block.end_frame, last or block.end_frame) - block.first_frame, 0))
         return self._end_frame is not None and block.end_frame >= self._end_frame
@@ -144,6 +147,8 @@ def _losses(recording: Recording, first_frame: int) -> Counter[tuple[str, str]]:
     """By what and why. What came before the recording began is no loss of its own."""
     losses: Counter[tuple[str, str]] = Counter()
     for what, first, frames, count, cause in recording.gaps.tolist():
+        if cause == NOT_TAKEN:
+            continue
         if what == "snapshot" or not first_frame or (first, frames) != (0, first_frame):
             losses[what, cause] += count
     return losses
@@ -157,6 +162,8 @@ def _report(recording: Recording, first: int, fault: str | None, as_json: bool) 
         "first_frame": first,
         "frames": recording.frames - first,
         "spikes": len(recording.spikes),
+        "units": recording.run.units,
+        "unit_spikes": len(recording.units),
         "stimuli": len(recording.stimuli),
         "results": sum(map(len, recording.results.values())),
         "waveforms": len(recording.waveforms),
@@ -180,6 +187,9 @@ def _report(recording: Recording, first: int, fault: str | None, as_json: bool) 
         "frames": f"{facts['frames']} from frame {first}: {facts['frames'] / rate_hz:.2f} s",
         **{name: facts[name] for name in ("spikes", "stimuli", "results")},
     }
+    if facts["units"]:
+        rows["spikes"] = "not taken" if recording.only_units else rows["spikes"]
+        rows["units"] = f"{facts['units']}, with {counted(facts['unit_spikes'], 'spike')}"
     if recording.waveforms.dtype["counts"].itemsize:
         rows["waveforms"] = facts["waveforms"]
     if channels := len(recording.sample_channels):

@@ -31,6 +31,13 @@ def execute(arguments: argparse.Namespace) -> None:
         plan.default_seconds = SIMULATED_SECONDS
     link = {"real_time": arguments.real_time, "reconnect_s": arguments.reconnect}
     with connect_for(plan, arguments, **link) as board:
+        learnt = None
+        if plan.experiment and not arguments.electrodes:
+            # Late, since it loads the sorter's own libraries.
+            from zyon_host.cli.learning import learn_first
+
+            learnt = learn_first(plan, board, arguments.seconds)
+            plan.units = plan.units or learnt
         summary = perform(
             plan,
             board,
@@ -42,8 +49,9 @@ def execute(arguments: argparse.Namespace) -> None:
             if_lost=arguments.if_lost,
             grace_s=arguments.grace,
             field=field_choice(arguments),
+            only_units=arguments.only_units,
         )
-    conclude(summary, arguments.output, arguments.json, plan.experiment)
+    conclude(summary, arguments.output, arguments.json, plan.experiment, learnt)
 
 
 def perform(plan: RunPlan, board: Board, *arguments: Any, **options: Any) -> Summary:
@@ -64,6 +72,7 @@ def perform(plan: RunPlan, board: Board, *arguments: Any, **options: Any) -> Sum
         summary.fault = str(error)
     summary.finish(board.run_status, time.monotonic() - started_s)
     assert board.run_info
+    summary.units = board.run_info.units
     summary.warnings = board.run_warnings()
     summary.masked_channels = masked_count(board.run_info.config)
     early.tell(summary.warnings, again=True)

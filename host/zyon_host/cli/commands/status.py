@@ -25,6 +25,8 @@ def _run_words(run: RunStatus | None) -> str:
         f"{run.stimuli} stimuli, {run.refused_stimuli} refused, {run.lost_frames} frames lost, "
         f"{terminal.late_words(run.late_frames, run.worst_late_us)}"
         + (f", {run.blind_frames} blind" if run.blind_frames else "")
+        + (f", {run.unit_spikes} spikes of units" if run.unit_spikes else "")
+        + (f", {run.unsorted} detections unsorted" if run.unsorted else "")
         + (f"; stopped by {run.stopped_by}" if run.stopped_by else "")
         + (f"; {run.fault}" if run.fault else "")
     )

@@ -59,7 +59,7 @@ def _noting_the_end() -> Iterator[threading.Event]:
 
 @contextmanager
 def _recording(arguments: argparse.Namespace) -> Iterator[Viewed]:
-    for name in ("routine", "set", "image", "config", "seed", *flat_layout(arguments)):
+    for name in ("routine", "set", "image", "config", "seed", "units", *flat_layout(arguments)):
         if getattr(arguments, name) not in (None, []):
             flag = "--" + name.removesuffix("_hz").replace("_", "-")
             raise BadInput(
@@ -85,11 +85,13 @@ def _board(arguments: argparse.Namespace) -> Iterator[Viewed]:
             # Viewing a board must change nothing on it, except what was asked.
             if arguments.config:
                 board.configure(plan.config)
+            if plan.units and (run := board.status().run) and run.running:
+                raise BadInput("--units is for a run that the page starts, and the board has one")
             if plan.parameters:
                 board.set(**plan.parameters)
             for image in sorted(plan.images, reverse=True):
                 board.send_image(image, plan.images[image])
-        with closing(Live(board, Path.cwd(), simulated, arguments.seed)) as live:
+        with closing(Live(board, Path.cwd(), simulated, arguments.seed, plan.units)) as live:
             # Real tissue is stimulated only when somebody presses Start.
             if simulated and loaded:
                 live.start(loaded.id)

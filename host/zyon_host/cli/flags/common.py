@@ -55,6 +55,10 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "type": Path,
         "help": "sort spikes by these, from `zyon learn`",
     },
+    "--only-units": {
+        "action": "store_true",
+        "help": "take the units' spikes and not the electrodes', which spares the link",
+    },
     "--real-time": {"action": "store_true", "help": "simulate at the array's real speed"},
     "--overwrite": {"action": "store_true", "help": "replace the file that -o names"},
     "--reconnect": {

@@ -41,6 +41,7 @@ def of_record(parser: Parser) -> None:
     words = "start at least S seconds ago, in --board's latest run"
     parser.add_argument("--past", metavar="S", type=float, help=words)
     add_flags(parser, "--set", "--config", "--seed", "--json", "--real-time", "--reconnect")
+    add_flags(parser, "--units", "--only-units")
     more = parser.add_argument_group("besides spikes, stimuli and results")
     words = "each spike's samples, from 1 ms before its peak to 1.5 ms after"
     more.add_argument("--waveforms", action="store_true", help=words)
@@ -61,7 +62,7 @@ def of_view(parser: Parser) -> None:
         help="a C file or a bundled routine to load; default: the board's own, or "
         f"{VIEW_ROUTINE} on a simulated one",
     )
-    add_flags(parser, "--set", "--image", "--config", "--seed")
+    add_flags(parser, "--set", "--image", "--config", "--seed", "--units")
     words = "default: 5580, or any if that is taken; 0: any"
     parser.add_argument("--port", metavar="P", type=int, help=words)
     parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
@@ -87,9 +88,14 @@ def of_learn(parser: Parser) -> None:
     words = "how long to listen; default: %(default)g, or all of a shorter file"
     parser.add_argument("--seconds", metavar="S", type=float, default=LEARNT_SECONDS, help=words)
     words = "leave out units that are faint, rare, mixed or confused"
-    parser.add_argument("--only-good", action="store_true", help=words)
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("--only-good", action="store_true", help=words)
     words = "take the units from another sorter's result for --source: Phy's or SpikeInterface's"
     parser.add_argument("--sorting", metavar="FOLDER", type=Path, help=words)
+    words = "make new weights for these units, under the same numbers"
+    which.add_argument("--renew", metavar="UNITS", type=Path, help=words)
+    words = "project grey meanwhile, so that a retina's ON cells fire too"
+    parser.add_argument("--grey", action="store_true", help=words)
     add_flags(parser, "--config", "--seed", "--overwrite", "--json")
     add_file_flags(parser)
 
@@ -137,6 +143,8 @@ def of_sync(parser: Parser) -> None:
 def of_lsl(parser: Parser) -> None:
     add_served_board(parser)
     parser.add_argument("--samples", metavar="CHANNELS", type=channel_list, help=_SAMPLES)
+    words = "every spike of a run's units, as a stream of its own"
+    parser.add_argument("--unit-spikes", action="store_true", help=words)
     words = "the name of the streams (default: %(default)s)"
     parser.add_argument("--name", metavar="NAME", default="Zyon", help=words)
     parser.add_argument("--once", action="store_true", help="end with the run, not with Ctrl-C")

@@ -45,6 +45,7 @@ def of_check(parser: Parser) -> None:
     add_flags(whose, "--config", help="take them from this YAML file")
     _add_seconds(parser, "length of each scenario (default: %(default)g)", CHECK_SECONDS)
     add_flags(parser, "--set", "--image", "--seed", "--json")
+    add_flags(parser, "--units", help="feed these units' spikes too")
 
 
 def of_run(parser: Parser) -> None:
@@ -54,6 +55,11 @@ def of_run(parser: Parser) -> None:
         parser, f"default: a whole file, an experiment's own length, or {SIMULATED_SECONDS:g}"
     )
     add_flags(parser, "--set", "--image", "--config", "--seed", "--json", "--real-time")
+    cells = parser.add_mutually_exclusive_group()
+    add_flags(cells, "--units")
+    words = "an experiment on the retina clusters electrodes, and learns no units first"
+    cells.add_argument("--electrodes", action="store_true", help=words)
+    add_flags(parser, "--only-units")
     parser.add_argument("--stop-if-late", action="store_true", help="a late frame ends the run")
     parser.add_argument("--record-on-board", metavar="NAME", help="record to the board's own card")
     add_output(parser, "FOLDER", "record and draw the run; new or empty")
@@ -76,7 +82,8 @@ def of_run(parser: Parser) -> None:
 
 
 def of_set(parser: Parser) -> None:
-    parser.add_argument("set", metavar="NAME=VALUE", type=assignment, nargs="+", help=SET_HELP)
+    parser.add_argument("set", metavar="NAME=VALUE", type=assignment, nargs="*", help=SET_HELP)
+    add_flags(parser, "--units", help="new weights for the run's units, from `zyon learn --renew`")
     add_board_and_json(parser)
 
 

@@ -31,13 +31,13 @@ export class Geometry {
     this.centre.y = within(this.centre.y, height / this.stepPx, this.tall);
   }
 
-  // Of an electrode's middle.
-  x(channel) {
-    return this.width / 2 + (this.columns[channel] - this.left + 0.5 - this.centre.x) * this.stepPx;
+  // Of an electrode's middle, or of one of other `places`.
+  x(channel, places = this) {
+    return this.width / 2 + (places.columns[channel] - this.left + 0.5 - this.centre.x) * this.stepPx;
   }
 
-  y(channel) {
-    return this.height / 2 + (this.rows[channel] - this.top + 0.5 - this.centre.y) * this.stepPx;
+  y(channel, places = this) {
+    return this.height / 2 + (places.rows[channel] - this.top + 0.5 - this.centre.y) * this.stepPx;
   }
 
   pan(rightPx, downPx) {

@@ -43,6 +43,10 @@ function moment() {
   return { end_frame: transport.endFrame, span_s: Number($("span").value), channels: picks.channels };
 }
 
+function ofUnits() {
+  return Boolean(about.units) && (about.only_units || $("subject").value === "units");
+}
+
 function describe(fresh) {
   const sameArray = ["rows", "columns"].every((name) => about?.[name].join() === fresh[name].join());
   [about, activity, levels] = [fresh, null, null];
@@ -54,10 +58,18 @@ function describe(fresh) {
   for (const channel of about.sampled_channels.slice(0, 3)) picks.add(channel);
 }
 
+function ofActivity() {
+  return ["rate", "fit"].includes($("map-kind").value);
+}
+
 function showMap() {
+  $("subject").hidden = !about.units || about.only_units;
+  $("map-kind").querySelector("[value=fit]").hidden = !ofUnits();
+  if ($("map-kind").value === "fit" && !ofUnits()) $("map-kind").value = "rate";
   const kind = $("map-kind").value;
-  $("rate-window").hidden = kind !== "rate";
-  if (kind === "rate") map.show(activity?.channel_rate_hz, "Hz");
+  $("rate-window").hidden = !ofActivity();
+  if (kind === "rate") map.show(activity?.channel_rate_hz, "Hz", "", activity?.of_units);
+  else if (kind === "fit") map.show(activity?.fit_percent, "%", "", true);
   else map.show(levels?.[`${kind}_uv`], "µV", levels?.missing ?? levels?.note);
 }
 
@@ -117,7 +129,7 @@ function showActivity(answer, asked) {
   activity = answer;
   raster.show(activity, asked.channels);
   setText($("clock"), clock(activity.end_frame / about.rate_hz));
-  if ($("map-kind").value === "rate") showMap();
+  if (ofActivity()) showMap();
 }
 
 function showLevels(answer) {
@@ -126,7 +138,8 @@ function showLevels(answer) {
 }
 
 function activityQuery() {
-  return { ...moment(), ...raster.query(), rate_window_s: Number($("rate-window").value) };
+  const own = { rate_window_s: Number($("rate-window").value), of_units: ofUnits() };
+  return { ...moment(), ...raster.query(), ...own };
 }
 
 function traceQuery() {
@@ -139,7 +152,7 @@ function traceVersion() {
 }
 
 function levelsQuery() {
-  return picks.channels.length || $("map-kind").value !== "rate" ? {} : null;
+  return picks.channels.length || !ofActivity() ? {} : null;
 }
 
 function pictureQuery() {
@@ -150,7 +163,7 @@ function pictureVersion() {
   return [every(2000), activity?.image_frame, state.run?.running, state.live?.stimulation_stopped];
 }
 
-$("map-kind").onchange = showMap;
+$("map-kind").onchange = $("subject").onchange = () => about && showMap();
 watchState();
 watch("activity", 33, activityQuery, whileRunning, showActivity);
 watch("electrodes", 125, traceQuery, traceVersion, (answer) => electrodes.show(answer, levels));

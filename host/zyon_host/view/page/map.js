@@ -1,4 +1,4 @@
-// The array as a map of one value for each electrode.
+// The array as a map of one value for each electrode, or for each unit.
 
 import { HEAT, HEAT_STOPS, INK, pixel } from "./colours.js";
 import { $, setText } from "./dom.js";
@@ -10,6 +10,7 @@ import { rounded } from "./words.js";
 const COLOUR_BAR_PX = 50;
 const RULER_PX = 20;
 const DRAG_PX = 4;
+const MOST_FIT_PERCENT = 120;
 const UNKNOWN = pixel(INK.unknown);
 const HINT = "Click to pick, scroll to zoom, drag to pan.";
 
@@ -35,9 +36,10 @@ export class ArrayMap {
   }
 
   // `note` is said beside the values, or in their place if they are null.
-  show(values, unit = "", note = "") {
-    Object.assign(this, { values, unit, note });
-    if (values) {
+  show(values, unit = "", note = "", ofUnits = false) {
+    Object.assign(this, { values, unit, note, units: ofUnits ? this.about.units : null });
+    if (unit === "%") [this.low, this.high] = [0, MOST_FIT_PERCENT];
+    else if (values) {
       const [low, high] = quantiles(values, 0.005, 0.995);
       const step = tickStep(Math.max(high - low, high / 10) || 1, 5);
       this.low = unit === "Hz" ? 0 : Math.floor(low / step) * step || 0;
@@ -59,6 +61,7 @@ export class ArrayMap {
     context.beginPath();
     context.rect(0, 0, width, height);
     context.clip();
+    if (this.units && this.values) this.drawUnits();
     for (const channel of this.about.sampled_channels.slice(0, 512)) this.ring(channel, INK.text, 1);
     for (const [channel, colour] of this.picks.colours) {
       this.ring(channel, INK.ground, 5);
@@ -83,6 +86,7 @@ export class ArrayMap {
     const pixels = new Uint32Array(this.image.data.buffer).fill(0);
     const half = (geometry.stepPx * ratio) / 2;
     const gap = half >= 5 ? 1 : 0;
+    const blank = this.units ? pixel(INK.unheld) : UNKNOWN;
     const shadesPerUnit = 255 / (this.high - low);
     for (let channel = 0; channel < this.about.channels; channel++) {
       const x = geometry.x(channel) * ratio;
@@ -90,13 +94,27 @@ export class ArrayMap {
       const [left, top] = [Math.round(x - half), Math.round(y - half)];
       const right = Math.min(Math.max(Math.round(x + half) - gap, left + 1), width);
       const bottom = Math.min(Math.max(Math.round(y + half) - gap, top + 1), height);
-      const shade = values ? (values[channel] - low) * shadesPerUnit : NaN;
-      const colour = Number.isNaN(shade) ? UNKNOWN : HEAT[Math.min(Math.max(shade, 0), 255) | 0];
+      const shade = values && !this.units ? (values[channel] - low) * shadesPerUnit : NaN;
+      const colour = Number.isNaN(shade) ? blank : HEAT[Math.min(Math.max(shade, 0), 255) | 0];
       for (let row = Math.max(top, 0); row < bottom; row++) {
         for (let at = Math.max(left, 0); at < right; at++) pixels[row * width + at] = colour;
       }
     }
     return this.image;
+  }
+
+  drawUnits() {
+    const { geometry, units, values, low, high } = this;
+    const context = this.surface.context;
+    const radius = Math.min(Math.max(geometry.stepPx * 0.4, 2.5), 11);
+    values.forEach((value, unit) => {
+      const shade = Math.min(Math.max((255 * (value - low)) / (high - low), 0), 255) | 0;
+      const [red, green, blue] = new Uint8Array(HEAT.buffer, 4 * shade, 3);
+      context.fillStyle = Number.isNaN(value) ? INK.unknown : `rgb(${red} ${green} ${blue})`;
+      context.beginPath();
+      context.arc(geometry.x(unit, units), geometry.y(unit, units), radius, 0, 2 * Math.PI);
+      context.fill();
+    });
   }
 
   ring(channel, colour, lineWidth) {
@@ -134,8 +152,10 @@ export class ArrayMap {
   readout() {
     const { about, pointed: channel } = this;
     if (channel === null) return (this.values && this.note) || HINT;
-    const value = this.values?.[channel];
-    const words = Number.isFinite(value) ? `${rounded(value)} ${this.unit}` : "no value";
+    const worded = (value) => (Number.isFinite(value) ? `${rounded(value)} ${this.unit}` : "no value");
+    const ofUnit = (unit) => `unit ${unit} (${this.units.verdicts[unit]}) ${worded(this.values?.[unit])}`;
+    const own = [...(this.units?.homes.keys() ?? [])].filter((unit) => this.units.homes[unit] === channel);
+    const words = this.units ? own.map(ofUnit).join("; ") || "no unit's home" : worded(this.values?.[channel]);
     return `Channel ${channel}, row ${about.rows[channel]}, column ${about.columns[channel]}: ${words}`;
   }
 

@@ -144,10 +144,10 @@ export class Raster {
     const { surface, activity } = this;
     const shown = activity.rows * activity.channels_per_row;
     const step = 2 ** Math.max(Math.floor(Math.log2(shown / 4)), 0);
-    for (let channel = 0; channel < this.about.channels; channel += step) {
+    for (let channel = 0; channel < activity.channel_rate_hz.length; channel += step) {
       const y = rasterTop + (channel / shown) * rasterHeight;
       surface.box(INK.dim, LEFT_PX - 3, Math.round(y), 3, 1);
-      surface.label(channel ? channel : "ch 0", LEFT_PX - 6, y + 5);
+      surface.label(channel || (activity.of_units ? "unit 0" : "ch 0"), LEFT_PX - 6, y + 5);
     }
   }
 
@@ -173,7 +173,7 @@ export class Raster {
     const x = (n) => LEFT_PX + (n + 0.5) * columnPx;
     surface.curve(INK.accent, rates.length, x, (n) => rateTop + rateHeight * (1 - rates[n] / top));
     surface.label(rounded(top), LEFT_PX - 6, rateTop + 5);
-    surface.label("Hz/ch", LEFT_PX - 6, rateTop + rateHeight / 2);
+    surface.label(this.activity.of_units ? "Hz/unit" : "Hz/ch", LEFT_PX - 6, rateTop + rateHeight / 2);
     surface.label("0", LEFT_PX - 6, rateTop + rateHeight - 5);
   }
 

@@ -1,0 +1,43 @@
+"""Checks a recording's units, and says in which frames they were observed."""
+
+import numpy as np
+
+from zyon.abi.batch import Records
+from zyon.errors import BadInput
+from zyon.protocol.series import UNIT_LOSSES
+from zyon.recording import Recording
+from zyon.recording.unseen import unseen_spans
+from zyon_host.mapped import in_pieces
+
+
+def as_channels(spikes: Records) -> Records:
+    """A view in which each unit is a channel, for all that draws or counts by channel."""
+    fields = spikes.dtype.descr
+    return spikes.view([("channel" if name == "unit" else name, kind) for name, kind, *_ in fields])
+
+
+class CheckedUnits:
+    """The units of a recording that has some. Their spikes were all read once."""
+
+    def __init__(self, recording: Recording) -> None:
+        assert recording.learnt
+        self.learnt, self.spikes = recording.learnt, recording.units
+        self.counts, fits = np.zeros((2, len(self.learnt.table)), np.int64)
+        latest = 0
+        for spikes in in_pieces(self.spikes):
+            frames, units = spikes["frame"], spikes["unit"]
+            bad = (np.diff(frames, prepend=latest) < 0) | (units < 0) | (units >= len(fits))
+            if bad.any():
+                at = bad.argmax()
+                raise BadInput(
+                    f"{recording.folder / 'units.bin'} is damaged at record "
+                    f"{self.counts.sum() + at}: frame {frames[at]} is out of order, "
+                    f"or unit {units[at]} does not exist"
+                )
+            self.counts += np.bincount(units, minlength=len(fits))
+            fits += np.bincount(units, spikes["fit_percent"], len(fits)).astype(np.int64)
+            latest = int(frames[-1])
+        self.fit_percent = fits / np.where(self.counts, self.counts, np.nan)
+        self.end_frame = end = max(recording.frames, latest + 1)
+        self.unseen_spans = unseen_spans(recording.gaps, recording.blind, end, UNIT_LOSSES)
+        self.seen_frames = end - int(np.diff(self.unseen_spans).sum())
