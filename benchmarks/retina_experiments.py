@@ -20,7 +20,8 @@ from zyon_host.experiments.cluster import on_units
 SEEDS = range(5)  # The routines were developed on seeds from 100 up.
 Values = tuple[tuple[str, int], ...]
 DEFAULT: Values = ()
-UNITS: Values = (("units", 1),)
+# The second is on electrodes, with the stimuli and the stopping rules that units have.
+UNITS, AS_LONG = (("units", 1),), (("as long", 1),)
 CLUSTERS, CLASSES = ("published_clusters", 1), ("published_classes", 1)
 
 
@@ -45,6 +46,8 @@ def _matching(seed: int, reports: Reports) -> Matching:
 @cache
 def _run(name: str, values: Values, seed: int) -> Reports:
     plan = RunPlan(name, units=_units(seed)) if values == UNITS else RunPlan(name, dict(values))
+    if values == AS_LONG:
+        plan.parameters = dict(load_experiment(name).unit_parameters or {})
     with connect("sim", seed=seed) as board:
         reports = reports_of(plan.run(board, seed=seed))
         assert board.run_status
@@ -80,6 +83,7 @@ STAGES = (
         lambda seed, reports: _matching(seed, reports).classes(),
         {
             "units": ("receptive-field", UNITS),
+            "electrodes, as for units": ("receptive-field", AS_LONG),
             "electrodes": ("receptive-field", DEFAULT),
             "published classes": ("on-off", (CLASSES,)),
             "published clusters too": ("on-off", (CLUSTERS, CLASSES)),
@@ -91,6 +95,7 @@ STAGES = (
         lambda seed, reports: _matching(seed, reports).fields(),
         {
             "units": ("receptive-field", UNITS),
+            "electrodes, as for units": ("receptive-field", AS_LONG),
             "stripes": ("receptive-field", DEFAULT),
             "curtain": ("receptive-field", (("published_curtain", 1),)),
         },
@@ -101,6 +106,7 @@ STAGES = (
         lambda seed, reports: _matching(seed, reports).directions(),
         {
             "units": ("direction", UNITS),
+            "electrodes, as for units": ("direction", AS_LONG),
             "electrodes": ("direction", DEFAULT),
             "published": ("direction", (("published_index", 1),)),
         },

@@ -11,7 +11,9 @@ ZYON_FLOAT(cluster_limit_s, 300, 0.1, 86400, "s", "Go on after this long, stable
 ZYON_ARRAY(uint16_t, leaders, ZYON_MAX_CHANNELS, "Representative electrodes; skips the clustering");
 
 /* A cell's results are by its leader's channel, or by its number if it is a sorted unit. */
-ZYON_RESULT(home_channel, "channel"); /* of each sorted unit */
+ZYON_RESULT(home_channel, "channel"); /* These three are of each sorted unit. */
+ZYON_RESULT(unit_x_um, "um");
+ZYON_RESULT(unit_y_um, "um");
 /* The first two come whenever they change. */
 ZYON_RESULT(leader, "channel"); /* -1 if it is not active */
 ZYON_RESULT(joined, "");        /* a bit for each of its neighbours */
@@ -154,6 +156,8 @@ static void take_sorted_units(void) {
         units[unit].channel = zyon_unit_of(unit)->channel, units[unit].index = unit;
         sources[unit] = (source){unit, 0, &unit_totals[unit]};
         zyon_report_at(home_channel, unit, units[unit].channel);
+        zyon_report_at(unit_x_um, unit, zyon_unit_of(unit)->x_um);
+        zyon_report_at(unit_y_um, unit, zyon_unit_of(unit)->y_um);
     }
     wait_ms(REST_MS);
     report_resting_rates();

@@ -39,6 +39,13 @@ def of_cells(reports: Reports, name: str) -> Floats:
     return values
 
 
+def places_um(reports: Reports) -> Floats:
+    """The x and the y of each unit, or else of each leader."""
+    if on_units(reports):
+        return np.array([of_cells(reports, name) for name in ("unit_x_um", "unit_y_um")])
+    return np.asarray(reports.profile.xy_um().T[:, leaders(reports)])
+
+
 def cells_word(reports: Reports) -> str:
     return "units" if on_units(reports) else "clusters"
 

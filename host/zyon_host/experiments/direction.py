@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SECONDS = None
-UNIT_PARAMETERS = {"within_deg": 6}
+UNIT_PARAMETERS = {"within_deg": 4, "most_rounds": 20}
 
 ARROW_PITCHES = 5  # The length of one for an index of 1.
 
@@ -42,7 +42,7 @@ def draw(reports: Reports, figure: "Figure") -> None:
     table, profile = findings(reports).table, reports.profile
     chosen, index = table["selective"], table["direction_index"]
     radians = np.radians(table["preferred_deg"][chosen])
-    positions_um = profile.xy_um().T[:, table["channel"]]
+    positions_um = cluster.places_um(reports)
     array.plot(*positions_um[:, ~chosen], ".", c="#d0d0d0", ms=3)
     arrows_um = np.array([np.cos(radians), np.sin(radians)]) * index[chosen] * profile.pitch_um
     colours: dict[str, Any] = {"cmap": "hsv", "clim": (0, 2 * np.pi)}

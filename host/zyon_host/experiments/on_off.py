@@ -43,7 +43,7 @@ def draw(reports: Reports, figure: "Figure") -> None:
     figure.set_size_inches(12, 6.5)
     axes = figure.subplot_mosaic("MA;MC", width_ratios=(3, 2), height_ratios=(2, 1))
     table = findings(reports).table
-    positions_um = reports.profile.xy_um().T[:, table["channel"]]
+    positions_um = cluster.places_um(reports)
     for name, colour in COLOURS.items():
         chosen = table["class"] == name
         axes["M"].plot(*positions_um[:, chosen], "o", c=colour, ms=4)
