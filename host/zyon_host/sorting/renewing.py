@@ -12,8 +12,9 @@ from zyon_host.sorting.learning import Learner
 from zyon_host.sorting.templates import CORE, SHIFTS, Template, delays
 
 # The difference of two waveforms, as a share of their size. A cell that has moved 10 µm gives
-# about a quarter. A wrong number is worse than none, so the next best must be clearly worse.
-MOST_DIFFERENCE, LEAST_LEAD = 0.45, 1.5
+# about 0.3, and its nearest neighbour 0.85. A wrong number is worse than none, so the next best
+# must be clearly worse.
+MOST_DIFFERENCE, LEAST_LEAD = 0.6, 1.3
 _SHIFTED = delays(SHIFTS)
 
 

@@ -78,6 +78,23 @@ def test_it_learns_through_a_boards_link_from_a_run_that_is_going(made, capsys):
     assert truths.score(truth, sorted_by("cells.units", file), LEARNT_S).accuracy > 0.95
 
 
+def test_renewed_units_keep_their_numbers_after_a_drift_and_a_cell_that_has_gone_is_lost(
+    made, here
+):
+    truth, file, flags = made
+    assert zyon("learn", *flags, "-o", "a.units") == 0
+    unit_of = truths.agreements(truth, sorted_by("a.units", file)).argmax(axis=1)
+    recording, later = truths.generate(RECIPE.moved(5), 12, seed=7)
+    recording.segments[0].amplitude_vector = np.float32(later.to_spike_vector()["unit_index"] != 4)
+    moved, _ = truths.write(recording, here)
+    assert zyon("learn", "--source", moved, *flags[2:], "--renew", "a.units", "-o", "b.units") == 0
+    old, new = read_units(Path("a.units")), read_units(Path("b.units"))
+    new.check_follows(old)
+    assert [n for n, verdict in enumerate(new.verdicts) if verdict == "lost"] == [unit_of[4]]
+    agreements = truths.agreements(later, sorted_by("b.units", moved), LEARNT_S)
+    assert np.delete(agreements[range(9), unit_of], 4).mean() > 0.95
+
+
 def as_phy(truth, folder):
     """Cluster 100 is noise, and 101 fires with nothing."""
     spikes = truth.to_spike_vector()
@@ -123,7 +140,7 @@ def test_two_cells_as_one_are_called_mixed_and_a_unit_that_stops_is_lost(capsys)
     later = np.column_stack([samples[:, 0], random.normal(0, 5, len(samples))])
     np.save("two.npy", np.vstack([samples, later, later]).round().astype(np.int16))
     assert zyon("detect", "two.npy", "--rate", 18_000, "--units", "a.units") == 0
-    assert "warning: 1 unit (1) ended at under 10%" in capsys.readouterr().err
+    assert "warning: 1 unit (1) fell to under 10%" in capsys.readouterr().err
 
 
 @pytest.mark.skipif(not DATA.is_dir(), reason=f"no public recordings in {DATA}")
@@ -153,6 +170,8 @@ def test_quirogas_three_cells_on_one_wire_are_three_units_by_either_lobe():
         ("--source noise.npy --rate 18000 --sorting noise.npy", "is not a folder"),
         ("--source noise.npy --rate 18000 --sorting .", "has no spike_times.npy"),
         ("--sorting .", "needs the file that was sorted"),
+        ("--source noise.npy --rate 18000 --grey", "a file has none"),
+        ("--renew mine.units", "is not a file of units"),
         ("--seconds 0", "give more than 0"),
     ],
 )

@@ -8,6 +8,8 @@ import numpy as np
 import pylsl
 
 import zyon_host
+from tests.fixtures.accuracy import default_parameters
+from tests.fixtures.units import random_units
 from tests.support import zyon_command
 from zyon_host import connect
 
@@ -17,10 +19,12 @@ void zyon_on_frame(const zyon_frame *frame) {
         zyon_pulse(3, 0, 120);
 }
 """)
-got = {"markers": ([], []), "samples": ([], [])}
+got = {"markers": ([], []), "samples": ([], []), "units": ([], [])}
 with connect("sim", config={"profile": "small-64"}, real_time=True, timeout_s=300) as board:
     board.upload("pulses.c")
-    command = zyon_command("lsl", "--board", board.address, "--samples", "9,2-3", "--name", "Rig é")
+    board.load_units(random_units(board.profile, default_parameters(board.profile)))
+    flags = "--samples", "9,2-3", "--name", "Rig é", "--unit-spikes"
+    command = zyon_command("lsl", "--board", board.address, *flags)
     bridge = subprocess.Popen(command, stdout=subprocess.PIPE)
     try:
         inlets = {}
@@ -33,7 +37,9 @@ with connect("sim", config={"profile": "small-64"}, real_time=True, timeout_s=30
             began_s = pylsl.local_clock()
             list(board.run(0.4, folder, channels=[9, 2, 3]))
             frames = len(got["samples"][0]) + len(zyon_host.open(folder).samples)
-            for kind, count in (("markers", len(got["markers"][0]) + 5), ("samples", frames)):
+            units = len(got["units"][0]) + len(zyon_host.open(folder).units)
+            markers = len(got["markers"][0]) + 5
+            for kind, count in (("markers", markers), ("samples", frames), ("units", units)):
                 values, times_s = got[kind]
                 while len(values) < count:
                     value, time_s = inlets[kind].pull_sample(120)
@@ -51,6 +57,7 @@ np.savez(
     markers_s=got["markers"][1],
     samples_uv=got["samples"][0],
     samples_s=got["samples"][1],
+    units=got["units"][0],
     second_run_s=[began_s, ended_s],
     labels=info.get_channel_labels(),
     rate_hz=info.nominal_srate(),

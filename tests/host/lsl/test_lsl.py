@@ -13,7 +13,9 @@ import numpy as np
 import pytest
 
 import zyon_host
-from tests.support import ROOT, planted, serving
+from tests.support import ROOT, planted, profile_of, serving
+from zyon.protocol.blocks import Block
+from zyon.protocol.series import DTYPES
 from zyon_host.cli import main
 from zyon_host.lsl import Bridge, FrameClock
 
@@ -50,9 +52,20 @@ def test_real_inlets_get_every_stimulus_and_sample_of_two_runs_on_one_clock(here
     recorded_uv = np.concatenate([run.samples * run.uv_per_count for run in runs])
     assert got["samples_uv"] == pytest.approx(recorded_uv, rel=1e-6)
     assert (np.diff(got["samples_s"]) > 0).all()
+    units = np.concatenate([run.units for run in runs])[["unit", "fit_percent"]].tolist()
+    assert list(map(tuple, got["units"].tolist())) == units and len(units) > 20
     began_s, ended_s = got["second_run_s"]
     assert began_s < got["markers_s"][-1] < ended_s
     assert got["ending"][0] == "0" and str(len(recorded_uv)) in got["ending"][1]
+
+
+def test_units_spikes_are_a_stream_on_the_markers_clock(monkeypatch):
+    lsl = MagicMock(local_clock=lambda: 100.0)
+    monkeypatch.setattr("zyon_host.lsl.require", lambda *_: lsl)
+    units = np.array([(9000, 7, 95), (13_500, 2, 40)], DTYPES["units"])
+    Bridge(profile_of(8), unit_spikes=True).push(Block(0, 18_000, 0, units=units), "a")
+    values, times_s = lsl.StreamOutlet().push_chunk.call_args.args
+    assert (values.tolist(), times_s) == ([[7, 95], [2, 40]], pytest.approx([99.5, 99.75]))
 
 
 def test_a_stop_of_stimulation_and_its_end_are_markers(monkeypatch):

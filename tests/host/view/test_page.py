@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 
 import zyon_host
+from tests.fixtures.accuracy import default_parameters
+from tests.fixtures.units import random_units
 from tests.host.view.support import (
     BUSY_CHANNEL,
     MARKUP,
@@ -326,3 +328,28 @@ def test_the_four_shanks_of_sinaps_are_drawn_560_um_apart(page, show, recordings
     assert max(map(len, stretches(where(page, "map", COLDEST)[0]))) > 3 * len(xs) / 4
     page.select_option("#map-kind", "noise")
     expect(page, "#map-note").to_contain_text("no noise or thresholds")
+
+
+def test_units_are_drawn_at_their_places_and_electrodes_can_be_had_back(page, show, here):
+    with zyon_host.connect("sim", config={"profile": "small-64"}) as board:
+        board.upload(None)
+        board.load_units(random_units(board.profile, default_parameters(board.profile)))
+        list(board.run(2, "sorted"))
+    recording = zyon_host.open("sorted")
+    show(Playback(recording))
+    expect(page, "#spikes b").to_contain_text(f"{len(recording.units):,} of units")
+    enter(page, "#time-s", 2)
+    page.select_option("#map-kind", "fit")
+    box = page.locator("#map").bounding_box()
+    middle = box["x"] + (box["width"] - 50) / 2, box["y"] + (box["height"] - 20) / 2
+    page.mouse.move(middle[0] + 3, middle[1] - 3)
+    own = recording.units[(recording.units["unit"] == 4) & (recording.units["frame"] >= 18_000)]
+    expect(page, "#map-readout").to_contain_text(
+        f"Channel 28, row 3, column 4: unit 4 (good) {own['fit_percent'].mean():.3g} %"
+    )
+    page.select_option("#subject", "electrodes")
+    page.mouse.move(middle[0] + 4, middle[1] - 3)
+    spikes = recording.spikes[recording.spikes["frame"] >= 18_000]
+    expect(page, "#map-readout").to_have_text(
+        f"Channel 28, row 3, column 4: {np.count_nonzero(spikes['channel'] == 28)} Hz"
+    )

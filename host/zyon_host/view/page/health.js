@@ -49,7 +49,7 @@ export function showHealth({ run, lost }, about) {
   showLosses(run, lost);
   const late = `${count(run.late_frames)}, by up to ${rounded(run.worst_late_us)} µs`;
   tile("late", run.late_frames ? late : "none", run.late_frames ? "bad" : "");
-  tile("spikes", count(run.spikes) + (about.units ? `, ${count(run.unit_spikes)} of units` : ""));
+  tile("spikes", count(run.spikes) + (about.units ? ` (${count(run.unit_spikes)} of units)` : ""));
   const refused = run.refused_stimuli ? `, ${count(run.refused_stimuli)} refused` : "";
   tile("stimuli", `${count(run.stimuli)}${refused}`, refused ? "warn" : "");
 }
