@@ -4,7 +4,7 @@ from benchmarks.tables import table_head, table_row
 from tests.fixtures.latency import measure_latency
 from zyon.abi.profile import BIOCAM_X
 
-LOADS = (("alone", 1, 2), ("1 million detections a second", 56, 2), ("over the budget", 200, 6))
+LOADS = (("alone", 1, 2), ("1 million detections a second", 56, 2), ("a full budget", 34, 6))
 
 
 def report() -> list[str]:

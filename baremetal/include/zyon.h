@@ -38,7 +38,7 @@ typedef struct {
     uint32_t spike_count;     /* spikes that the detector reported in this frame */
     const zyon_spike *spikes; /* each has channel and amplitude; copy any that you keep */
     bool blind;               /* the detector is settling or blanked: no spikes is not silence */
-    bool overloaded;          /* the sorter had no time for some spikes: units may be missing */
+    bool overloaded;          /* too many spikes to sort, as in an artefact: it has no units */
     uint16_t unit_spike_count;
     uint32_t phase_; /* These two are the runtime's, and keep their places for older routines. */
     bool background_busy_;

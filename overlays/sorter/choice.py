@@ -1,4 +1,4 @@
-"""Gives a detection to its best unit, unless that has just fired."""
+"""Gives a detection to its best unit, unless that has just fired or the score is far too high."""
 
 from typing import Any
 
@@ -51,13 +51,14 @@ class Choice(wiring.Component):
         m.d.sync += steps.eq(steps << 1 | chosen | starts)
         product = held(m, best * gain)
         fit = held(m, product[FIT_FRACTION_BITS:])
-        m.d.sync += self.fit_percent.eq(Mux(fit[8:].any(), MOST_FIT_PERCENT, fit))
+        m.d.sync += self.fit_percent.eq(fit)
+        fits = held(m, best.any() & ~fit[len(self.fit_percent) :].any())
 
         m.submodules.stamps = stamps = ChannelStore(MAX_UNITS, _STAMP_BITS)
         now, turn = Signal(_STAMP_BITS), Signal(range(MAX_UNITS + 1))
         address = held(m, Mux(renewing | ~self.wiped, turn[:-1], self.unit))
         past = held(m, (stamps.read_data - now)[_STAMP_BITS - 1])
-        fires = steps[4] & past & ~renewing & held(m, best.any())
+        fires = steps[4] & past & ~renewing & fits
         wipes = self.enable & ~self.wiped
         m.d.comb += [stamps.read_channel.eq(address), stamps.write_channel.eq(address)]
         m.d.sync += [

@@ -29,7 +29,7 @@ JOB = data.StructLayout({"first": PLACE_BITS, "count": COUNT_BITS})
 class Intake(wiring.Component):
     """Channels come in order, so a running sum of their counts finds each one's classifiers.
 
-    `spike` is a clock after its sample. `queued`, `unsorted` and `load` are of the frame since
+    `spike` is a clock after its sample. `asked`, `queued`, `over` and `load` are of the frame since
     `begin`, and are final 6 clocks after its last sample.
     """
 
@@ -48,7 +48,8 @@ class Intake(wiring.Component):
                 "spike": In(1),
                 "jobs": Out(stream.Signature(JOB)),
                 "queued": Out(BUDGET_BITS),
-                "unsorted": Out(range(channels + 1)),
+                "asked": Out(range(channels + 1)),
+                "over": Out(1),
                 "load": Out(16),
             }
         )
@@ -75,12 +76,12 @@ class Intake(wiring.Component):
         at += 1
         m.d.sync += [queue.write.eq(at(asks) & ~at(over)), queue.word.eq(at(job))]
         m.d.sync += self.queued.eq(self.queued + (at(asks) & ~at(over)))
-        m.d.sync += self.unsorted.eq(self.unsorted + (at(asks) & at(over)))
+        m.d.sync += [self.asked.eq(self.asked + at(asks)), self.over.eq(at(over))]
         with m.If(self.begin):
             m.d.sync += self.load.eq(self.next_load)
         with m.If(held(m, self.begin)):
             m.d.sync += place.eq(Mux(self.load[0], MOST_PER_CHANNEL * self._channels, 0))
-            m.d.sync += [wanted.eq(0), self.queued.eq(0), self.unsorted.eq(0)]
+            m.d.sync += [wanted.eq(0), self.queued.eq(0), self.asked.eq(0)]
         return m
 
     def _counts_word(self, m: Module) -> Any:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Signal, signed
+from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -95,10 +95,12 @@ class Sorter(wiring.Component):
             wiring.connect(m, writer.bus, wiring.flipped(bus))
             m.d.comb += writer.ring.eq(ring_of(self._registers, name))
         unfetched, undecided = Signal.like(intake.queued), Signal.like(intake.queued)
-        fetches = held(m, unfetched.any() & units.room)
+        # The jobs of a frame that is over its budget leave the queue with nothing to fetch.
+        fetches, discards = held(m, unfetched.any() & units.room), Signal()
         m.d.comb += [
             scorer.jobs.valid.eq(intake.jobs.valid & fetches),
-            scorer.jobs.payload.eq(intake.jobs.payload),
+            scorer.jobs.payload.first.eq(intake.jobs.payload.first),
+            scorer.jobs.payload.count.eq(Mux(discards, 0, intake.jobs.payload.count)),
             intake.jobs.ready.eq(scorer.jobs.ready),
             self._registers.units_written.eq(tally.first_spike),
         ]
@@ -115,7 +117,7 @@ class Sorter(wiring.Component):
         takes.attrs.update(REPLICATED)
         sorting, settling, writing = Signal(), Signal(_SETTLING_CLOCKS), units.flush
         whole = self.headers.payload.fault == FrameFault.NONE
-        sorted_all = sorting & ~undecided.any()
+        sorted_all = sorting & ~undecided.any() & ~unfetched.any()
         written = writing & ~tallies.records.valid & units.idle
         published = held(m, self.headers.valid & self.headers.ready)
         # Late enough for `choice` to have seen the tick.
@@ -141,8 +143,9 @@ class Sorter(wiring.Component):
             m.d.sync += [self.headers.payload.eq(self.waiting.payload), tally.load.eq(intake.load)]
             m.d.sync += spike.frame_low.eq(self.frame_low)
             with m.If(arrived):
-                m.d.sync += [unfetched.eq(intake.queued), undecided.eq(intake.queued)]
-                m.d.sync += tally.unsorted_count.eq(intake.unsorted)
+                m.d.sync += [unfetched.eq(intake.queued), discards.eq(intake.over)]
+                m.d.sync += undecided.eq(Mux(intake.over, 0, intake.queued))
+                m.d.sync += tally.unsorted_count.eq(Mux(intake.over, intake.asked, 0))
         with m.If(taken):
             m.d.sync += tally.unsorted.eq(tally.unsorted + tally.unsorted_count)
         with m.If(published):

@@ -76,14 +76,15 @@ def test_the_overlay_and_the_routine_have_the_references_units(driver_bench):
         told = notes_of(batch)[["value", "index"]].tolist()
         assert [(frame, both >> 8, both & 255) for frame, both in told] == rows(spikes)
     assert len(found) > 1.5 * len(spikes) > 75
-    assert {0 < fit < 255 for fit in spikes["fit_percent"]} == {True, False}
+    assert spikes["fit_percent"].max() > 230, "and some were too large to be taken"
     assert not len(bench.run(None, chain).units), "the next run has no units unless it is given any"
 
 
 def test_an_overload_costs_no_spike_and_no_frame_and_is_an_exact_gap(driver_bench):
     source = spiking(24, 4096, share=0.001)
     # The last channels, whose sorting has least of the frame left.
-    source.samples[6:18, -900:] = spiking(12, 900, share=0.5).samples
+    source.samples[4:20, -220:] = spiking(16, 220, share=0.5).samples
+    source.samples[10:14, :900] = spiking(4, 900, share=0.5).samples
     chain = chain_of(source)
     units = random_units(source.profile, chain, MAX_UNITS)
     code = each_frame("if (f->overloaded) zyon_report(r, f->index);")
@@ -96,6 +97,8 @@ def test_an_overload_costs_no_spike_and_no_frame_and_is_an_exact_gap(driver_benc
     in_gaps = [f for first, count, *_ in batch.gaps.tolist() for f in range(first, first + count)]
     assert in_gaps == np.unique(unsorted["frame"]).tolist()
     assert reported(batch) == np.unique(unsorted["reported"]).tolist()
+    assert not np.isin(batch.units["frame_low"], in_gaps).any()
+    assert np.bincount(batch.units["frame_low"]).max() > 20, "a frame near its budget is sorted"
 
 
 def test_new_weights_take_over_between_two_frames_which_a_note_gives(driver_bench):
@@ -121,6 +124,7 @@ def test_a_units_hold_is_exact_and_never_comes_round_again(driver_bench):
     chain = chain_of(source)
     units = random_units(source.profile, chain, MAX_UNITS, least=1)
     units.sorter.classifiers["unit"], units.sorter.classifiers["bias"] = MAX_UNITS - 1, 1 << 21
+    units.sorter.classifiers["fit_gain"] = 1
     units = replace(units, sorter=replace(units.sorter, hold_frames=255))
     batch = driver_bench(source).run(None, chain, units=units)
     assert batch.units["frame_low"].tolist() == [5, *frames[2:]]

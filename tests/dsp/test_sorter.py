@@ -29,9 +29,12 @@ def plainly(sorter, filtered, detections):
     """Each unit's spike, or each detection that was left unsorted."""
     last, wanted = {}, Counter()
     for spike in detections:
+        wanted[spike["reported"]] += (
+            sorter.classifiers["channels"][:, 0] == spike["channel"]
+        ).sum()
+    for spike in detections:
         frame, best = int(spike["reported"]), (0, None, 0)
         tried = sorter.classifiers[sorter.classifiers["channels"][:, 0] == spike["channel"]]
-        wanted[frame] += len(tried)
         if len(tried) and wanted[frame] > BUDGET:
             yield spike.tolist()
             continue
@@ -42,9 +45,10 @@ def plainly(sorter, filtered, detections):
                 sample = int(filtered[at, one["channels"][place]]) if at >= 0 else 0
                 score += int(weight) * max(-127, min((sample + 64) // 128, 127))
             best = (score, int(one["unit"]), int(one["fit_gain"])) if score > best[0] else best
-        if (unit := best[1]) is not None and frame > last.get(unit, -99) + sorter.hold_frames:
+        unit, fit = best[1], best[0] * best[2] // 65536
+        if unit is not None and fit < 256 and frame > last.get(unit, -99) + sorter.hold_frames:
             last[unit] = frame
-            yield (*spike.tolist(), unit, min(best[0] * best[2] // 65536, 255))
+            yield (*spike.tolist(), unit, fit)
 
 
 @pytest.mark.parametrize("kind", [ReferenceSorter, NativeSorter])

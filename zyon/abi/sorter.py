@@ -49,7 +49,11 @@ TALLY = Record(
         Member("first_spike", "uint32", "Units' spikes written before this frame; wraps."),
         Member("unsorted", "uint32", "Detections left unsorted so far, with this frame's; wraps."),
         Member("spike_count", "uint16", "Units' spikes in this frame."),
-        Member("unsorted_count", "uint16", "Its detections that were left unsorted."),
+        Member(
+            "unsorted_count",
+            "uint16",
+            "If it was over the budget, its detections with classifiers.",
+        ),
         Member("load", "uint32", "The SORTER_LOAD that sorted it."),
     ),
 )
@@ -67,7 +71,11 @@ UNIT_PLACE = Record(
 )
 
 SORTER_REGISTERS = (
-    Register("SORTER_BUDGET", "The most classifiers to try in a frame; 0 for no sorting.", bits=8),
+    Register(
+        "SORTER_BUDGET",
+        "A frame that needs more classifiers is not sorted; 0 for no sorting.",
+        bits=8,
+    ),
     Register("PATCH_SHIFT", "Bits rounded off a filtered sample, for a patch.", bits=4),
     Register("HOLD_FRAMES", "For which a unit is silent after a spike.", bits=8),
     Register(

@@ -40,7 +40,7 @@ class SorterParameters:
 
 
 class Sorted(NamedTuple):
-    """The units' spikes, and the detections that came after their frame's budget was spent."""
+    """The units' spikes, and the detections of the frames that were over their budget."""
 
     spikes: Records
     unsorted: Detections
@@ -79,7 +79,7 @@ def random_parameters(channels: int, units: int, seed: int, least: int = 0) -> S
     random = np.random.default_rng(seed)
     counts = random.integers(least, MOST_PER_CHANNEL + 1, channels)
     classifiers = np.zeros(counts.sum(), CLASSIFIER.dtype)
-    ranges = {"unit": (0, units), "fit_gain": (0, 1500), "channels": (0, channels)}
+    ranges = {"unit": (0, units), "fit_gain": (0, 600), "channels": (0, channels)}
     ranges |= {"bias": (-60_000, 20_000), "weights": (-128, 128)}
     for name, (low, high) in ranges.items():
         classifiers[name] = random.integers(low, high, classifiers[name].shape, np.int32)
@@ -88,9 +88,10 @@ def random_parameters(channels: int, units: int, seed: int, least: int = 0) -> S
 
 
 class ReferenceSorter:
-    """Tries `budget` classifiers a frame at most. How the run is cut into blocks changes nothing.
+    """How the run is cut into blocks changes nothing. `parameters` may be replaced between two.
 
-    `parameters` may be replaced between two blocks.
+    Some classifier would take an artefact for its unit. So a frame that needs more than `budget`
+    classifiers gives no unit at all, nor does a spike whose fit is beyond MOST_FIT_PERCENT.
     """
 
     def __init__(
@@ -105,8 +106,8 @@ class ReferenceSorter:
         line, frames = np.concatenate([self._history, filtered]), detections["reported"]
         firsts = self.parameters.firsts(line.shape[1])
         counts = np.diff(firsts)[detections["channel"]]
-        before = np.cumsum(counts) - counts
-        over = before + counts - before[np.searchsorted(frames, frames)] > self._budget
+        within = (frames - self._frame).astype(np.intp)
+        over = np.bincount(within, counts)[within] > self._budget
         spikes = self._best(line, detections, firsts[detections["channel"]], counts * ~over)
         self._history, self._frame = line[len(filtered) :], self._frame + len(filtered)
         # A unit with classifiers on several electrodes is found on each, and the first counts.
@@ -130,6 +131,5 @@ class ReferenceSorter:
         order = np.lexsort((-scores, which))
         best = order[(within == 0) & (scores[order] > 0)]
         fits = scores[best] * tried["fit_gain"][best] >> FIT_FRACTION_BITS
-        return as_sorted(
-            detections[which[best]], tried["unit"][best], fits.clip(0, MOST_FIT_PERCENT)
-        )
+        spikes = as_sorted(detections[which[best]], tried["unit"][best], fits)
+        return spikes[fits <= MOST_FIT_PERCENT]

@@ -59,12 +59,13 @@ class UnitWatch:
     def __init__(self, units: Units) -> None:
         # One that was not found again has been told of.
         self._rates_hz = units.table["rate_hz"] * (np.array(units.verdicts) != "lost")
-        self._frame_s = 1 / units.signal.rate_hz
+        self._frame_s, self._unsorted = 1 / units.signal.rate_hz, 0
         self._spikes, self._fits, self._seconds = np.zeros((3, len(units.table)))
         self.lost, self.poor = np.zeros((2, len(units.table)), np.bool_)
 
-    def add(self, spikes: Records, seen_frames: int) -> None:
+    def add(self, spikes: Records, seen_frames: int, unsorted: int = 0) -> None:
         """`seen_frames` leaves out those in which no unit could be found."""
+        self._unsorted += unsorted
         self._spikes += np.bincount(spikes["unit"], minlength=len(self._spikes))
         self._fits += np.bincount(spikes["unit"], spikes["fit_percent"], len(self._spikes))
         self._seconds += seen_frames * self._frame_s
@@ -85,13 +86,14 @@ class UnitWatch:
             )
             if (units := np.flatnonzero(flags).tolist())
         ]
-        return [f"{', and '.join(faults)}; {_REMEDY}"] if faults else []
+        of_fit = [f"{', and '.join(faults)}; {_REMEDY}"] if faults else []
+        return [*of_fit, *overload_warnings(self._unsorted)]
 
 
 def overload_warnings(unsorted: int) -> list[str]:
     if not unsorted:
         return []
     return [
-        f"the sorter had no time for {counted(unsorted, 'detection')}, so units lack spikes in the "
-        "`unsorted` gaps; blank any artefacts, or raise the detector's threshold"
+        f"{counted(unsorted, 'detection')} came in frames with too many to sort, which gave no "
+        "units; remove any artefacts by blanking or `filter.reference`, or raise the threshold"
     ]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from zyon.abi.batch import Records
 from zyon.abi.chain_registers import FULL_SCALE
 from zyon.abi.profile import ArrayProfile
+from zyon.abi.sorter import MAX_SORTED_CHANNELS, MOST_BUDGET
 from zyon.array_types import Frames
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.reference import Detections
@@ -113,12 +114,13 @@ def write_spikes(
 
 
 def sorting_stage(units: Units, watch: UnitWatch) -> Stage:
-    """A file waits for the sorter, so no budget applies."""
-    sorter = NativeSorter(units.sorter, units.signal.channels)
+    """A file would wait for the sorter, but the budget also keeps artefacts from being sorted."""
+    channels = units.signal.channels
+    sorter = NativeSorter(units.sorter, channels, MOST_BUDGET * -(-channels // MAX_SORTED_CHANNELS))
 
     def sort(filtered: Frames, detections: Detections) -> Records:
-        spikes = sorter.process(filtered, detections).spikes
-        watch.add(spikes, len(filtered))
+        spikes, unsorted = sorter.process(filtered, detections)
+        watch.add(spikes, len(filtered), len(unsorted))
         return spikes
 
     return sort

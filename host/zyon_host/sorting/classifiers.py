@@ -22,7 +22,7 @@ from zyon.extras import require
 from zyon_host.sorting.patches import WIDE_FRAMES, WIDE_PEAK
 from zyon_host.sorting.templates import delays
 
-EXAMPLES, EXAMPLES_PER_UNIT = 1000, 300
+EXAMPLES, EXAMPLES_PER_UNIT, LEAST_RATE_HZ = 1000, 300, 0.01
 # The lowest threshold that the detector comes to, and the least lobe that noise lifts over it.
 THRESHOLD_SD, LEAST_LOBE_SD = 3.4, 1.5
 COLLISION_SHARE, CHANCE_SHARE, LEAST_SIZE_SPREAD = 0.5, 0.15, 0.08
@@ -59,6 +59,8 @@ class _Examples:
         self._bank = np.lib.stride_tricks.sliding_window_view(padded.swapaxes(2, 3), _SPAN, 2)
         self._spreads = np.r_[np.maximum(lesson.size_spreads, LEAST_SIZE_SPREAD), 0, 0]
         self._own = cells[:, 0]
+        # Rare cells come more often than in life, so that they are learnt.
+        self._weights = np.sqrt(np.maximum(lesson.rates_hz, LEAST_RATE_HZ))
 
     def _cells(self, cells: Integers, frames: Integers) -> Singles:
         """With those frames of their waveforms at the expected peak."""
@@ -74,7 +76,7 @@ class _Examples:
         frames = np.r_[own.argmin(axis=1), own.argmax(axis=1)]
         signs = np.repeat([-1.0, 1.0], len(own))
         sizes = signs * own[cells, frames]
-        shares = np.sqrt(np.r_[lesson.rates_hz, 0, 0])[cells] * (sizes > LEAST_LOBE_SD)
+        shares = np.r_[self._weights, 0, 0][cells] * (sizes > LEAST_LOBE_SD)
         shares *= np.where(sizes < np.abs(own).max(axis=1)[cells], 0.3, 1)
         shares *= (1 - CHANCE_SHARE) / shares.sum()
         shares[(cells >= len(lesson.rates_hz)) & (sizes > LEAST_LOBE_SD)] = CHANCE_SHARE / 2
@@ -97,8 +99,7 @@ class _Examples:
         cells, frames, signs = self._lobes()
         count = len(cells)
         signal = self._background(count) + self._cells(cells, frames)
-        weights = np.sqrt(lesson.rates_hz)
-        others = random.choice(len(weights), count, p=weights / weights.sum())
+        others = random.choice(len(self._weights), count, p=self._weights / self._weights.sum())
         at = random.integers(WIDE_PEAK - 6, WIDE_FRAMES - 4, size=count)
         collides = (random.random(count) < COLLISION_SHARE) & (others != cells)
         signal[collides] += self._cells(others[collides], at[collides])
@@ -134,6 +135,8 @@ def _chance_peak(background: Singles) -> Singles:
 def train(lesson: Lesson) -> Records:
     """A classifier for each of its units that the detector can see on this electrode."""
     linear_model = require("sklearn.linear_model", "learning units")
+    if np.abs(lesson.waveforms[: len(lesson.units), 0]).max() <= LEAST_LOBE_SD:
+        return np.zeros(0, CLASSIFIER.dtype)
     patches, labels = _Examples(lesson, np.random.default_rng(lesson.channels[0])).draw()
     if len(np.unique(labels)) < 2 or labels.min():
         return np.zeros(0, CLASSIFIER.dtype)

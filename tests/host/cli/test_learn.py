@@ -91,7 +91,7 @@ def test_renewed_units_keep_their_numbers_after_a_drift_and_a_cell_that_has_gone
     old, new = read_units(Path("a.units")), read_units(Path("b.units"))
     new.check_follows(old)
     assert [n for n, verdict in enumerate(new.verdicts) if verdict == "lost"] == [unit_of[4]]
-    agreements = truths.agreements(later, sorted_by("b.units", moved), LEARNT_S)
+    agreements = truths.agreements(later, sorted_by("b.units", moved))
     assert np.delete(agreements[range(9), unit_of], 4).mean() > 0.95
 
 

@@ -28,6 +28,8 @@ void chain_sort(const chain_sorter *sorter, const int16_t *filtered, int64_t cou
     for (int64_t n = 0; n < count; n++) {
         if (!n || reported[n] != reported[n - 1]) {
             wanted = 0;
+            for (int64_t at = n; at < count && reported[at] == reported[n]; at++)
+                wanted += sorter->firsts[channels[at] + 1] - sorter->firsts[channels[at]];
             for (int row = 0; row < FRAMES; row++) {
                 const int64_t at = reported[n] - sorter->first_frame + row - (FRAMES - 1);
                 rows[row] = at < 0 ? sorter->history + (at + FRAMES - 1) * sorter->channels
@@ -35,7 +37,6 @@ void chain_sort(const chain_sorter *sorter, const int16_t *filtered, int64_t cou
             }
         }
         const int64_t first = sorter->firsts[channels[n]], end = sorter->firsts[channels[n] + 1];
-        wanted += end - first;
         units[n] = end > first && wanted > sorter->budget ? CHAIN_UNSORTED : CHAIN_NO_UNIT;
         const classifier *best = 0;
         int64_t highest = 0;
@@ -44,10 +45,10 @@ void chain_sort(const chain_sorter *sorter, const int16_t *filtered, int64_t cou
             if (score > highest)
                 highest = score, best = &classifiers[at];
         }
-        if (!best || reported[n] < sorter->held_until[best->unit])
+        const int64_t fit = best ? highest * best->fit_gain >> FIT_FRACTION_BITS : 0;
+        if (!best || fit > MOST_FIT || reported[n] < sorter->held_until[best->unit])
             continue;
-        const int64_t fit = highest * best->fit_gain >> FIT_FRACTION_BITS;
         sorter->held_until[best->unit] = reported[n] + 1 + sorter->hold_frames;
-        units[n] = best->unit, fits[n] = fit > MOST_FIT ? MOST_FIT : fit;
+        units[n] = best->unit, fits[n] = fit;
     }
 }

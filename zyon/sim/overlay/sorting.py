@@ -66,10 +66,8 @@ class Sorting:
         if self._script:
             spikes = self._script.units()
             # Each takes one classifier at least.
-            before = np.arange(len(spikes)) - np.searchsorted(
-                spikes["reported"], spikes["reported"]
-            )
-            fits = before < self._registers["SORTER_BUDGET"]
+            _, frame_of, wanted = np.unique(spikes["reported"], False, True, True)
+            fits = wanted[frame_of] <= self._registers["SORTER_BUDGET"]
             return Sorted(spikes[fits], spikes[~fits])
         return self._sorter.process(filtered, found)
 
