@@ -31,7 +31,7 @@ KEPT_LOG_LINES = 100
 _LOSSES = {
     "routine": "frames skipped: it was too slow",
     "input": "frames dropped: malformed, missing, or DDR was too slow",
-    "unsorted": "detections for which the sorter had no time",
+    "unsorted": "detections in frames with too many to sort",
 }
 
 
