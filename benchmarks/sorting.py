@@ -20,7 +20,7 @@ from tests.fixtures import sorting as truths
 from tests.fixtures.sorting import FLAGS, RECIPES, Recipe, Scored
 from zyon.abi.profile import BIOCAM_X
 
-SEEDS, LEARNT_S, SECONDS = range(3), 30, 90
+SEEDS, LEARNT_S, SECONDS, MOVED_S = range(3), 30, 90, 20
 OFFLINE = {
     "Tridesclous2": "tridesclous2",
     "SpyKING CIRCUS 2": "spykingcircus2",
@@ -79,20 +79,44 @@ def _beside_offline(recipe: Recipe, folder: Path) -> Iterator[str]:
         yield table_row(recipe.cells, title, *scores, f"{their_s:.0f}", f"{their_s / taken_s:.0f}")
 
 
+def _best_units(truth: Any, found: Any) -> Any:
+    """For each cell, or -1."""
+    agreements = truths.agreements(truth, found)
+    return np.where(agreements.max(axis=1) > 0.5, agreements.argmax(axis=1), -1)
+
+
+def _renewed(recipe: Recipe, seed: int, folder: Path, units: int) -> tuple[Scored, Any]:
+    recording, truth = truths.generate(recipe, LEARNT_S + MOVED_S, seed)
+    file, config = truths.write(recording, folder)
+    old = (folder / "a.units").replace(folder / "old.units")
+    _learn(file, folder, *FLAGS, "--config", config, "--renew", old)
+    _detect(file, folder, *FLAGS)
+    found = truths.sorting_in(folder / "a.csv", units)
+    return truths.score(truth, found, LEARNT_S), _best_units(truth, found)
+
+
 def _conditions(recipe: Recipe, folder: Path) -> Iterator[str]:
-    steady, moved = [], dict[float, list[Scored]]()
+    steady, renewed, moved, renumbered = [], [], dict[float, list[Scored]](), 0
     for seed in SEEDS:
         steady.append(_ours(recipe, seed, folder)[0])
+        units = steady[-1].units
+        truth = truths.generate(recipe, SECONDS, seed)[1]
+        before = _best_units(truth, truths.sorting_in(folder / "a.csv", units))
         for moved_um in (5.0, 10.0):
-            recording, truth = truths.generate(recipe.moved(moved_um), 20, seed)
+            recording, truth = truths.generate(recipe.moved(moved_um), MOVED_S, seed)
             _detect(truths.write(recording, folder)[0], folder, *FLAGS)
-            found = truths.sorting_in(folder / "a.csv", steady[-1].units)
+            found = truths.sorting_in(folder / "a.csv", units)
             moved.setdefault(moved_um, []).append(truths.score(truth, found))
+        scored, after = _renewed(recipe.moved(10.0), seed, folder, units)
+        renewed.append(scored)
+        renumbered += np.count_nonzero((before != after) & (before >= 0) & (after >= 0))
     yield table_row(recipe.cells, "steady", *_cells(steady))
     varied = [_ours(replace(recipe, size_spread=0.2), seed, folder)[0] for seed in SEEDS]
     yield table_row(recipe.cells, "sizes vary by 20%", *_cells(varied))
     for moved_um, scores in moved.items():
         yield table_row(recipe.cells, f"moved by {moved_um:g} µm since", *_cells(scores))
+    words = f"10 µm, and renewed; {renumbered} cells changed their number"
+    yield table_row(recipe.cells, words, *_cells(renewed))
 
 
 def _locust(folder: Path) -> Iterator[str]:

@@ -18,7 +18,8 @@ with zyon_host.connect(sys.argv[1] if sys.argv[1:] else "sim") as board:
 
 recording = zyon_host.open("bursts")
 pulses, frames = recording.stimuli["frame"], recording.spikes["frame"]
-for first_ms, end_ms in ((-15, -5), (2, 12)):
+# The detector is blanked for the first 4 ms after a pulse, so those say nothing.
+for first_ms, end_ms in ((-10, -5), (4, 9)):
     edges = [pulses + recording.profile.frames(ms / 1000) for ms in (first_ms, end_ms)]
     count = np.diff(np.searchsorted(frames, edges), axis=0).sum()
     print(f"{count} spikes from {first_ms} to {end_ms} ms around {len(pulses)} pulses")

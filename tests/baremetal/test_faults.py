@@ -95,7 +95,7 @@ def test_a_routine_that_goes_to_sleep_is_woken_by_the_watchdog(core_bench):
         "system control": 0xF800_0244,
         "watchdog": 0xF8F0_0628,
         "mailbox": SMALL.mailbox.address,
-        **{f"{name} ring": ring.address + 8 for name, ring in vars(RINGS).items()},
+        **{f"{name} ring": ring.address + 8 for name, ring in RINGS.by_name().items()},
         "spikes as shown": "f->spikes",
         "frame": "f",
         "parameter": "&p",

@@ -144,9 +144,9 @@ def test_closed_loop_direction():
     selective = run.reported("selective") == 1
     assert selective.sum() > 5
     assert run.reported("direction_index") == pytest.approx(index, abs=0.02)
-    assert run.reported("preferred_deg")[selective] == pytest.approx(
-        preferred_deg[selective], abs=2
-    )
+    # One spike at a window's edge turns a quiet cell's direction by about 2°.
+    turned_deg = np.abs(run.reported("preferred_deg") - preferred_deg)[selective]
+    assert np.median(turned_deg) < 0.5 and turned_deg.max() < 4
     assert run.reported("error_deg")[selective] == pytest.approx(error_deg[selective], abs=1)
     scores = run.truth.directions()
     assert scores["within 22.5°, of selective cells, alone under their leader"].mean() > 0.85
@@ -178,7 +178,7 @@ def test_a_flash_with_lost_frames_is_left_out_and_a_blind_retina_is_not_mapped()
     assert len(run.block.stimuli) == 1 + 2 * 5
     assert run.reports.values("on_hz") == pytest.approx([0] * 4, abs=2)
     assert run.reports.values("off_hz") == pytest.approx([0] * 4, abs=2)
-    assert run.block.log["text"][-1] == "no cluster responded to the flashes; is the projector on?"
+    assert run.block.log["text"][-1] == "no cell responded to the flashes; is the projector on?"
     assert len(run.reports.values("fields_done")) == 0
 
 

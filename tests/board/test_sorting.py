@@ -165,6 +165,15 @@ def test_a_routine_reads_a_units_place_and_may_not_ask_for_one_too_many(core_ben
     assert "in frame 9, the routine asked for unit 30, which is not" in bench.acquisition.fault
 
 
+@pytest.mark.parametrize("target", ["f->unit_spikes", "zyon_unit_of(0)"])
+def test_a_routine_cannot_write_to_the_units(bench, target):
+    source = spiking(20)
+    chain, running = chain_of(source), bench(source)
+    code = each_frame(f"if (f->unit_spike_count) *(volatile int *){target} = 1;")
+    running.run(code, chain, units=random_units(source.profile, chain))
+    assert "wrote through a wild pointer" in running.acquisition.fault
+
+
 @pytest.mark.parametrize(
     ("name", "words"),
     [("cmos-4225", "cmos-4225 cannot sort units"), ("biocam-x", "raise memory.rings_mb")],

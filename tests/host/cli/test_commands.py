@@ -200,7 +200,8 @@ def test_every_profile_closes_the_loop_and_passes_its_selftest(profile, channels
     assert (summary["channels"], summary["frames"]) == (channels, rate_hz // 2)
     assert (summary["stimuli"], summary["lost_frames"], summary["late_frames"]) == (1, 0, 0)
     assert summary["spikes"] > 500
-    assert succeeds("selftest", "--config", "c.yaml").stdout.count("same as the reference") == 4
+    printed = succeeds("selftest", "--config", "c.yaml").stdout
+    assert printed.count("same as the reference") == 4 + (channels <= 4096), "with the sorter"
 
 
 def test_losing_the_board_is_a_fault_with_a_summary():

@@ -98,8 +98,11 @@ def test_a_damaged_recording_is_compared_as_far_as_it_is_known(files, here):
 def test_the_counts_are_exact_for_spikes_that_were_moved_dropped_and_added(files, here):
     ours = zyon_host.open(files[0]).spikes
     theirs = np.array(ours[100:])
-    theirs["frame"][:50] += 7  # 0.39 ms
-    theirs["frame"][50:90] -= 11  # 0.61 ms
+    # A spike that is moved must not land on another of its channel.
+    keys = theirs["channel"].astype(np.int64) << 32 | theirs["frame"]
+    alone = np.flatnonzero((np.abs(keys - keys[:, None]) < 40).sum(axis=1) == 1)
+    theirs["frame"][alone[:50]] += 7  # 0.39 ms
+    theirs["frame"][alone[50:90]] -= 11  # 0.61 ms
     options = {"spikes": spikes_table(here / "s.csv", theirs), "layout": FlatLayout(20_000, 64)}
     found = align(files[0], edges_table(here / "edges.csv"), **options).agreement
     assert (found.vendor, found.both) == (len(theirs), len(theirs) - 40)
