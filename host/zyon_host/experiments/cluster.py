@@ -127,7 +127,18 @@ def draw_clusters(axes: "Axes", reports: Reports) -> None:
     electrodes.frame_array(axes, profile, "clusters, with a dot on each representative electrode")
 
 
+def _draw_units(reports: Reports, figure: "Figure") -> None:
+    figure.set_size_inches(8, 6.5)
+    axes = figure.add_subplot()
+    dots = axes.scatter(*places_um(reports), c=of_cells(reports, "resting_hz"), s=12, vmin=0)
+    figure.colorbar(dots, label="spikes/s under grey")
+    electrodes.frame_array(axes, reports.profile, "units, which need no clusters")
+
+
 def draw(reports: Reports, figure: "Figure") -> None:
+    if on_units(reports):
+        _draw_units(reports, figure)
+        return
     figure.set_size_inches(12, 6.5)
     axes = figure.subplot_mosaic("MC;MS", width_ratios=(3, 2))
     draw_clusters(axes["M"], reports)

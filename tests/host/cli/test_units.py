@@ -222,3 +222,11 @@ def test_a_bare_experiment_learns_its_cells_and_classifies_them(lab, capsys):
     assert zyon("run", "on-off", "--config", lab / "zyon.yaml", "--seconds", 3, "--json") == 0
     said = capsys.readouterr()
     assert json.loads(said.out)["units"] == 0 and "working on electrodes, since" in said.err
+
+
+def test_cluster_maps_the_units_that_it_is_given(lab):
+    plan = zyon_host.RunPlan("cluster", config=lab / "zyon.yaml", units=lab / "cells.units")
+    with plan.connect() as board:
+        (dots,) = plan.experiment.figure(reports_of(plan.run(board))).axes[0].collections
+    table = plan.units.table
+    assert np.allclose(dots.get_offsets(), np.column_stack([table["x_um"], table["y_um"]]))
