@@ -109,7 +109,7 @@ def _conditions(recipe: Recipe, folder: Path) -> Iterator[str]:
             moved.setdefault(moved_um, []).append(truths.score(truth, found))
         scored, after = _renewed(recipe.moved(10.0), seed, folder, units)
         renewed.append(scored)
-        renumbered += np.count_nonzero((before != after) & (before >= 0) & (after >= 0))
+        renumbered += int(np.sum((before != after) & (before >= 0) & (after >= 0)))
     yield table_row(recipe.cells, "steady", *_cells(steady))
     varied = [_ours(replace(recipe, size_spread=0.2), seed, folder)[0] for seed in SEEDS]
     yield table_row(recipe.cells, "sizes vary by 20%", *_cells(varied))

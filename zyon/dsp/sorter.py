@@ -132,4 +132,4 @@ class ReferenceSorter:
         best = order[(within == 0) & (scores[order] > 0)]
         fits = scores[best] * tried["fit_gain"][best] >> FIT_FRACTION_BITS
         spikes = as_sorted(detections[which[best]], tried["unit"][best], fits)
-        return spikes[fits <= MOST_FIT_PERCENT]
+        return spikes.compress(fits <= MOST_FIT_PERCENT)

@@ -129,8 +129,8 @@ def draw_clusters(axes: "Axes", reports: Reports) -> None:
 
 def _draw_units(reports: Reports, figure: "Figure") -> None:
     figure.set_size_inches(8, 6.5)
-    axes = figure.add_subplot()
-    dots = axes.scatter(*places_um(reports), c=of_cells(reports, "resting_hz"), s=12, vmin=0)
+    axes, (x_um, y_um) = figure.add_subplot(), places_um(reports)
+    dots = axes.scatter(x_um, y_um, c=of_cells(reports, "resting_hz"), s=12, vmin=0)
     figure.colorbar(dots, label="spikes/s under grey")
     electrodes.frame_array(axes, reports.profile, "units, which need no clusters")
 
