@@ -6,7 +6,7 @@ import neo
 import numpy as np
 import quantities
 
-from zyon_host.export.contents import UNSORTED, Contents, by_channel, by_unit
+from zyon_host.export.contents import UNSORTED, ByChannel, Contents, by_channel, by_unit
 from zyon_host.export.tables import table_named, unit_columns
 
 
@@ -23,36 +23,30 @@ def neo_block(contents: Contents) -> Any:
     segment = neo.Segment(description=UNSORTED, **contents.annotations)
     end_s, rate = contents.end_frame / rate_hz * quantities.s, rate_hz * quantities.Hz
     positions = zip(contents.profile.grid(), contents.profile.xy_um().tolist(), strict=True)
-    segment.spiketrains = [
-        neo.SpikeTrain(
-            trains.times_s[trains.of(channel)],
+
+    def train(stored: ByChannel, number: int, kind: str, beside: str, **facts: Any) -> Any:
+        return neo.SpikeTrain(
+            stored.times_s[stored.of(number)],
             units=quantities.s,
             t_stop=end_s,
             sampling_rate=rate,
-            name=f"channel {channel}",
-            array_annotations={"amplitude_uv": trains.amplitudes_uv[trains.of(channel)]},
-            channel=channel,
-            row=row,
-            column=column,
-            x_um=x_um,
-            y_um=y_um,
+            name=f"{kind} {number}",
+            array_annotations={beside: stored.amplitudes_uv[stored.of(number)]},
+            **facts,
         )
-        for channel, ((row, column), (x_um, y_um)) in enumerate(positions)
+
+    segment.spiketrains = [
+        train(
+            trains, n, "channel", "amplitude_uv", channel=n, row=row, column=column, x_um=x, y_um=y
+        )
+        for n, ((row, column), (x, y)) in enumerate(positions)
         if not contents.recording.only_units
     ]
     if contents.units:
         trains, columns = by_unit(contents.units, rate_hz), unit_columns(contents.units.learnt)
         for unit in columns["unit"].tolist():
-            train = neo.SpikeTrain(
-                trains.times_s[trains.of(unit)],
-                units=quantities.s,
-                t_stop=end_s,
-                sampling_rate=rate,
-                name=f"unit {unit}",
-                array_annotations={"fit_percent": trains.amplitudes_uv[trains.of(unit)]},
-                **{name: values[unit].item() for name, values in columns.items()},
-            )
-            segment.spiketrains.append(train)
+            facts = {name: values[unit].item() for name, values in columns.items()}
+            segment.spiketrains.append(train(trains, unit, "unit", "fit_percent", **facts))
     for name, label in (("stimuli", "kind"), ("refused", "reason"), ("triggers", "input")):
         segment.events.append(_events(contents, name, label))
     for name, spans in (("lost", contents.lost_spans), ("blind", contents.blind_spans)):
