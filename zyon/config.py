@@ -48,6 +48,7 @@ class Config(BoardSettings):
     tissue: TissueSettings = dataclasses.field(default_factory=TissueSettings)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if isinstance(self.field, bool):
             object.__setattr__(self, "field", FieldSettings() if self.field else None)
         check_host_name(self.name)

@@ -16,6 +16,7 @@ from zyon.abi.records import FrameFault
 from zyon.array_types import Frames
 from zyon.dsp.reference import Detections
 from zyon.dsp.sorter import SORTED
+from zyon.lines import Lines
 from zyon.typed import check_range
 
 # A source may have been read this far beyond the frame of a stimulus that it is then told of.
@@ -57,6 +58,7 @@ class Source(ABC):
     # By frame: how it fails to arrive, and the trigger inputs that rise in it.
     faults: Mapping[int, FrameFault] = MappingProxyType({})
     triggers: Mapping[int, int] = MappingProxyType({})
+    lines = Lines()  # What each drives, and where. A simulated board gives it its own.
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
@@ -76,10 +78,49 @@ class Source(ABC):
         """From `frame`, an image of values from 0 to 1 covers the array. A recording is blind."""
 
     def pulse(self, frame: int, line: int, width_us: int) -> None:  # noqa: B027
-        """A TTL line fired its stimulating electrode in `frame`."""
+        """A TTL line rose in `frame`."""
+
+    def analog_pulse(self, frame: int, line: int, width_us: int, volts: float) -> None:  # noqa: B027
+        """On a biphasic line, that is its first phase."""
+
+    def level(self, frame: int, line: int, ramp_us: int, volts: float) -> None:  # noqa: B027
+        """An analogue line begins to move to a level that it will hold."""
+
+    def rest(self, frame: int) -> None:  # noqa: B027
+        """Every line goes to 0, since stimulation has been stopped."""
 
     def close(self) -> None:  # noqa: B027
         """Lets go of any file."""
+
+
+class Wrapper(Source):
+    """Changes the signal of `inner`, and passes every stimulus on to it."""
+
+    inner: Source
+
+    def describe(self) -> dict[str, Any]:
+        return self.inner.describe()
+
+    def rewind(self) -> None:
+        self.inner.rewind()
+
+    def show(self, frame: int, luminance: NDArray[np.float64]) -> None:
+        self.inner.show(frame, luminance)
+
+    def pulse(self, frame: int, line: int, width_us: int) -> None:
+        self.inner.pulse(frame, line, width_us)
+
+    def analog_pulse(self, frame: int, line: int, width_us: int, volts: float) -> None:
+        self.inner.analog_pulse(frame, line, width_us, volts)
+
+    def level(self, frame: int, line: int, ramp_us: int, volts: float) -> None:
+        self.inner.level(frame, line, ramp_us, volts)
+
+    def rest(self, frame: int) -> None:
+        self.inner.rest(frame)
+
+    def close(self) -> None:
+        self.inner.close()
 
 
 class SpikeSource(Source):

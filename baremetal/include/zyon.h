@@ -126,7 +126,35 @@ void zyon_train(uint32_t line, int32_t delay_us, uint32_t width_us, int32_t peri
 
 void zyon_cancel(uint32_t line); /* drops a delayed pulse, or the rest of a train */
 
-void zyon_blank(void); /* for a sham trial: blanks the detector as a pulse with no delay would */
+/* 0 if the latest request on any line was accepted. Or else why not: ZYON_OUTCOME_WIDTH, _INTERVAL,
+ * _DUTY, _BUSY, _STOPPED, _AMPLITUDE, _CHARGE, _BALANCE, _SHAPE, _COUNT, _DELAY, _NO_SUCH_LINE. */
+uint32_t zyon_refusal(void);
+
+/* The delay that puts a pulse in that very frame; below 0, and so refused, if it is too late. */
+int32_t zyon_us_until(uint64_t frame);
+
+/* Judged, timed, blanked and logged as that line's pulse would be, but nothing comes out. */
+void zyon_sham(uint32_t line, int32_t delay_us, uint32_t width_us);
+void zyon_blank(void); /* blanks the detector at once, for detector.blanking_ms */
+
+uint32_t zyon_line_named(const char *name); /* as under `lines`; it fails if there is none */
+/* Its kind (ZYON_LINE_KIND_TTL, _LEVEL, _BIPHASIC, _NONE), is_light, max_amplitude, ... */
+const zyon_line *zyon_line_of(uint32_t line);
+
+/* ---- Analogue outputs: lines 16 to 19, if the configuration has them ----
+ * An amplitude is in the line's own unit, and a width is a multiple of 10 us. */
+
+/* On a `biphasic` line: a phase at `amplitude`, 10 us at 0, and the same phase of opposite sign. */
+void zyon_biphasic(uint32_t line, int32_t delay_us, uint32_t phase_us, float amplitude);
+void zyon_biphasic_train(uint32_t line, int32_t delay_us, uint32_t phase_us, float amplitude,
+                         int32_t period_us, int32_t count);
+
+/* On a `level` line. It holds its level until the next, and goes back to it after a pulse. */
+void zyon_level(uint32_t line, float amplitude);
+void zyon_ramp(uint32_t line, float amplitude, uint32_t duration_us); /* from where it is now */
+void zyon_analog_pulse(uint32_t line, int32_t delay_us, uint32_t width_us, float amplitude);
+void zyon_analog_train(uint32_t line, int32_t delay_us, uint32_t width_us, float amplitude,
+                       int32_t period_us, int32_t count);
 
 /* ---- The projector: ZYON_IMAGE_WIDTH by ZYON_IMAGE_HEIGHT pixels of 0xRRGGBB ----
  * A run starts black. What is shown changes at the next 60 Hz refresh. */
@@ -163,6 +191,9 @@ uint32_t *zyon_pixels(uint32_t image); /* row after row, for you to paint */
 /* Of float, double, or integers of 8 to 32 bits. Beyond what the host sent, it holds zeros. */
 #define ZYON_ARRAY(type, name, capacity, help) ZYON_ARRAY_(type, name, capacity, help)
 #define zyon_length(name) (zyon_length_##name + 0)
+
+/* Takes the next message from Board.send: values[0] to [count - 1]. False if none is waiting. */
+bool zyon_receive(zyon_message *message);
 
 /* ---- To the host, stamped with the frame ----
  *

@@ -1,4 +1,4 @@
-/* Results, log lines, and the reason for giving up. */
+/* To and from the host: results, log lines, the reason for giving up, and messages. */
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -31,4 +31,13 @@ _Noreturn void zyon_fail(const char *format, ...) {
     va_end(values);
     for (;;)
         CALL(GIVE_UP, (uint32_t)text);
+}
+
+bool zyon_receive(zyon_message *message) {
+    /* Through a copy, so that a wild pointer faults here, where its line can be named. */
+    zyon_message received;
+    if (!CALL(RECEIVE, (uint32_t)&received))
+        return false;
+    *message = received;
+    return true;
 }

@@ -21,25 +21,36 @@ void zyon_command_(uint32_t address, uint32_t word) {
     hold_time(false);
 }
 
-uint32_t zyon_widest_us_;
-
 /* The overlay cannot know: in a swap, its run goes on between two routines. */
 static bool outside_run(void) {
     return NOW->frame.phase_ == ZYON_PHASE_START || NOW->frame.phase_ == ZYON_PHASE_STOP;
 }
 
-static bool prepare_pulse(const uint32_t argument[6]) {
-    const uint32_t line = argument[0], delay_us = argument[1], width_us = argument[2];
+static uint32_t at_least_0(int32_t number) { return number < 0 ? 0 : number; }
+
+/* Returns the Outcome. */
+static uint32_t stimulate(const uint32_t argument[6], uint32_t kind, int32_t amplitude,
+                          int32_t count) {
+    const uint32_t line = argument[0] < 0xffff ? argument[0] : 0xffff, width_us = argument[2];
     const bool stopped = outside_run();
-    if (stopped || (int32_t)delay_us < 0) {
+    if (stopped || (int32_t)argument[1] < 0) {
         const uint16_t outcome = stopped ? ZYON_OUTCOME_STOPPED : ZYON_OUTCOME_DELAY;
-        zyon_note_(ZYON_NOTE_KIND_PULSE_REFUSED, outcome, line, width_us);
-        return false;
+        const uint32_t noted_kind = kind == ZYON_STIMULUS_KIND_PULSE ? 0 : kind;
+        zyon_note_(ZYON_NOTE_KIND_PULSE_REFUSED, outcome, noted_kind << 16 | line, width_us);
+        return outcome;
     }
-    zyon_widest_us_ = width_us > zyon_widest_us_ ? width_us : zyon_widest_us_;
-    REGISTER(PULSE_DELAY_US) = delay_us;
-    REGISTER(PULSE_WIDTH_US) = width_us;
-    return true;
+    /* The overlay refuses 0 for a period or a count, but would take a negative one as huge. */
+    return zyon_stimulate_(&(zyon_request){
+        .line = line, .kind = kind, .delay_us = argument[1], .width_us = width_us,
+        .period_us = at_least_0(argument[3]), .count = at_least_0(count), .amplitude = amplitude});
+}
+
+/* The last argument has the kind in its low byte, and the amplitude above. */
+static uint32_t stimulate_any(const uint32_t argument[6]) {
+    const uint32_t kind = argument[5] & 0xff;
+    if (kind < ZYON_STIMULUS_KIND_SHAM || kind > ZYON_STIMULUS_KIND_LEVEL)
+        return ZYON_OUTCOME_SHAPE;
+    return stimulate(argument, kind, (int32_t)argument[5] >> 8, argument[4]);
 }
 
 static uint32_t draw(const uint32_t argument[6]) {
@@ -65,17 +76,15 @@ uint32_t zyon_serve_(const struct request *request) {
     const uint32_t *argument = request->argument;
     switch (request->call) {
     case CALL_PULSE:
-        if (prepare_pulse(argument))
-            COMMAND(PULSE_LINE, argument[0]);
-        return 0;
+        return stimulate(argument, ZYON_STIMULUS_KIND_PULSE, 0, 1);
     case CALL_TRAIN:
-        if (!prepare_pulse(argument))
-            return 0;
-        /* The overlay refuses 0 for either, but would take a negative one for a huge one. */
-        REGISTER(TRAIN_PERIOD_US) = (int32_t)argument[3] < 0 ? 0 : argument[3];
-        REGISTER(TRAIN_COUNT) = (int32_t)argument[4] < 0 ? 0 : argument[4];
-        COMMAND(TRAIN_LINE, argument[0]);
-        return 0;
+        return stimulate(argument, ZYON_STIMULUS_KIND_PULSE, 0, argument[4]);
+    case CALL_STIMULUS:
+        return stimulate_any(argument);
+    case CALL_US_UNTIL:
+        return zyon_us_until_((uint64_t)argument[1] << 32 | argument[0]);
+    case CALL_RECEIVE:
+        return zyon_receive_(argument[0]);
     case CALL_CANCEL:
         COMMAND(CANCEL, argument[0]);
         return 0;

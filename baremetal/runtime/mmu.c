@@ -98,6 +98,11 @@ static void map_rings_and_exchange(const zyon_setup *setup) {
     map(setup->mailbox, sizeof(zyon_mailbox), RUNTIME_WRITES | UNCACHED);
     map(setup->note_ring, setup->note_capacity * sizeof(zyon_note), RUNTIME_WRITES | UNCACHED);
     map(setup->log_ring, setup->log_capacity * sizeof(zyon_log_line), RUNTIME_WRITES | UNCACHED);
+    if (setup->line_table) {
+        const uint32_t end = setup->answer_ring + 2 * ZYON_QUEUE_RECORDS * sizeof(zyon_note);
+        map(setup->line_table, ZYON_ALL_LINES * sizeof(zyon_line), BOTH_READ | UNCACHED);
+        map(setup->request_ring, end - setup->request_ring, RUNTIME_WRITES | UNCACHED);
+    }
     map(setup->images, setup->image_count * ZYON_IMAGE_BYTES, BOTH_WRITE | UNCACHED);
 }
 

@@ -3,10 +3,8 @@
 
 #include "cortex_a9.h"
 
-#define RISE_US 3
 #define MARGIN_FRAMES 16384
 #define EARLIEST 0x80000000u
-#define LAST_PULSE_US 100000 /* zyon_finish() waits this long at most for a pulse to end. */
 
 struct context zyon_context_;
 static bool finishing;
@@ -49,23 +47,11 @@ static void work_in_background(uint32_t next_frame_ticks) {
     interrupt_after(UINT32_MAX); /* Now, so that it has long gone when the next callback starts. */
 }
 
-static void pause_us(uint32_t duration_us) {
-    const uint32_t start = now_ticks(), ticks = duration_us * 1000 / zyon_setup_.tick_ns;
-    while (now_ticks() - start < ticks) {
-    }
-}
-
 static _Noreturn void stop(void) {
     const bool finished = finishing;
-    if (zyon_widest_us_) {
-        /* A pulse that has just been asked for rises first. Then no train outlives its routine. */
-        pause_us(RISE_US);
-        COMMAND(CANCEL, (1u << ZYON_LINES) - 1);
-    }
-    if (finished) {
-        pause_us(zyon_widest_us_ < LAST_PULSE_US ? zyon_widest_us_ : LAST_PULSE_US);
+    zyon_rest_lines_(finished);
+    if (finished)
         COMMAND(HALT, 1);
-    }
     call(zyon_layout_.on_stop, ZYON_PHASE_STOP, zyon_setup_.start_limit_ticks);
     zyon_park_(finished ? ZYON_CORE_STATE_FINISHED : ZYON_CORE_STATE_STOPPED);
 }
@@ -191,6 +177,10 @@ _Noreturn void zyon_main_(void) {
         due_ticks += zyon_setup_.frame_ticks;
 
         handle_next_frame();
+        /* After the routine, whose own answer to a spike must not wait. */
+        if (mailbox->requests_written != zyon_requests_taken_ ||
+            NOW->frame.index >= zyon_next_request_frame_)
+            zyon_serve_host_();
         const int32_t late_ticks = now_ticks() - due_ticks;
         if (late_ticks > 0)
             report_late(late_ticks);

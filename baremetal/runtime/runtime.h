@@ -29,6 +29,11 @@ static inline void copy_from_routine(volatile uint32_t *to, uint32_t from, uint3
     }
 }
 
+static inline void copy_to_routine(uint32_t to, const volatile uint32_t *from, uint32_t size_bytes) {
+    for (uint32_t n = 0; n < size_bytes / 4; n++)
+        __asm__ volatile("strt %1, [%0], #4" : "+&r"(to) : "r"(from[n]) : "memory");
+}
+
 /* The routine's registers when it was last interrupted. switch.S relies on this layout. */
 extern struct context {
     uint32_t r[13], sp, lr, pc, cpsr, fpscr;
@@ -42,7 +47,18 @@ uint32_t zyon_resume_(void);
 
 /* calls.c. For a register whose writing makes the overlay do something. */
 void zyon_command_(uint32_t address, uint32_t word);
-extern uint32_t zyon_widest_us_; /* of the pulses asked for so far */
+
+/* lines.c */
+uint32_t zyon_stimulate_(const zyon_request *request); /* returns the Outcome */
+int32_t zyon_us_until_(uint64_t frame);
+/* No train and no level outlives its routine. `waits` lets the last pulse end. */
+void zyon_rest_lines_(bool waits);
+
+/* requests.c */
+extern uint32_t zyon_requests_taken_;
+extern uint64_t zyon_next_request_frame_;
+void zyon_serve_host_(void);
+bool zyon_receive_(uint32_t address);
 
 /* mmu.c */
 void zyon_protect_(void);

@@ -25,6 +25,9 @@ enum call {
     CALL_FAULT,
     CALL_GIVE_UP,
     CALL_BLANK,
+    CALL_STIMULUS,
+    CALL_US_UNTIL,
+    CALL_RECEIVE,
 };
 
 /* The routine may read these three, but not write them. The loader fills in the first two, and

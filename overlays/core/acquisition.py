@@ -68,7 +68,7 @@ class Acquisition(wiring.Component):
             timeline.blanking_inputs.eq(registers.blanking_inputs),
             sequencer.field_delay_frames.eq(registers.field_delay_frames),
             sequencer.field_step_frames.eq(registers.field_step_frames),
-            sequencer.blanking_frames.eq(registers.blanking_frames),
+            timeline.blanking_frames.eq(registers.blanking_frames),
             sequencer.settle_frames.eq(registers.settle_frames),
             registers.spikes_written.eq(sequencer.spikes_written),
         ]

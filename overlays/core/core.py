@@ -17,7 +17,7 @@ from overlays.core.run_control import RunControl
 from overlays.core.stimulation import Stimulation
 from overlays.shallow import add_run_domain
 from zyon.abi.profile import ArrayProfile
-from zyon.abi.registers import ABI_ID, BASE_ADDRESS, REGISTERS
+from zyon.abi.registers import ABI_ID, BASE_ADDRESS, REGISTERS, TTL_LINES
 from zyon.board.overlay.adapter import AdapterPins
 from zyon.board.overlay.settings import LinkSettings
 
@@ -78,7 +78,7 @@ class Core(wiring.Component):
             registers.word_clock_khz.eq(round(build.word_clock_hz / 1000)),
             registers.busy.eq(control.busy),
             registers.ending.eq(control.ending),
-            registers.pins.eq(Cat(stimulation.ttl.lines, timeline.sync_line)),
+            registers.pins.eq(Cat(stimulation.ttl.lines[:TTL_LINES], timeline.sync_line)),
             control.prepare.eq(registers.wrote_prepare),
             control.start.eq(registers.wrote_run & registers.run),
             control.stop.eq(stop | (timeline.finished & control.active)),
@@ -93,10 +93,14 @@ class Core(wiring.Component):
             stimulation.armed.eq(control.armed),
             stimulation.active.eq(control.active),
             stimulation.frame.eq(timeline.frame),
+            stimulation.into_frame_us.eq(timeline.into_frame_us),
+            timeline.microsecond.eq(stimulation.ttl.microsecond),
         ]
         # A clock late, as the log's stamp is. While no pulse could rise, no sham blanks either.
-        sham = registers.wrote_blank & stimulation.ttl.active
-        m.d.sync += timeline.pulsed.eq(stimulation.ttl.pulsed | sham)
+        m.d.sync += [
+            timeline.line_blanking_frames.eq(stimulation.blanking_frames),
+            timeline.blanks.eq(registers.wrote_blank & stimulation.ttl.active),
+        ]
         self._time_edges(m)
         self._share_ports(m)
         return m

@@ -20,7 +20,6 @@ class Sequencer(wiring.Component):
     is inside it. A frame's header is offered once the writers are `drained`: DDR has the rest.
     """
 
-    blanking_frames: In(16)
     settle_frames: In(16)
     lag_frames: In(7)
     uses_history: In(1)
@@ -60,7 +59,7 @@ class Sequencer(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         header, ticket = self.headers.payload, self.tickets.payload
-        blanked_left, seen, reporting = Signal(16), Signal(16), Signal()
+        blanked, seen, reporting = Signal(), Signal(16), Signal()
         # Its last step is at -1, so that one bit tells.
         countdown = Signal(range(-1, max(self._channels, self._drain_clocks)))
         channel, frame_low = Signal(range(self._channels)), Signal(32)
@@ -98,16 +97,13 @@ class Sequencer(wiring.Component):
                     m.d.sync += [header.dropped.eq(header.dropped + 1), self.skips_frame.eq(1)]
                     m.next = "publish"
                 with m.Elif(self.tickets.valid):
-                    with m.If(ticket.blank):
-                        m.d.sync += blanked_left.eq(self.blanking_frames)
+                    m.d.sync += blanked.eq(ticket.blank)
                     m.next = "begin"
             with m.State("begin"):
-                blanked = blanked_left.any()
                 m.d.comb += [remember.en.eq(1), self.begins.eq(1)]
                 m.d.sync += [
                     self.i_blanked.eq(blanked),
                     self.keeps_history.eq(self.uses_history & ~blanked),
-                    blanked_left.eq(blanked_left - blanked),
                     header.blind.eq(header.blind + blanked),
                     header.triggers.eq(header.triggers | Mux(blanked, BLIND_FLAG, 0)),
                     reporting.eq(settled),

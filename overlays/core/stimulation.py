@@ -1,20 +1,23 @@
-"""From the routine's registers to the TTL lines and the projector; the triggers; and their log."""
+"""From the routine's registers to the lines and the projector; the triggers; and their log."""
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from overlays.analog.outputs import AnalogOutputs
 from overlays.axi.bus import WRITE_PORT, ring_of
 from overlays.axi.writers import RecordWriter
 from overlays.core.event_log import EventLog, hold, line_number, offer
 from overlays.core.layouts import EVENT, EVENTS
-from overlays.core.pulse_judge import LIMITS
+from overlays.core.pulse_judge import ANALOG_LIMITS, LIMITS
 from overlays.core.ttl import TtlLines
 from overlays.shallow import cleared, held, less
 from overlays.video.projector import Projector
+from zyon.abi.lines import LINES, TIME_US_BITS, TTL_LINES
 from zyon.abi.records import Outcome, StimulusKind
 from zyon.abi.registers import TRIGGER_INPUTS
 from zyon.abi.video_registers import DRAW_QUEUE
@@ -60,12 +63,15 @@ class Stimulation(wiring.Component):
     armed: In(1)
     active: In(1)
     frame: In(64)
+    into_frame_us: In(TIME_US_BITS)
+    blanking_frames: Out(16)  # For a clock, as a line's pulse begins.
     log_bus: Out(WRITE_PORT)
     idle: Out(1)
 
     def __init__(self, clock_mhz: int, registers: Any) -> None:
         self._registers = registers
         self.ttl = TtlLines(clock_mhz)
+        self.analog = AnalogOutputs(clock_mhz)
         self.triggers = Triggers()
         self.projector = Projector()
         super().__init__()
@@ -97,25 +103,65 @@ class Stimulation(wiring.Component):
         m.d.sync += [
             ttl.active.eq(self.active & ~registers.inhibit),
             registers.stall.eq(ttl.stall | refusals.valid),
-            self.idle.eq(ttl.idle & log.idle & (self.projector.idle | self.armed)),
+            self.idle.eq(
+                ttl.idle & ~self.analog.on & log.idle & (self.projector.idle | self.armed)
+            ),
         ]
+        self._store_limits(m)
         self._command_lines(m)
+        self._connect_analog(m)
         self._connect_projector(m)
         self._command_projector(m, refusals, showings)
         return m
 
+    def _store_limits(self, m: Module) -> None:
+        registers, judge, begun = self._registers, self.ttl.judge, self.ttl.begun
+        limits = Cat(getattr(registers, name) for name, _ in (*LIMITS, *ANALOG_LIMITS))
+        blanking = Signal.like(self.blanking_frames)
+        for name, stored, line, read in (
+            ("limits", limits, judge.line, Cat(judge.limits, judge.analog_limits)),
+            ("blankings", registers.line_blanking_frames, begun.line, blanking),
+        ):
+            m.submodules[name] = table = Memory(shape=len(stored), depth=LINES, init=[])
+            store, port = table.write_port(), table.read_port(domain="comb")
+            m.d.comb += [
+                store.en.eq(registers.wrote_store_line),
+                store.addr.eq(registers.store_line),
+                store.data.eq(stored),
+                port.addr.eq(line),
+                read.eq(port.data),
+            ]
+        blanks = begun.valid & (begun.kind != StimulusKind.LEVEL)
+        m.d.comb += self.blanking_frames.eq(Mux(blanks, blanking, 0))
+
     def _command_lines(self, m: Module) -> None:
         registers, judge = self._registers, self.ttl.judge
-        is_train = registers.wrote_train_line
+        is_pulse, is_any = registers.wrote_pulse_line, registers.wrote_stimulus_line
+        train_line = Mux(is_any, registers.stimulus_line, registers.train_line)
         m.d.comb += [
-            *(judge.limits[name].eq(getattr(registers, name)) for name, _ in LIMITS),
-            judge.asks.eq(registers.wrote_pulse_line | is_train),
-            judge.request.line.eq(Mux(is_train, registers.train_line, registers.pulse_line)),
+            judge.asks.eq(is_pulse | registers.wrote_train_line | is_any),
+            judge.request.line.eq(Mux(is_pulse, registers.pulse_line, train_line)),
+            judge.request.kind.eq(Mux(is_any, registers.stimulus_kind, StimulusKind.PULSE)),
+            judge.request.amplitude.eq(registers.stimulus_amplitude),
             judge.request.delay_us.eq(registers.pulse_delay_us),
             judge.request.width_us.eq(registers.pulse_width_us),
             judge.request.period_us.eq(registers.train_period_us),
-            judge.request.count.eq(Mux(is_train, registers.train_count, 1)),
+            judge.request.count.eq(Mux(is_pulse, 1, registers.train_count)),
             self.ttl.cancel.eq(Mux(registers.wrote_cancel, registers.cancel, 0)),
+            registers.lines_used.eq(self.ttl.used),
+        ]
+        with m.If(registers.wrote_ask_time):
+            m.d.sync += registers.answer.eq(Cat(self.into_frame_us, self.frame))
+        with m.Elif(judge.accepted | judge.refusals.valid):
+            m.d.sync += registers.answer.eq(judge.refusals.p.outcome)
+
+    def _connect_analog(self, m: Module) -> None:
+        m.submodules.analog = analog = self.analog
+        m.d.sync += analog.active.eq(self.ttl.active)
+        m.d.comb += [
+            analog.microsecond.eq(self.ttl.microsecond),
+            analog.gates.eq(self.ttl.lines[TTL_LINES:]),
+            analog.begun.eq(self.ttl.begun),
         ]
 
     def _connect_projector(self, m: Module) -> None:

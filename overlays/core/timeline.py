@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from overlays.core.layouts import FAULT_BITS, TICKET
 from overlays.queues import Queue
 from overlays.shallow import held, less
+from zyon.abi.lines import TIME_US_BITS
 from zyon.abi.records import FrameFault
 from zyon.abi.registers import TRIGGER_INPUTS
 
@@ -28,13 +29,17 @@ class Timeline(wiring.Component):
     stop_frame: In(64)
     arrived: In(1)
     fault: In(FAULT_BITS)
-    pulsed: In(1)
+    microsecond: In(1)
+    line_blanking_frames: In(16)  # For a clock.
+    blanks: In(1)  # For `blanking_frames`, as an edge on one of `blanking_inputs` does.
+    blanking_frames: In(16)
     triggered: In(TRIGGER_INPUTS)
     blanking_inputs: In(TRIGGER_INPUTS)
     sync_period: In(24)
     sync_width: In(24)
 
     frame: Out(64)
+    into_frame_us: Out(TIME_US_BITS)
     finished: Out(1)
     accepting: Out(1)
     idle: Out(1)
@@ -45,7 +50,7 @@ class Timeline(wiring.Component):
         m = Module()
         m.submodules.queue = queue = Queue(TICKET, QUEUE_TICKETS)
         ticket, owed, owes = queue.word, Signal(32), Signal()
-        blank, triggers = Signal(), Signal(TRIGGER_INPUTS)
+        triggers = Signal(TRIGGER_INPUTS)
         whole = self.fault == FrameFault.NONE
         room = held(m, less(queue.level, QUEUE_TICKETS - _SPARE_TICKETS))
         # Stale for a clock after `owed` moves, so no ticket is repaid in that clock.
@@ -53,18 +58,16 @@ class Timeline(wiring.Component):
         just_moved = Signal()
 
         m.d.sync += [queue.write.eq(0), ticket.eq(0), just_moved.eq(0)]
-        blanks = self.pulsed | (self.triggered & self.blanking_inputs).any()
-        m.d.sync += [blank.eq(blank | blanks), triggers.eq(triggers | self.triggered)]
+        blank = self._blank(m, self.arrived & whole)
+        m.d.sync += triggers.eq(triggers | self.triggered)
         with m.If(self.arrived & (whole | self.accepting)):
             m.d.sync += [
                 queue.write.eq(1),
                 ticket.fault.eq(self.fault),
-                ticket.blank.eq(blank | blanks),
+                ticket.blank.eq(blank),
                 ticket.triggers.eq(triggers | self.triggered),
             ]
             m.d.sync += triggers.eq(0)
-            with m.If(whole):
-                m.d.sync += blank.eq(0)
         with m.Elif(self.arrived):
             m.d.sync += [owed.eq(owed + 1), owes.eq(1), just_moved.eq(1)]
         with m.Elif(owes & room & ~just_moved):
@@ -77,6 +80,10 @@ class Timeline(wiring.Component):
         last_frame = held(m, (self.stop_frame - 1)[: len(self.frame)])
         differences = self.frame ^ last_frame
         differs = held(m, Cat(differences[n : n + 16].any() for n in range(0, len(self.frame), 16)))
+        with m.If(self.microsecond & ~self.into_frame_us.all()):
+            m.d.sync += self.into_frame_us.eq(self.into_frame_us + 1)
+        with m.If(self.arrived | ~self.active):
+            m.d.sync += self.into_frame_us.eq(0)
         with m.If(self.arrived):
             m.d.sync += [self.frame.eq(self.frame + 1), phase.eq(phase + 1)]
             m.d.sync += self.finished.eq(~differs.any())
@@ -89,3 +96,18 @@ class Timeline(wiring.Component):
         ]
         wiring.connect(m, queue.words, wiring.flipped(self.tickets))
         return m
+
+    def _blank(self, m: Module, counts: Any) -> Any:
+        """Whether the frame now arriving is blanked. A shorter blanking never ends a longer one."""
+        usual, of_lines, asked = Signal(16), Signal(16), self.line_blanking_frames
+        blanks = self.blanks | (self.triggered & self.blanking_inputs).any()
+        blanked = []
+        for left, renews, frames in (
+            (usual, blanks, self.blanking_frames),
+            (of_lines, less(of_lines, asked), asked),
+        ):
+            # Side by side, since one after the other they would take too long.
+            kept, fresh = (Mux(counts & each.any(), each - 1, each) for each in (left, frames))
+            m.d.sync += left.eq(Mux(renews, fresh, kept))
+            blanked.append(left.any())
+        return Cat(*blanked, asked, blanks & self.blanking_frames.any()).any()

@@ -11,6 +11,7 @@ from zyon.abi.registers import BASE_ADDRESS, REGISTERS
 from zyon.board.shared import unwrap
 from zyon.sim.core import CLOCK_HZ, NEVER, CoreModel
 from zyon.sim.ddr import Ddr
+from zyon.sim.overlay.outputs import LINE_COMMANDS
 from zyon.sim.oversampled import OversampledArray
 from zyon.source import Source
 
@@ -20,6 +21,7 @@ GP0_ADDRESS = 0x4000_0000
 # The cable must not run dry while registers are read between two steps.
 FRAMES_AHEAD = 4
 _STRETCH_CYCLES = 2000
+_ANSWERED = [REGISTERS[name].offset for name in (*LINE_COMMANDS, "ASK_TIME")]
 _WRONG_LENGTHS = {FrameFault.SHORT_FRAME: -4, FrameFault.LONG_FRAME: 4}
 
 
@@ -68,7 +70,7 @@ class GatewareOverlay:
         name = found[0].name if found else None
         if name in ("RUN", "PREPARE"):
             self.running = self._live = False
-        elif name in ("PULSE_LINE", "TRAIN_LINE"):
+        elif name in LINE_COMMANDS:
             self.asked_ps.append(self.simulation.now_ps)
         self._drawing |= name == "DRAW"
         self.access(BASE_ADDRESS + offset, word)
@@ -122,6 +124,8 @@ class GatewareOverlay:
             for cycle, offset, word in cpu1.run(cpu1.cycle + _STRETCH_CYCLES, self.frames_written):
                 self._run_to(cycle)
                 self.write(offset, word)
+                if offset in _ANSWERED:
+                    cpu1.set_answer(self._register("ANSWER"))
             self._run_to(cpu1.cycle)
         self._note_cursor()
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from amaranth import Cat, ClockSignal, DomainRenamer, Module, Signal
 
+from overlays.analog.bench import Ad5628
 from overlays.core.core import Build
 from overlays.denoiser import bench as adc_bench
 from overlays.link import bench as link_bench
@@ -39,6 +40,7 @@ def _add_front_end(m: Module, system: Any, build: Build) -> None:
 def simulation_of(build: Build, synthesised: bool = False) -> Simulation:
     """The sink `pins` has each change of the TTL and sync lines; `triggers` is a knob.
 
+    The sink `dac` is that of Ad5628.
     The knob `jumper` wires a line to a trigger input: it is 64 + 4 × line + input.
     """
     m = Module()
@@ -59,6 +61,7 @@ def simulation_of(build: Build, synthesised: bool = False) -> Simulation:
         pins.valid.eq(levels != before),
         pins.payload.eq(levels),
     ]
+    m.submodules.dac = DomainRenamer("fclk0")(Ad5628(system))
     # From the very divisors that the board's clocks are set by.
     pipeline_ps, pixel_ps, _ = (
         each * 10**6 // IO_PLL_MHZ for each in clock_divisors(build.clock_mhz)

@@ -16,11 +16,16 @@ BOARD_PINS: dict[str, tuple[str, ...]] = {
     ),
     # Pmods JC and JD have paired traces, so each signal takes one half of a pair.
     "sync_line": ("AB7",),
+    "dac_on": ("Y4",),
+    # A Pmod DA4 in the lower row of JC.
+    "dac_sync_n": ("R6",),
+    "dac_din": ("T6",),
+    "dac_sclk": ("U4",),
     "triggers": ("V7", "V5", "W6", "U6"),
     "leds": ("T22", "T21", "U22", "U21", "V22", "W22", "U19", "U14"),
 }
 # Weak, but enough to hold a line low once the logic drives it no more, or nothing is plugged in.
-_PULLED_DOWN = ("ttl", "sync_line", "triggers")
+_PULLED_DOWN = ("ttl", "sync_line", "triggers", "dac_on")
 
 
 def pins(build: Build) -> dict[str, tuple[str, ...]]:
@@ -38,6 +43,9 @@ def _pin_lines(build: Build) -> list[str]:
             properties = link_pins.pin_properties(port.removeprefix("link_"))
         elif port in _PULLED_DOWN:
             properties["PULLTYPE"] = "PULLDOWN"
+        elif port.startswith("dac_"):
+            # Their flip-flops lie at the pins, so the three leave together.
+            properties["IOB"] = "TRUE"
         settings = " ".join(f"{name} {value}" for name, value in properties.items())
         for index, location in enumerate(locations):
             name = f"{port}[{index}]" if len(locations) > 1 else port
@@ -79,7 +87,7 @@ def _timing_lines(build: Build) -> list[str]:
     return [
         *lines,
         "# Slow lines, with no clock at their other end.",
-        "set_false_path -to [get_ports {ttl[*] sync_line leds[*]}]",
+        "set_false_path -to [get_ports {ttl[*] sync_line leds[*] dac_*}]",
         "set_false_path -from [get_ports {triggers[*]}]",
     ]
 

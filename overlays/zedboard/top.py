@@ -27,7 +27,12 @@ class System(wiring.Component):
         self.core, self.processor = Core(build), Processor()
         projector = self.core.stimulation.projector
         # For each pin that a block drives or reads directly: the block, and its own name for it.
-        self._direct = {name: (projector, name) for name in (*_VIDEO_PINS, *_I2C)}
+        self._direct: dict[str, tuple[Any, str]] = {
+            name: (projector, name) for name in (*_VIDEO_PINS, *_I2C)
+        }
+        analog = self.core.stimulation.analog
+        self._direct |= {f"dac_{name}": (analog.dac, name) for name in ("sync_n", "sclk", "din")}
+        self._direct["dac_on"] = analog, "on"
         members = {"ttl": Out(TTL_LINES), "sync_line": Out(1), "triggers": In(TRIGGER_INPUTS)}
         self._front_end: Any
         if build.denoiser:

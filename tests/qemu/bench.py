@@ -26,6 +26,7 @@ class QemuCpu1:
             "instruction_cycles": INSTRUCTION_CYCLES,
             "cursor_address": BASE_ADDRESS + REGISTERS["FRAMES_WRITTEN"].offset,
             "draws_address": BASE_ADDRESS + REGISTERS["DRAWS_PENDING"].offset,
+            "answer_address": BASE_ADDRESS + REGISTERS["ANSWER"].offset,
             "frames_done_address": partitions.mailbox.address + MAILBOX.offset_of("frames_done"),
             "audited": bool(logged),
         }
@@ -43,6 +44,9 @@ class QemuCpu1:
     def await_draws(self, done_cycles):
         self._shared.draw_count = len(done_cycles)
         self._shared.draw_done_cycles[0 : len(done_cycles)] = done_cycles
+
+    def set_answer(self, word):
+        self._shared.answer = word
 
     def run(self, until_cycle, frames_ready, frame_cycles=0, latency_cycles=0):
         shared = self._shared

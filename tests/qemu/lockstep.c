@@ -45,6 +45,7 @@ static void refresh_registers(void) {
         }
     *register_at(shared->cursor_address) = (uint32_t)frames;
     *register_at(shared->draws_address) = pending;
+    *register_at(shared->answer_address) = shared->answer;
 }
 
 static void pause_as(lockstep_state state) {

@@ -15,10 +15,10 @@ typedef struct {
 typedef struct {
     /* Set once. */
     int64_t instruction_cycles;
-    uint32_t cursor_address, draws_address, frames_done_address;
+    uint32_t cursor_address, draws_address, answer_address, frames_done_address;
     /* Set before each stretch, as for CoreModel.run. */
     int64_t until_cycle, frames_ready, frame_cycles, latency_cycles;
-    uint32_t draw_count;
+    uint32_t answer, draw_count;
     int64_t draw_done_cycles[32];
     uint32_t audited; /* 1 to have `pages` kept, which is slow */
     /* Kept by the plugin. */

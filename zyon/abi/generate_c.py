@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from enum import IntEnum
 
-from zyon.abi import layouts, records, registers, routine_records, video_registers
+from zyon.abi import layouts, lines, records, registers, routine_records, video_registers
 from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.abi.memory import CACHE_LINE_BYTES, STACK_BYTES
 from zyon.abi.schema import Member, Record
@@ -34,11 +34,11 @@ def _checked_structs(declared: Iterable[Record]) -> list[str]:
 
 
 def _enums(enums: Iterable[type[IntEnum]]) -> list[str]:
-    lines = []
+    defines = []
     for enum in enums:
         prefix = "_".join(re.findall("[A-Z][a-z]*", enum.__name__)).upper()
-        lines += [f"#define ZYON_{prefix}_{item.name} {item.value}" for item in enum]
-    return lines
+        defines += [f"#define ZYON_{prefix}_{item.name} {item.value}" for item in enum]
+    return defines
 
 
 def cffi_declarations() -> str:
@@ -53,7 +53,9 @@ def headers() -> dict[str, str]:
         "#include <stdint.h>",
         f"#define ZYON_MAX_CHANNELS {MAX_CHANNELS}",
         f"#define ZYON_MAX_UNITS {MAX_UNITS}",
-        f"#define ZYON_LINES {registers.TTL_LINES}",
+        f"#define ZYON_LINES {lines.TTL_LINES}",
+        f"#define ZYON_ALL_LINES {lines.LINES}",
+        f"#define ZYON_ANALOG_STEP_US {lines.STEP_US}",
         f"#define ZYON_IMAGE_WIDTH {video_registers.IMAGE_WIDTH}",
         f"#define ZYON_IMAGE_HEIGHT {video_registers.IMAGE_HEIGHT}",
         f"#define ZYON_CACHE_LINE_BYTES {CACHE_LINE_BYTES}u",
@@ -70,6 +72,10 @@ def headers() -> dict[str, str]:
         f"#define ZYON_STACK_BYTES {STACK_BYTES}",
         f"#define ZYON_IMAGE_BYTES {video_registers.IMAGE_BYTES}",
         f"#define ZYON_DRAW_QUEUE {video_registers.DRAW_QUEUE}",
+        f"#define ZYON_QUEUE_RECORDS {lines.QUEUE_RECORDS}",
+        f"#define ZYON_MOST_CODE {lines.MOST_CODE}",
+        f"#define ZYON_EVERY_LINE {lines.EVERY_LINE}",
+        f"#define ZYON_TIME_US_BITS {lines.TIME_US_BITS}",
         f"#define ZYON_MAX_PARAMETERS {routine_records.MAX_PARAMETERS}",
         *(
             f"#define ZYON_REGISTER_{each.name} {registers.BASE_ADDRESS + each.offset:#x}"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from zyon.abi import records, sorter
+from zyon.abi import lines, records, sorter
 from zyon.abi.video_registers import IMAGE_BYTES, MAX_IMAGES
 
 MB = 1 << 20
@@ -89,6 +89,24 @@ class SorterMemory:
 
 
 @dataclass(frozen=True)
+class HostQueues:
+    """What the host asks of CPU1, and the answers. Linux never has more under way than fits."""
+
+    line_table: Region  # On a page of its own, since the routine may read it.
+    requests: Ring
+    messages: Ring
+    answers: Ring
+
+    @classmethod
+    def at(cls, address: int) -> "HostQueues":
+        table, log2 = Region(address, 0x1000), lines.QUEUE_RECORDS.bit_length() - 1
+        requests = Ring(table.end, lines.REQUEST.size_bytes, log2)
+        messages = Ring(requests.region.end, lines.MESSAGE.size_bytes, log2)
+        answers = Ring(messages.region.end, records.NOTE.size_bytes, log2 + 1)
+        return cls(table, requests, messages, answers)
+
+
+@dataclass(frozen=True)
 class Rings:
     """Where each of a run's ring buffers lies in DDR."""
 
@@ -156,6 +174,11 @@ class Partitions:
         return Region(self.mailbox.end, RELAY_BYTES)
 
     @property
+    def host_queues(self) -> HostQueues:
+        """After the rings of notes and of the log, which leave room before the images."""
+        return HostQueues.at(self._report_rings()[1].region.end)
+
+    @property
     def images(self) -> Region:
         """The upper half of the exchange, less what those two have displaced."""
         start = self.relay.end + self.exchange.size_bytes // 2
@@ -210,10 +233,13 @@ class Partitions:
                 f"{self.rings_mb} MB of the rings; shorten it, or raise memory.rings_mb"
             )
         samples = Ring.within(field.region.end, sample_bytes, stride)
+        notes, log = self._report_rings()
+        return Rings(frames, spikes, stimuli, samples, history, replay, field, notes, log, units)
+
+    def _report_rings(self) -> tuple[Ring, Ring]:
         eighth = self.exchange.size_bytes // 8
         notes = Ring.within(self.relay.end, 3 * eighth, records.NOTE.size_bytes)
-        log = Ring.within(notes.region.end, eighth, records.LOG_LINE.size_bytes)
-        return Rings(frames, spikes, stimuli, samples, history, replay, field, notes, log, units)
+        return notes, Ring.within(notes.region.end, eighth, records.LOG_LINE.size_bytes)
 
 
 def frame_bytes(channels: int) -> int:

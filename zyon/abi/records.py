@@ -10,13 +10,23 @@ BLIND_FLAG = 0x80
 
 
 class StimulusKind(IntEnum):
-    """What the log records: IMAGE is a full field, FLIP a stored image, DRAW only if refused."""
+    """What the log records: IMAGE is a full field, FLIP a stored image, DRAW only if refused.
+
+    A SHAM is judged and blanked as a pulse is, and drives nothing. A LEVEL with a width is a ramp.
+    """
 
     PULSE = 1
     IMAGE = 2
     FLIP = 3
     DRAW = 4
     TRIGGER = 5
+    SHAM = 6
+    ANALOG_PULSE = 7
+    BIPHASIC = 8
+    LEVEL = 9
+
+
+WITH_AMPLITUDE = (StimulusKind.ANALOG_PULSE, StimulusKind.BIPHASIC, StimulusKind.LEVEL)
 
 
 class Outcome(IntEnum):
@@ -33,6 +43,11 @@ class Outcome(IntEnum):
     COUNT = 8
     CANCELLED = 9
     DELAY = 10
+    AMPLITUDE = 11
+    CHARGE = 12
+    BALANCE = 13
+    SHAPE = 14
+    LATE = 15
 
 
 class FrameFault(IntEnum):
@@ -57,6 +72,7 @@ class NoteKind(IntEnum):
     STIMULATION_STOPPED = 7
     BLIND = 8
     UNITS_LOADED = 9
+    ANSWER = 10
 
 
 class Loss(IntEnum):
@@ -108,7 +124,12 @@ STIMULUS = Record(
     (
         Member("frame", "uint64", "The frame in which that happened."),
         Member("value", "uint32", "A pulse's width in microseconds; a full field's 0xRRGGBB."),
-        Member("line", "uint16", "A pulse's TTL line, an image's number, a trigger's input."),
+        Member(
+            "line",
+            "uint16",
+            "A pulse's line, an image's number, a trigger's input. If one of the kinds from "
+            "ANALOG_PULSE on was delivered: signed, its amplitude in codes × 4, plus its output.",
+        ),
         Member("kind", "uint8", "A StimulusKind."),
         Member("outcome", "uint8", "An Outcome."),
     ),
@@ -124,9 +145,14 @@ NOTE = Record(
             "float64",
             "The result; the parameter, or the array's length; frames skipped; microseconds late; "
             "frames that no routine saw; a pulse's width; 1 if stimulation stops, 0 if it resumes; "
-            "frames blanked; the checksum of a file of units.",
+            "frames blanked; the checksum of a file of units; microseconds that a request is late.",
         ),
-        Member("index", "uint32", "Chosen by the routine, such as a channel; a pulse's line."),
+        Member(
+            "index",
+            "uint32",
+            "Chosen by the routine, such as a channel; a refused pulse's line, and from bit 16 its "
+            "kind unless that is PULSE; a request's number.",
+        ),
         Member("id", "uint16", "The number of a result, input, routine or load; an Outcome."),
         Member("kind", "uint16", "A NoteKind."),
     ),

@@ -7,6 +7,8 @@ from zyon.abi.chain_registers import CHAIN_REGISTERS, CHANNEL_TABLE, MAX_CHANNEL
 from zyon.abi.chain_registers import TRIGGER_INPUTS as TRIGGER_INPUTS
 from zyon.abi.denoiser_registers import DENOISER_REGISTERS
 from zyon.abi.layouts import PRIVATE_ENUMS, PRIVATE_RECORDS, PUBLIC_ENUMS, PUBLIC_RECORDS
+from zyon.abi.lines import CODE_BITS, LINES, TIME_US_BITS
+from zyon.abi.lines import TTL_LINES as TTL_LINES
 from zyon.abi.schema import Bank, Register, RegisterAccess, RegisterMap
 from zyon.abi.sorter import CLASSIFIER_COUNTS, SORTER_REGISTERS
 from zyon.abi.video_registers import VIDEO_COMMANDS, VIDEO_SETTINGS
@@ -14,7 +16,6 @@ from zyon.abi.video_registers import VIDEO_COMMANDS, VIDEO_SETTINGS
 BASE_ADDRESS = 0x43C0_0000
 VLNV = "zyon:zyon:pipeline:1.0"
 INSTANCE = "pipeline"
-TTL_LINES = 16
 PAGE_BYTES = 0x1000
 DUTY_SCALE = 10_000
 
@@ -83,9 +84,10 @@ CONTROL = Bank(
         Register("STIMULI_WRITTEN", "The stimulus ring's cursor; wraps.", access=_READ),
         Register("STIMULI_DROPPED", "Entries for which DDR had no time; wraps.", access=_READ),
         Register("PINS", "The TTL lines now, and above them the sync line.", 17, access=_READ),
+        Register("LINES_USED", "A bit for each line that pulsed in the run.", LINES, access=_READ),
         Register(
             "INHIBIT",
-            "May change in a run. While 1, every line is low and the image black; what waited is "
+            "May change in a run. While 1, every line is at 0 and the image black; what waited is "
             "dropped, and pulses and images are refused. Draws go on.",
             bits=1,
         ),
@@ -94,16 +96,22 @@ CONTROL = Bank(
 
 LIMITS = Bank(
     "limits",
-    "Linux only. They hold for each TTL line, and their reset values allow no pulse.",
+    "Linux only. A line gives nothing until its limits have been stored.",
     0x100,
     (
-        Register("MAX_WIDTH_US", "The widest pulse.", bits=24),
+        Register("MAX_WIDTH_US", "The widest pulse, or phase.", bits=24),
         Register("MIN_INTERVAL_US", "The least time from one rising edge to the next.", bits=24),
         Register(
             "MAX_DUTY",
             f"A pulse's largest share of the time to the next, in {DUTY_SCALE}ths.",
             bits=14,
         ),
+        Register("LINE_KIND", "A LineKind.", bits=2),
+        Register("MAX_AMPLITUDE", "Of a pulse, in the DAC's codes.", bits=CODE_BITS),
+        Register("MAX_LEVEL", "Of a level or a ramp, likewise.", bits=CODE_BITS),
+        Register("MAX_CHARGE", "Of a biphasic pulse's phase, in codes × microseconds."),
+        Register("LINE_BLANKING_FRAMES", "Frames that the detector ignores after it.", bits=16),
+        Register("STORE_LINE", "Gives all of those to this line.", bits=5, access=_WRITE),
         Register("WATCHDOG_MS", "A run ends after this long with no KICK.", bits=16),
     ),
 )
@@ -182,12 +190,22 @@ ROUTINE = Bank(
         Register(
             "CANCEL",
             "A bit for each line: drops what waits there. A pulse that is high finishes.",
-            bits=TTL_LINES,
+            bits=LINES,
             access=_WRITE,
         ),
         Register("HALT", "Ends the run, as writing 0 to RUN does.", bits=1, access=_WRITE),
         *VIDEO_COMMANDS,
         Register("BLANK", "Blanks the detector as a pulse would, with none.", 1, access=_WRITE),
+        Register("STIMULUS_KIND", "The next stimulus's StimulusKind.", bits=4),
+        Register("STIMULUS_AMPLITUDE", "In the DAC's codes.", signed=True),
+        Register("STIMULUS_LINE", "As TRAIN_LINE, with those two.", access=_WRITE),
+        Register("ASK_TIME", "Puts the time in ANSWER.", bits=1, access=_WRITE),
+        Register(
+            "ANSWER",
+            "The Outcome of the latest request, 0 if it was accepted. Or the time: microseconds "
+            f"since the arriving frame began, and from bit {TIME_US_BITS} that frame's low bits.",
+            access=_READ,
+        ),
     ),
 )
 

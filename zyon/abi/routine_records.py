@@ -227,6 +227,10 @@ SETUP = Record(
         Member("unit_table", "uint32", "Address."),
         *_ring("unit"),
         *_ring("tally"),
+        Member("line_table", "uint32", "Address; 0 if the board has only plain TTL pulses."),
+        Member("request_ring", "uint32", "Address."),
+        Member("message_ring", "uint32", "Address."),
+        Member("answer_ring", "uint32", "Address. A note for each; its kind is 1 if logged."),
     ),
 )
 # All that an ELF of the first release has room for.
@@ -241,7 +245,7 @@ MAILBOX = Record(
         Member("array_lengths", "uint32", "Linux: the items in it.", MAX_ARRAYS),
         Member("update_serial", "uint32", "Linux: counts up once those three are written."),
         Member("applied_serial", "uint32", "CPU1: the same, once it has taken them."),
-        Member("stop", "uint32", "Linux: 1 asks for zyon_on_stop after the frame in hand."),
+        Member("stop", "uint32", "Linux: 1 asks for zyon_on_stop after this frame; 2 to swap."),
         Member("state", "uint32", "CPU1: a CoreState."),
         Member("frames_done", "uint32", "CPU1: frames handled or skipped; wraps."),
         Member("skipped_frames", "uint32", "CPU1: their total, in case the notes are lost."),
@@ -258,5 +262,11 @@ MAILBOX = Record(
         Member("trap_frame", "uint32", "CPU1: the frame in hand; wraps."),
         Member("relayed", "uint32", "CPU1: a command's address in the relay page. Linux: 0, done."),
         Member("reason", "uint32", "CPU1: if GAVE_UP, why, in UTF-8.", REASON_BYTES // 4),
+        Member("requests_written", "uint32", "Linux: the request ring's cursor; wraps."),
+        Member("requests_taken", "uint32", "CPU1: how far it has read that ring; wraps."),
+        Member("messages_written", "uint32", "Linux: the message ring's cursor; wraps."),
+        Member("messages_taken", "uint32", "CPU1: how far routines have read that ring; wraps."),
+        Member("answers_written", "uint32", "CPU1: the answer ring's cursor; wraps."),
+        Member("unused_too", "uint32", "Makes the record whole 64-bit words."),
     ),
 )

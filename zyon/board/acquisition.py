@@ -1,7 +1,7 @@
 """Watches one run, changes its routine on the way, and ends it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from zyon.abi.batch import Batch
 from zyon.abi.records import NoteKind
@@ -20,6 +20,7 @@ from zyon.board.overlay.driver import OverlayDriver
 from zyon.board.overlay.projector import Shown
 from zyon.board.overlay.samples import SampleRing
 from zyon.board.platform import Platform
+from zyon.board.requests import CANCEL, HostRequests, Request
 from zyon.board.shared import unwrap, wait_for
 from zyon.board.sorting import SorterDriver
 from zyon.board.streams import StreamReader
@@ -95,6 +96,7 @@ class Acquisition:
         self._streams = StreamReader(
             setup.rings, platform.memory, overlay, cpu1, setup.chain.delay_frames
         )
+        self._requests = HostRequests(platform, cpu1)
         self._pace = PaceWatch(platform.profile.rate_hz, time.monotonic())
         written = self._streams.frames.written
         self.samples = SampleRing(setup.rings, platform.memory, setup.chain, written)
@@ -124,6 +126,7 @@ class Acquisition:
             return False
         if on:
             self._overlay.write("INHIBIT", 1)
+            self._requests.drop_stimuli(self._streams.frames.written())
         # Noted while it holds, so that the span between two notes lies within the stop.
         self._streams.add_note(NoteKind.STIMULATION_STOPPED, on)
         if not on:
@@ -147,6 +150,16 @@ class Acquisition:
         else:
             self._cpu1.update(program)
 
+    def ask(self, request: Request) -> int:
+        """Queues a stimulus, and returns the number that its answer will have."""
+        if not request.exact and request.kind != CANCEL:
+            request = request._replace(frame=self._platform.feed.present_frame())
+        return self._requests.ask(request, self._streams.frames.written(), self.inhibited)
+
+    def send(self, values: Sequence[float]) -> int:
+        """Likewise for a message to the routine."""
+        return self._requests.send(values, self._streams.frames.written())
+
     def swap(self, program: Program) -> None:
         """The routine stops after the frame in hand, and this one takes over. Frames go on."""
         if self.routines_loaded >= MAX_ROUTINES:
@@ -154,7 +167,7 @@ class Acquisition:
         if self._next is None:
             self._swap_frame = self._streams.frames.written()
         self._next, self.swapping = program, True
-        self._cpu1.ask_to_stop()
+        self._cpu1.ask_to_stop(for_swap=True)
         wait_for(lambda: self._cpu1.parked, QUICK_STOP_S)
         self._hand_over()
 
@@ -166,6 +179,7 @@ class Acquisition:
         if self.swapping and self._next is None and cpu1.state in _JOINED:
             self.swapping = False
         frames = self._streams.frames.written()
+        self._requests.hand_over(frames)
         self._dead = self._dead or self._stalled(frames)
         if self._platform.live:
             self.fault = self.fault or self._pace.check(frames, time.monotonic())
@@ -183,6 +197,7 @@ class Acquisition:
         # Again, since the routine's last calls may have given the log more to write.
         idle = idle and self._halt()
         cpu1.reset()
+        self._requests.end(frames)
         faults = [self.fault, self._platform.feed.failure()]
         if ending := _ENDINGS.get(overlay.read("ENDING")):
             faults.append(f"after frame {frames}, {ending}")
@@ -202,7 +217,7 @@ class Acquisition:
         self.late_frames = unwrap(self._cpu1.mailbox.late_frames, self.late_frames)
         self.worst_late_us = self._cpu1.mailbox.worst_late_ns / 1000
         self.margin_us = self._cpu1.margin_us()
-        batch = self._streams.read(end_frame)
+        batch = self._requests.added_to(self._streams.read(end_frame))
         return self.sorter.added_to(batch) if self.sorter else batch
 
     def _load(self, program: Program) -> None:
@@ -217,6 +232,7 @@ class Acquisition:
         end_frame = frames - self._cpu1.frames_behind(frames)
         self._turn = self._turn.after(self._program.routine, end_frame)
         self._overlay.write("KICK", 1)  # Loading a large routine takes a while.
+        self._requests.repeat()
         self._load(self._next)
         self._next = None
 

@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from zyon.abi.chain_registers import Detector
+from zyon.abi.lines import LINES
 from zyon.abi.memory import Partitions, Rings
 from zyon.abi.sorter import MAX_SORTED_CHANNELS
 from zyon.array_types import Frames
@@ -47,7 +48,7 @@ class BoardDriver:
         self.cpu1 = Cpu1Driver(platform)
         self.projector = ProjectorDriver(platform)
         self.rings = platform.partitions.lay_out_rings(platform.profile.channels)
-        self._settings = settings
+        self.settings = settings
         self._running, self._rested_s = platform.live, 0.0
         registers = {**settings.registers(platform.profile), **self.projector.registers()}
         # A daemon that died may have left both running.
@@ -73,6 +74,7 @@ class BoardDriver:
             self.check_can_sort(units.signal.channels)
         replay_frames = 0 if replay is None else len(replay)
         rings = rings_for(chain, self.platform.partitions, replay_frames, units is not None)
+        line_registers = self.settings.line_registers(chain, self.platform.profile.rate_hz)
         if not self.halt():
             raise ZyonError(f"{STUCK}; load its bitstream again")
         self._rest()
@@ -81,21 +83,24 @@ class BoardDriver:
             self._load_replay(replay)
             stop_frame = stop_frame or len(replay)
         elif self.overlay.read("HAS_DENOISER"):
-            shift = self._settings.denoiser.shift
+            shift = self.settings.denoiser.shift
             shift = calibrate_denoiser(self.overlay).shift if shift is None else shift
             self.overlay.write("DENOISE_SHIFT", shift)
         self.projector.restore()
         sorter, memory = None, self.platform.memory
         if units and rings.sorter:
             sorter = SorterDriver(self.overlay, memory, rings.sorter, units, chain.lag_frames)
+        for row in line_registers:
+            self.overlay.write_all(row)
         self.overlay.prepare(chain, rings, stop_frame, replay is not None)
         self.cpu1.clear()
-        setup = RunSetup(rings, chain, options or RunOptions(), len(units.table) if units else 0)
+        unit_count = len(units.table) if units else 0
+        setup = RunSetup(rings, chain, options or RunOptions(), unit_count, self.settings)
         acquisition = Acquisition(self.platform, self.overlay, self.cpu1, setup, self.halt, sorter)
         acquisition.inhibit(inhibited)
         if program is None or acquisition.begin(program):
             self.overlay.write("RUN", 1)
-            self._running = program is not None and not inhibited
+            self._running = True
         return acquisition
 
     def check_can_sort(self, channels: int) -> None:
@@ -114,7 +119,9 @@ class BoardDriver:
         self.overlay.write("RUN", 0)
         self.cpu1.park_and_reset()
         if self._running:
-            self._running, self._rested_s = False, time.monotonic() + self._settings.limits.rest_s
+            used = self.overlay.read("LINES_USED")
+            rests_s = [self.settings.limits_of(n).rest_s for n in range(LINES) if used >> n & 1]
+            self._running, self._rested_s = False, time.monotonic() + max(rests_s, default=0)
         return self.overlay.wait_idle()
 
     def _rest(self) -> None:

@@ -53,6 +53,12 @@ class Feed(Protocol):
     def permit(self, end_frame: int) -> None:
         """Says how far the reader is ready to go. Only a feed that can wait heeds it."""
 
+    def present_frame(self) -> int:
+        """For a feed that is behind its clock: the frame that a board would be at. Or else 0."""
+
+    def hurry(self, on: bool) -> None:
+        """Asks a feed that works in blocks for short ones."""
+
     def failure(self) -> str | None:
         """Why the frames stopped coming in this run, if they should not have."""
 

@@ -94,9 +94,13 @@ def _with_refusals(stimuli: Records, notes: Records) -> Records:
     """Pulses that the runtime refused join those that the overlay did."""
     refused = np.zeros(len(notes), records.STIMULUS.dtype)
     refused["frame"], refused["value"] = notes["frame"], notes["value"]
-    refused["line"], refused["outcome"] = notes["index"].clip(0, 0xFFFF), notes["id"]
-    refused["kind"] = StimulusKind.PULSE
-    merged = np.concatenate([refused, stimuli])
+    refused["line"], refused["outcome"] = notes["index"] & 0xFFFF, notes["id"]
+    refused["kind"] = np.maximum(notes["index"] >> 16, StimulusKind.PULSE)
+    return in_order(refused, stimuli)
+
+
+def in_order(*logs: Records) -> Records:
+    merged = np.concatenate(logs)
     return merged[np.argsort(merged["frame"], kind="stable")]
 
 

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from zyon.abi.batch import Batch, Records
-from zyon.abi.records import FrameFault, Loss, NoteKind, Outcome, StimulusKind
+from zyon.abi.lines import OUTPUT_BITS, TTL_LINES
+from zyon.abi.records import WITH_AMPLITUDE, FrameFault, Loss, NoteKind, Outcome, StimulusKind
+from zyon.lines import analog_steps
 from zyon.protocol.messages import RoutineInfo, RunInfo
 from zyon.protocol.samples import Samples, waveform_dtype
 from zyon.protocol.series import DTYPES, RESULT_DTYPE, SERIES, Series
@@ -18,6 +20,12 @@ from zyon.protocol.series import DTYPES, RESULT_DTYPE, SERIES, Series
 # So many, in both their forms, stay in the board's cache from one field to the next.
 _CACHED_SPIKES = 4096
 _NOTED = {declared.note: name for name, declared in SERIES.items() if declared.note}
+# By a kind's code. A later board may use codes that this client has no name for.
+_WORDS = {each.value: each.name.lower() for each in StimulusKind}
+_WORDS |= {StimulusKind.FLIP: "image", StimulusKind.ANALOG_PULSE: "pulse"}
+_KIND_WORDS = np.array([_WORDS.get(code, "other") for code in range(256)])
+_WITH_AMPLITUDE = np.isin(range(256), WITH_AMPLITUDE)
+_ON_LINE = np.isin(range(256), (StimulusKind.PULSE, StimulusKind.SHAM, *WITH_AMPLITUDE))
 
 
 @dataclass(frozen=True)
@@ -84,16 +92,26 @@ def _spikes(batch: Batch, uv_per_count: float) -> Records:
 
 
 def _stimuli(logged: Records, dtype: np.dtype[np.void]) -> Records:
-    stimuli = _with_shared_fields(logged, dtype)
-    kinds = (StimulusKind.PULSE, StimulusKind.IMAGE, StimulusKind.FLIP)
-    is_pulse, is_fill, is_flip = (logged["kind"] == kind.value for kind in kinds)
-    stimuli["kind"] = _names(logged["kind"], StimulusKind)
-    stimuli["kind"][is_flip] = "image"
-    stimuli["image"] = np.where(is_pulse | is_fill, -1, stimuli["line"])
-    stimuli["line"][~is_pulse] = -1
-    stimuli["width_us"] = logged["value"] * is_pulse
+    stimuli, kinds = _with_shared_fields(logged, dtype), logged["kind"]
+    is_fill, on_line = kinds == StimulusKind.IMAGE.value, _ON_LINE[kinds]
+    stimuli["kind"] = _KIND_WORDS[kinds]
+    stimuli["kind"][(kinds == StimulusKind.LEVEL.value) & (logged["value"] > 0)] = "ramp"
+    stimuli["image"] = np.where(on_line | is_fill, -1, stimuli["line"])
+    stimuli["line"][~on_line] = -1
+    stimuli["width_us"] = logged["value"] * on_line
     stimuli["rgb"] = logged["value"] * is_fill
     return stimuli
+
+
+def _delivered(logged: Records, run: RunInfo) -> Iterator[tuple[str, Records]]:
+    stimuli, analog = _stimuli(logged, DTYPES["stimuli"]), _WITH_AMPLITUDE[logged["kind"]]
+    if analog.any():
+        codes, outputs = np.divmod(logged["line"][analog].astype(np.int16), 1 << OUTPUT_BITS)
+        stimuli["line"][analog] = TTL_LINES + outputs
+        amplitudes = _with_shared_fields(stimuli[analog], DTYPES["amplitudes"])
+        amplitudes["amplitude"] = codes * np.take(analog_steps(run.config), outputs)
+        yield "amplitudes", amplitudes
+    yield "stimuli", stimuli
 
 
 def result_names(routines: Sequence[RoutineInfo]) -> list[str]:
@@ -133,13 +151,16 @@ def _gaps(logged: Records) -> Records:
     return gaps
 
 
-def _of_stimulus_log(entries: Records) -> Iterator[tuple[str, Records]]:
+def _of_stimulus_log(entries: Records, run: RunInfo) -> Iterator[tuple[str, Records]]:
     is_trigger = entries["kind"] == StimulusKind.TRIGGER.value
+    is_sham = entries["kind"] == StimulusKind.SHAM.value
     delivered = entries["outcome"] == Outcome.DELIVERED.value
     if len(logged := entries.compress(is_trigger)):
         yield "triggers", _with_shared_fields(logged, DTYPES["triggers"], input="line")
-    if len(logged := entries.compress(delivered & ~is_trigger)):
-        yield "stimuli", _stimuli(logged, DTYPES["stimuli"])
+    if len(logged := entries.compress(delivered & is_sham)):
+        yield "shams", _with_shared_fields(logged, DTYPES["shams"], width_us="value")
+    if len(logged := entries.compress(delivered & ~(is_trigger | is_sham))):
+        yield from _delivered(logged, run)
     if len(logged := entries.compress(~(delivered | is_trigger))):
         refused = _stimuli(logged, DTYPES["refused"])
         refused["reason"] = _names(logged["outcome"], Outcome)
@@ -155,7 +176,7 @@ def decode_batch(batch: Batch, run: RunInfo, later_routines: Sequence[RoutineInf
         series["units"] = _with_shared_fields(batch.units, DTYPES["units"])
         _whole_frames(batch.units["frame_low"], batch.end_frame, series["units"]["frame"])
     if len(batch.stimuli):
-        series.update(_of_stimulus_log(batch.stimuli))
+        series.update(_of_stimulus_log(batch.stimuli, run))
     if len(batch.gaps):
         series["gaps"] = _gaps(batch.gaps)
     if len(batch.log):
@@ -169,6 +190,9 @@ def decode_batch(batch: Batch, run: RunInfo, later_routines: Sequence[RoutineInf
             series["changes"] = _changes(notes, routines)
         elif name := _NOTED.get(kind):
             series[name] = _with_shared_fields(notes, DTYPES[name], **SERIES[name].members)
+            if kind == NoteKind.ANSWER:
+                series[name]["outcome"] = _names(notes["id"], Outcome)
+                series[name]["outcome"][notes["id"] == Outcome.DELIVERED.value] = "accepted"
     return Block(
         **series,
         results=results,

@@ -61,6 +61,8 @@ COMMANDS = {
     "image": Command(_CONTROL, messages.SendImage),
     "units": Command(_CONTROL, messages.SendUnits),
     "start": Command(_CONTROL, messages.Start, _BUSY, slow=True),
+    "stimulate": Command(_CONTROL, messages.Stimulate),
+    "message": Command(_CONTROL, messages.SendMessage),
     "resume_stimulation": Command(_CONTROL),
     "selftest": Command(_CONTROL, not_in_run=_BUSY, slow=True),
     "measure": Command(_CONTROL, messages.Measure, _BUSY, slow=True, audited=True),

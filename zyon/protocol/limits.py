@@ -16,6 +16,7 @@ MAX_SECONDS = 365 * 24 * 3600
 MAX_CONNECTIONS = 64
 MAX_READERS = 16
 MAX_REQUESTS_HZ = 500
+MAX_HURRIED_REQUESTS_HZ = 10_000  # For a controller, in a run with low latency.
 # How much a connection may send ahead until the board has seen that it is a controller's.
 MAX_UNPROVEN_BYTES = 256 << 10
 # What one answer copies out of uncached memory, and so how long a poll can wait behind it.

@@ -360,7 +360,38 @@ class Start:
     chain_crc: int | None = None
     image_crcs: tuple[tuple[int, ...], ...] = ()  # Each is an image's number, and then its own.
     units_crc: int | None = None  # Of the units to sort, which `units` has sent.
-    LATER: ClassVar = ("units_crc",)
+    low_latency: bool = False  # The board polls its rings as often as it can.
+    LATER: ClassVar = ("units_crc", "low_latency")
+
+
+@dataclass(frozen=True)
+class Stimulate:
+    """Asks for one stimulus in a run: at `at_frame`, or else as soon as can be."""
+
+    kind: Literal["pulse", "biphasic", "level", "sham", "cancel"]
+    line: int
+    width_us: int = 0  # Of a pulse, a phase or a ramp.
+    amplitude: float | None = None  # In the line's unit; None for a TTL pulse.
+    delay_us: int = 0
+    period_us: int = 0
+    count: int = 1
+    at_frame: int | None = None
+    run: str | None = None  # None is the one in progress.
+
+
+@dataclass(frozen=True)
+class SendMessage:
+    """Queues numbers for the routine's zyon_receive()."""
+
+    values: tuple[float, ...] = ()
+    run: str | None = None
+
+
+@dataclass(frozen=True)
+class Queued:
+    """The number that the request's answer will have; None if the run that it named has ended."""
+
+    number: int | None
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,24 @@ class Series:
         checksum="value",
     )
     stimuli: Records = _series(
-        "Pulses and images, each in the frame in which it was delivered.", _STIMULUS, required=True
+        "Pulses, levels and images, each in the frame in which it was delivered.",
+        _STIMULUS,
+        required=True,
+    )
+    amplitudes: Records = _series(
+        "The stimuli on analogue lines again, each with its amplitude in the line's own unit.",
+        _FRAME | {"kind": _WORD, "line": "<i4", "width_us": "<u4", "amplitude": "<f8"},
+    )
+    shams: Records = _series(
+        "Sham pulses: judged, timed and blanked as real ones, with nothing coming out.",
+        _FRAME | {"line": "<i4", "width_us": "<u4"},
+    )
+    requests: Records = _series(
+        "What became of each stimulus and message that a script asked for, by its number.",
+        _FRAME | {"request": "<i8", "outcome": _WORD, "late_us": "<f8"},
+        note=NoteKind.ANSWER,
+        request="index",
+        late_us="value",
     )
     refused: Records = _series(
         "Stimuli that were asked for and not delivered, with the reason.",

@@ -22,6 +22,7 @@ from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.abi.profile import GRID_SIDE, ArrayProfile
 from zyon.disk import read_start
 from zyon.errors import BadInput
+from zyon.lines import Lines
 from zyon.protocol.blocks import result_names
 from zyon.protocol.messages import Description, RoutineInfo, RunInfo, RunStatus
 from zyon.protocol.samples import Counts, Levels, Samples
@@ -65,7 +66,7 @@ class _Body:
 
 @dataclass(frozen=True)
 class Sent:
-    """An array, or an `image N`, that the recording client gave the board."""
+    """An array, an `image N` or a `message N`, that the recording client gave the board."""
 
     name: str
     after_frame: int
@@ -104,6 +105,11 @@ class Recording(Series):
     def uv_per_count(self) -> float:
         """Of samples, waveforms and snapshots."""
         return self.run.uv_per_filtered_count
+
+    @cached_property
+    def lines(self) -> Lines:
+        """By number: each one's name, kind and unit."""
+        return Lines.of(self.run.config)
 
     @property
     def cut_short(self) -> bool:

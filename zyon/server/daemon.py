@@ -14,6 +14,7 @@ from zyon.server.access.audit import Audit
 from zyon.server.access.control import Control
 from zyon.server.access.keys import Access, KeyCommands
 from zyon.server.calls import Call, Caller, Deferred, Reply
+from zyon.server.runs.host_requests import HostRequestCommands
 from zyon.server.runs.instrument import Instrument
 from zyon.server.runs.pacing import POLL_S
 from zyon.server.runs.run import Run
@@ -56,6 +57,7 @@ class Daemon:
             Instrument: self._working,
             SampleRequests: lambda: self._working().sample_requests,
             UnitFiles: lambda: self._working().unit_files,
+            HostRequestCommands: lambda: self._working().host_requests,
             Storage: lambda: self._storage,
             KeyCommands: lambda: KeyCommands(access, self._control),
             UpdateCommands: lambda: UpdateCommands(system),
@@ -69,6 +71,12 @@ class Daemon:
     def running(self) -> bool:
         run = self._run
         return run is not None and run.running
+
+    @property
+    def hurried(self) -> bool:
+        """A run with low latency is on."""
+        run = self._run
+        return run is not None and run.low_latency and run.running
 
     def may_control(self, key: str) -> bool:
         return self.access is None or self.access.may_control(key)
@@ -161,6 +169,7 @@ class Daemon:
         # With no platform, they may be only the defaults that stand in for a wrong file.
         if platform:
             self._audit.note_change("limits", self._config.limits)
+            self._audit.note_change("lines", self._config.lines or None)
 
     def _working(self) -> Instrument:
         if self._instrument is None:
@@ -247,6 +256,7 @@ class Daemon:
             if_lost=info.if_lost,
             recording=request.record,
             limits=self._config.limits,
+            **({"lines": self._config.lines} if self._config.lines else {}),
         )
         return Reply(info)
 

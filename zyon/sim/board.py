@@ -21,6 +21,8 @@ from zyon.source import LOOKAHEAD_S, Source, SpikeSource
 
 BLOCK_FRAMES = MAX_ROLLBACK_FRAMES
 SPIKE_BLOCK_SAMPLES = 1 << 20
+HURRIED_BLOCK_S = 0.0005
+MOST_LAG_S = 0.02
 _RUN = REGISTERS["RUN"].offset
 
 _log = logging.getLogger(__name__)
@@ -89,6 +91,7 @@ class SimulatedBoard:
             # It answers no stimulus, so it may be read any way ahead.
             self._longest_block = max(SPIKE_BLOCK_SAMPLES // source.profile.channels, block_frames)
         self._block = self._longest_block
+        self._hurried = False
         self._permitted_frame = 0
         self._started_s = 0.0
         self._failure: str | None = None
@@ -144,6 +147,17 @@ class SimulatedBoard:
         with self.between_steps():
             self._permitted_frame = end_frame
 
+    def present_frame(self) -> int:
+        if not self._real_time:
+            return self._permitted_frame
+        profile = self._source.profile
+        # A machine that cannot keep up is late by no more than this, and not by ever more.
+        latest = self.overlay.frames_written + profile.frames(MOST_LAG_S)
+        return min(profile.frames(time.monotonic() - self._started_s), latest)
+
+    def hurry(self, on: bool) -> None:
+        self._hurried = on
+
     def failure(self) -> str | None:
         return self._failure
 
@@ -179,15 +193,19 @@ class SimulatedBoard:
             return 0 if overlay.coast(cpu1) else None
         frames = self._block
         if self._real_time:
-            due_s = (overlay.frames_written + frames) / self._source.profile.rate_hz
-            early_s = self._started_s + due_s - time.monotonic()
-            if early_s > 0:
-                return early_s
+            rate_hz = self._source.profile.rate_hz
+            due_frames = (time.monotonic() - self._started_s) * rate_hz - overlay.frames_written
+            least = min(max(HURRIED_BLOCK_S * rate_hz, 1), frames) if self._hurried else frames
+            if due_frames < least:
+                return (least - due_frames) / rate_hz
+            frames = min(frames, int(due_frames))
         else:
             frames = min(frames, self._permitted_frame - overlay.frames_written)
             if frames <= 0:
                 return None
         # Frames taken back are wasted work, so look less far ahead while stimuli are frequent.
         cut_short = overlay.step(frames, cpu1)
-        self._block = max(frames // 2, 1) if cut_short else min(frames * 2, self._longest_block)
+        self._block = (
+            max(frames // 2, 1) if cut_short else min(self._block * 2, self._longest_block)
+        )
         return 0

@@ -75,9 +75,10 @@ class NativeChain:
         self._library.chain_copy_spikes(self._chain, ffi.from_buffer(spikes))
         return spikes
 
-    def blank(self) -> None:
+    def blank(self, frames: int | None = None) -> None:
         """A stimulus is delivered in the next frame to be processed."""
-        self._library.chain_blank(self._chain)
+        frames = self.parameters.blanking_frames if frames is None else frames
+        self._library.chain_blank(self._chain, frames)
 
     def thresholds(self) -> NDArray[np.int16]:
         """The lower of each channel's two, in filtered counts; FULL_SCALE where it is silent."""

@@ -33,6 +33,9 @@ class CoreModel(Protocol):
     def await_draws(self, done_cycles: Sequence[int]) -> None:
         """When each of the draws that are pending will be done."""
 
+    def set_answer(self, word: int) -> None:
+        """What the register ANSWER holds after the writes that `run` has returned."""
+
     def run(
         self, until_cycle: int, frames_ready: int, frame_cycles: int = 0, latency_cycles: int = 0
     ) -> list[Write]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zyon.array_types import Floats, Frames, Singles
-from zyon.source import Source, TissueSettings
+from zyon.source import Source, TissueSettings, Wrapper
 
 # Of the hum: the odd harmonics that a transformer adds.
 HARMONICS = {1: 1.0, 3: 0.1, 5: 0.03}
@@ -20,11 +20,11 @@ STRETCH_FRAMES = 4096
 _NOISE_STARTS = 1 << 16
 
 
-class Dirty(Source):
-    """Passes stimuli on to `clean`. A frame is the same however the frames are read."""
+class Dirty(Wrapper):
+    """A frame is the same however the frames are read."""
 
     def __init__(self, clean: Source, settings: TissueSettings, seed: int) -> None:
-        self.clean, self._settings, self._seed = clean, settings, seed
+        self.inner, self._settings, self._seed = clean, settings, seed
         self.profile = profile = clean.profile
         self.frames, self.faults, self.triggers = clean.frames, clean.faults, clean.triggers
         random, channels = np.random.default_rng([seed, 5]), profile.channels
@@ -43,23 +43,8 @@ class Dirty(Source):
         self._noise_uv = np.lib.stride_tricks.sliding_window_view(noise_uv, channels)
         self._stretch = lru_cache(2)(self._draw_stretch)
 
-    def describe(self) -> dict[str, Any]:
-        return self.clean.describe()
-
-    def rewind(self) -> None:
-        self.clean.rewind()
-
-    def show(self, frame: int, luminance: Floats) -> None:
-        self.clean.show(frame, luminance)
-
-    def pulse(self, frame: int, line: int, width_us: int) -> None:
-        self.clean.pulse(frame, line, width_us)
-
-    def close(self) -> None:
-        self.clean.close()
-
     def read(self, first_frame: int, count: int) -> Frames:
-        profile, frames = self.profile, self.clean.read(first_frame, count)
+        profile, frames = self.profile, self.inner.read(first_frame, count)
         numbers = np.arange(first_frame, first_frame + len(frames))
         times_s = numbers / profile.rate_hz - self._settings.from_s
         if not len(frames) or times_s[-1] < 0:

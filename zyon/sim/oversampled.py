@@ -10,7 +10,7 @@ from zyon.abi.denoiser_registers import LANES, OVERSAMPLES
 from zyon.array_types import Frames
 from zyon.dsp.denoiser import averaged, denoise
 from zyon.errors import BadInput
-from zyon.source import Source
+from zyon.source import Source, Wrapper
 
 NOISE_UV = 11.0
 # Eight of these pass in the 16 oversamples that the BioCam X's amplifier takes to settle.
@@ -18,7 +18,7 @@ SETTLING = 2.0
 _NOISE_STARTS = 1 << 20
 
 
-class OversampledArray(Source):
+class OversampledArray(Wrapper):
     """Adds multiplexed ADCs to a source: channel p is lane p % 16 of step p // 16.
 
     Each lane moves from its previous electrode's level with a time constant of `settling`
@@ -39,7 +39,7 @@ class OversampledArray(Source):
             if not 0 <= value < math.inf:
                 raise BadInput(f"{name} must be 0 or more, not {value}")
         self.shift = 0
-        self._source = source
+        self.inner = source
         self._noise_uv, self._settling, self._seed = noise_uv, settling, seed
         ratio = math.exp(-1 / settling) if settling else 0.0
         self._unsettled = (ratio ** np.arange(1, OVERSAMPLES + 1)).astype(np.float32)[:, None]
@@ -50,12 +50,12 @@ class OversampledArray(Source):
 
     def describe(self) -> dict[str, Any]:
         adc = {"noise_uv": self._noise_uv, "settling": self._settling, "seed": self._seed}
-        return {**self._source.describe(), "oversampled": adc}
+        return {**self.inner.describe(), "oversampled": adc}
 
     def oversamples(self, first_frame: int, count: int) -> NDArray[np.int16]:
         """(count, channels, 32) signed counts. This reads the source, so `read`'s rule holds."""
         raw = np.empty((count, self.profile.channels, OVERSAMPLES), np.int16)
-        for index, levels in enumerate(self._source.read(first_frame, count)):
+        for index, levels in enumerate(self.inner.read(first_frame, count)):
             raw[index] = self._convert(first_frame + index, levels, OVERSAMPLES).T
         return raw
 
@@ -63,22 +63,10 @@ class OversampledArray(Source):
         last = averaged(self.shift)
         frames = np.empty((count, self.profile.channels), np.int16)
         raw = np.zeros((OVERSAMPLES, self.profile.channels), np.int16)
-        for index, levels in enumerate(self._source.read(first_frame, count)):
+        for index, levels in enumerate(self.inner.read(first_frame, count)):
             raw[-last:] = self._convert(first_frame + index, levels, last)
             frames[index] = denoise(raw.T, self.shift)
         return frames
-
-    def rewind(self) -> None:
-        self._source.rewind()
-
-    def show(self, frame: int, luminance: NDArray[np.float64]) -> None:
-        self._source.show(frame, luminance)
-
-    def pulse(self, frame: int, line: int, width_us: int) -> None:
-        self._source.pulse(frame, line, width_us)
-
-    def close(self) -> None:
-        self._source.close()
 
     def _convert(self, frame: int, levels: Frames, last: int) -> NDArray[np.float32]:
         """The last oversamples of one frame, as (last, channels) whole counts."""

@@ -96,8 +96,8 @@ class ScriptedChain:
         seen = found["reported"] >= max(self._blanked_until, self.parameters.settle_frames)
         return found.compress(seen & self._unmasked[found["channel"]])
 
-    def blank(self) -> None:
-        self._blanked_until = self._frame - self._dropped + self.parameters.blanking_frames
+    def blank(self, frames: int) -> None:
+        self._blanked_until = max(self._blanked_until, self._frame - self._dropped + frames)
 
     def checkpoint(self) -> None:
         self._checkpoint = self._frame, self._dropped

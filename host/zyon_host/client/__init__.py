@@ -1,6 +1,7 @@
 """Connects to a board, or starts a simulated one."""
 
 import os
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -9,8 +10,11 @@ from zyon import typed
 from zyon.errors import BadInput
 from zyon_host.client.board import Blocks, Board, CompilerWarning, RunFault
 from zyon_host.client.inputs import ConfigLike, PathLike, config_sections
-from zyon_host.client.simulator import SimulatorOptions, SimulatorProcess
+from zyon_host.client.simulator import Simulator, SimulatorOptions, SimulatorProcess
 from zyon_host.client.stream import Timeouts
+
+if TYPE_CHECKING:
+    from zyon.source import Source
 
 __all__ = [
     "Blocks",
@@ -32,7 +36,7 @@ def connect(
     address: str,
     *,
     config: ConfigLike | None = None,
-    source: PathLike | None = None,
+    source: "PathLike | Source | None" = None,
     seed: int | None = None,
     real_time: bool = False,
     rate_hz: float | None = None,
@@ -48,6 +52,7 @@ def connect(
     """`address` is HOST, HOST:PORT, or `sim` to start a simulated board for this connection.
 
     `source` and `seed` are the simulator's, and `rate_hz` to `uv_per_count` describe a flat file.
+    A tissue object as `source` is simulated in this process, so the script can read its truth.
     `well`, `stream` and `segment` choose a part of a file that has several.
     """
     if not 0 < (typed.as_number(timeout_s) or 0) <= MAX_TIMEOUT_S:
@@ -56,7 +61,7 @@ def connect(
         raise BadInput(f"reconnect_s must be a number from 0 up, not {reconnect_s!r}")
     sections = config_sections(config)
     options = {
-        "source": None if source is None else os.fspath(source),
+        "source": os.fspath(source) if isinstance(source, str | os.PathLike) else source,
         "seed": seed,
         "real_time": real_time or None,
         "rate_hz": rate_hz,
@@ -69,7 +74,7 @@ def connect(
     }
     given = {name: value for name, value in options.items() if value is not None}
     if address == "sim":
-        simulator = SimulatorProcess(typed.build(SimulatorOptions, {**given, "config": sections}))
+        simulator = _simulator({**given, "config": sections})
         return Board(simulator.address, Timeouts(float(timeout_s), 0), simulator)
     if given:
         raise BadInput(
@@ -84,3 +89,18 @@ def connect(
             board.close()
             raise
     return board
+
+
+def _simulator(options: dict[str, Any]) -> Simulator:
+    if isinstance(options.get("source", ""), str):
+        return SimulatorProcess(typed.build(SimulatorOptions, options))
+    if extra := options.keys() - {"source", "config", "real_time"}:
+        raise BadInput(
+            f"a tissue object is made already, so it takes no {', '.join(sorted(extra))}"
+        )
+    tissue = options.pop("source")
+    checked = typed.build(SimulatorOptions, options)
+    # Late, since a client that only talks to boards has none of the simulator's libraries.
+    from zyon_host.simulation.server import SimulatorThread
+
+    return SimulatorThread(checked, tissue)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from zyon import typed
 from zyon.abi.batch import Records
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import cursors, messages
@@ -28,8 +29,8 @@ from zyon_host.client.inputs import (
     split_values,
 )
 from zyon_host.client.sample_fetcher import SampleFetcher, projected_image
-from zyon_host.client.session import Session
-from zyon_host.client.simulator import SimulatorProcess
+from zyon_host.client.simulator import Simulator
+from zyon_host.client.stimulating import Stimulating
 from zyon_host.client.stream import CPU1_PATIENCE_S, Stream, Timeouts
 from zyon_host.client.units import UnitFiles, UnitsLike, as_units
 from zyon_host.client.wanted import NO_FIELD, NO_UNITS, Wanted
@@ -84,11 +85,11 @@ class Blocks:
         self._blocks.close()
 
 
-class Board(Session):
+class Board(Stimulating):
     """Loads routines onto a board and runs them. Made by `connect`, for one thread at a time."""
 
     def __init__(
-        self, address: str, timeouts: Timeouts, simulator: SimulatorProcess | None = None
+        self, address: str, timeouts: Timeouts, simulator: Simulator | None = None
     ) -> None:
         self._simulator = simulator
         self._routine_id: str | None = None
@@ -98,6 +99,7 @@ class Board(Session):
         self._arrays: dict[str, Records] = {}
         self._images: dict[int, Records] = {}
         self._stream: Stream | None = None
+        self._reading = False
         self._unit_files = UnitFiles(self._exchange)
         self._units_crc: int | None = None
         super().__init__(address, timeouts)
@@ -176,7 +178,7 @@ class Board(Session):
 
     def set(self, /, **parameters: object) -> messages.RoutineInfo:
         """Numbers and arrays. During a run, they take effect together at the start of one frame."""
-        numbers, arrays = split_values(parameters)
+        numbers, arrays = split_values(self._with_line_numbers(parameters))
         request = messages.SetParameters(numbers, tuple(arrays))
         parts = [array.tobytes() for array in arrays.values()]
         info = self._ask("set", request, messages.RoutineInfo, parts=parts)
@@ -277,6 +279,7 @@ class Board(Session):
         field: ArrayLike | bool | None = None,
         watch: bool = False,
         only_units: bool = False,
+        low_latency: bool = False,
     ) -> Blocks:
         """Starts when the loop over it does, and stops when that loop is left.
 
@@ -287,10 +290,13 @@ class Board(Session):
         bring up to 256 channels of it; `field` is other channels, True for all, or False for none.
         `watch` looks for faults of the signal, for `run_warnings` and the recording.
         `only_units` leaves the electrodes' spikes on the board, which spares its link.
+        `low_latency` brings a block as soon as there is one, for a script that answers it.
         """
         more = channels, waveforms, snapshot_s, levels, field, watch, only_units
         asked = Wanted.checked(self.description, record, *more)
         wanted = self._checked(asked, joins=False)
+        if low_latency:
+            self._require_lines("run with low latency")
         if if_lost is None and self._simulator:
             # It ends with this process anyway, and should outlast Ctrl-Z.
             if_lost = "continue"
@@ -302,6 +308,7 @@ class Board(Session):
             record=record_on_board,
             if_lost=if_lost,
             grace_s=grace_s,
+            low_latency=bool(low_latency),
         )
         folder = None if record is None else Path(record)
         return Blocks(self, self._run(request, folder, wanted), starts_run=True)
@@ -342,6 +349,10 @@ class Board(Session):
         self._routine_id = None
         return status
 
+    @property
+    def _run_id(self) -> str | None:
+        return self._stream.info.id if self._stream and self._reading else None
+
     def _is_remembered(self) -> bool:
         return super()._is_remembered() or self._stream is not None
 
@@ -357,7 +368,7 @@ class Board(Session):
             source = RoutineSource("listen", Path("listen.c"), _LISTENER)
         else:
             source = find_routine(routine)
-        numbers, arrays = split_values(parameters)
+        numbers, arrays = split_values(self._with_line_numbers(parameters))
         compiled = compile_routine(source, self.description.cpu1_partition)
         if compiled.warnings:
             warnings.warn(compiled.warnings, CompilerWarning, stacklevel=3)
@@ -371,6 +382,16 @@ class Board(Session):
         self._routine_id, self._sources[info.id], self._arrays = info.id, source.text, {}
         self._keep_arrays(info, parameters)
         return info
+
+    def _with_line_numbers(self, values: Mapping[str, object]) -> dict[str, object]:
+        """A parameter that is called `line`, or ends so, may be given a line's name."""
+        named = {
+            name: self.lines.number(value)
+            for name, value in values.items()
+            if name.rpartition("_")[2] == "line" and isinstance(value, str)
+            if typed.as_number(value) is None
+        }
+        return {**values, **named}
 
     def _keep_arrays(self, info: messages.RoutineInfo, values: Mapping[str, object]) -> None:
         arrays = {name: as_array(name, values[name]) for name in values if name in info.lengths}
@@ -438,8 +459,10 @@ class Board(Session):
                 )
                 images = {f"image {n}": words for n, words in self._images.items() if words.size}
                 self._record_sent(self._arrays | images if own else {})
+            self._reading = True
             yield from stream
         finally:
+            self._reading = False
             stream.close()
         if stream.status and stream.status.fault:
             raise RunFault(stream.status.fault)

@@ -1,11 +1,11 @@
-"""A simulated board in a process of its own, which lives as long as its one client."""
+"""A simulated board, which lives as long as its one client."""
 
 import json
 import os
 import subprocess
 import sys
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from zyon.errors import BadInput, ZyonError
 from zyon.extras import check_installed
@@ -42,8 +42,16 @@ class SimulatorOptions:
         check_installed("the simulator", "cffi", "h5py", "unicorn", "ziglang")
 
 
+class Simulator(Protocol):
+    """What serves a simulated board to one client."""
+
+    address: PlainAddress
+
+    def close(self) -> None: ...
+
+
 class SimulatorProcess:
-    """Starts the simulator for `connect("sim")`, and ends it."""
+    """Starts the simulator for `connect("sim")` in a process of its own, and ends it."""
 
     def __init__(self, options: SimulatorOptions) -> None:
         self._process = subprocess.Popen(

@@ -2,23 +2,28 @@
 
 import json
 import os
+import reprlib
 import sys
 import threading
+import weakref
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import fields, replace
 from pathlib import Path
 
+from zyon.abi.profile import ArrayProfile
 from zyon.config import Config, parse_config
 from zyon.dsp.settings import DetectorSettings, FilterSettings
 from zyon.errors import BadInput, ZyonError
 from zyon.files.flat import FlatLayout
+from zyon.lines import Lines
 from zyon.server.assembly import daemon_with
 from zyon.server.net.transport import Server
 from zyon.sim.board import SimulatedBoard
 from zyon.sim.dirty import Dirty
 from zyon.source import Source, SpikeSource, TissueSettings
 from zyon_host.client.simulator import SimulatorOptions
+from zyon_host.link.address import PlainAddress
 from zyon_host.simulation.sources import TISSUES, open_source
 
 
@@ -30,7 +35,7 @@ def _open(options: SimulatorOptions, config: Config) -> Source:
 
 
 def _on_rig(source: Source, config: Config) -> Source:
-    source.profile = config.placed(source.profile)
+    source.profile, source.lines = config.placed(source.profile), Lines(config.lines)
     if config.tissue == TissueSettings():
         return source
     if isinstance(source, SpikeSource):
@@ -47,16 +52,47 @@ def _without_chain(config: Config, source: SpikeSource) -> Config:
 
 @contextmanager
 def simulated_server(
-    options: SimulatorOptions, port: int, storage: Path | None = None, keys_from: Path | None = None
+    options: SimulatorOptions,
+    port: int,
+    storage: Path | None = None,
+    keys_from: Path | None = None,
+    tissue: Source | None = None,
 ) -> Iterator[Server]:
+    """`tissue` takes the place of the options' source, and is left open."""
     config = parse_config(options.config)
     with (
-        closing(_open(options, config)) as source,
+        closing(_open(options, config)) if tissue is None else nullcontext(tissue) as source,
         closing(SimulatedBoard(_on_rig(source, config), config.memory, options.real_time)) as board,
     ):
         if isinstance(source, SpikeSource):
             config = _without_chain(config, source)
         yield Server(daemon_with(board.platform, config, storage, keys_from), port)
+
+
+class SimulatorThread:
+    """Serves a script's own tissue object, in the script's process."""
+
+    def __init__(self, options: SimulatorOptions, tissue: object) -> None:
+        if not isinstance(tissue, Source):
+            raise BadInput(
+                "a source is a name, a file, or an object of a subclass of zyon.source.Source; "
+                f"not {reprlib.repr(tissue)}"
+            )
+        if not isinstance(getattr(tissue, "profile", None), ArrayProfile):
+            raise BadInput(f"the tissue {type(tissue).__name__} has no `profile`; give it one")
+        with ExitStack() as resources:
+            server = resources.enter_context(simulated_server(options, 0, tissue=tissue))
+            stop = threading.Event()
+            thread = threading.Thread(target=server.serve, args=(stop,), name="zyond", daemon=True)
+            thread.start()
+            resources.callback(thread.join)
+            resources.callback(stop.set)
+            self.address = PlainAddress(server.address)
+            # Also at exit, since Python must not go down while the board's threads are in C.
+            self._closing = weakref.finalize(self, resources.pop_all().close)
+
+    def close(self) -> None:
+        self._closing()
 
 
 def serve_parent() -> None:

@@ -89,7 +89,9 @@ class Trial:
         changes = {frame: self.routine.check(values) for frame, values in inputs.changes.items()}
         new_core = StrictCpu1 if strict else EmulatedCpu1
         with closing(SimulatedBoard(script, self.config.memory, core=new_core)) as simulator:
-            board = BoardDriver(simulator.platform, BoardSettings(self.config.limits))
+            board = BoardDriver(
+                simulator.platform, BoardSettings(self.config.limits, lines=self.config.lines)
+            )
             for image, pixels in inputs.images.items():
                 board.projector.send(image, pixels)
             chain = self.chain if script.hides_spikes else self._without_delays()

@@ -107,8 +107,8 @@ class Cpu1Driver:
             self._send(self._wanted)
             self._wanted = None
 
-    def ask_to_stop(self) -> None:
-        self.mailbox.stop = 1
+    def ask_to_stop(self, for_swap: bool = False) -> None:
+        self.mailbox.stop = 1 + for_swap
         self._core.notify()
 
     def finish(self, frames_written: int) -> bool:

@@ -1,12 +1,14 @@
 """Puts a routine into CPU1's partition, with all that it must know before it starts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from zyon.abi import routine_records as records
+from zyon.abi.batch import Records
 from zyon.abi.chain_registers import MASKED, MAX_CHANNELS, MAX_TAPS, Detector
+from zyon.abi.lines import LINE, LINES
 from zyon.abi.memory import STACK_BYTES, Ring, Rings
 from zyon.abi.registers import ABI_ID
 from zyon.abi.routine_records import FRAME_LIMIT_S, START_LIMIT_S
@@ -14,9 +16,11 @@ from zyon.abi.sorter import MOST_BUDGET
 from zyon.board.cpu1.electrodes import electrodes
 from zyon.board.cpu1.elf import find_symbols, parse_elf
 from zyon.board.cpu1.routine import Routine
+from zyon.board.overlay.settings import BoardSettings
 from zyon.board.platform import Platform
 from zyon.dsp.parameters import FLAT_COUNTS, ChainParameters, field_high_hz, rounded_taps
 from zyon.errors import BadInput, ZyonError
+from zyon.lines import Lines
 
 # Spikes older than this are no basis for a stimulus.
 MAX_BACKLOG_S = 0.02
@@ -44,6 +48,7 @@ class RunSetup:
     chain: ChainParameters
     options: RunOptions
     units: int = 0
+    settings: BoardSettings = field(default_factory=BoardSettings)
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,16 @@ class Turn:
             self.first_input_id + len(routine.parameters) + len(routine.arrays),
             self.first_result_id + len(routine.results),
         )
+
+
+def _line_table(settings: BoardSettings) -> Records:
+    table = np.zeros(LINES, LINE.dtype)
+    for number, line in Lines(settings.lines).items():
+        table[number] = (
+            *(line.name.encode(), line.line_kind, settings.limits_of(number).max_width_us),
+            *(line.max_amplitude, line.max_level, line.step, line.drives == "light"),
+        )
+    return table
 
 
 class Loader:
@@ -87,6 +102,9 @@ class Loader:
         self.write(at["shared"], b"", at["shared_end"] - at["shared"])
         self.write(at["stacks"], b"", 2 * STACK_BYTES)
         self.write(at["electrodes"], self._electrodes.tobytes())
+        table = _line_table(run.settings).view(np.uint64)
+        region = self.platform.partitions.host_queues.line_table
+        self.platform.memory.map(region).view(np.uint64)[: len(table)] = table
         layout = tuple(at[member.name] for member in records.LAYOUT.members)
         self.write(self._own["zyon_layout_"], np.array(layout, records.LAYOUT.dtype).tobytes())
         values = {**self._of_array(run), **self._of_memory(run.rings), **self._of_time()}
@@ -147,13 +165,17 @@ class Loader:
         }
 
     def _of_memory(self, rings: Rings) -> dict[str, float]:
-        partitions = self.platform.partitions
+        partitions, queues = self.platform.partitions, self.platform.partitions.host_queues
         values: dict[str, float] = {
             "mailbox": partitions.mailbox.address,
             "images": partitions.images.address,
             "image_count": partitions.image_count,
             "relay_page": partitions.relay.address * self.platform.relayed,
             "rest_address": self.platform.rest_address,
+            "line_table": queues.line_table.address,
+            "request_ring": queues.requests.address,
+            "message_ring": queues.messages.address,
+            "answer_ring": queues.answers.address,
             "frame_bytes": rings.samples.record_bytes,
         }
         named = {"frame": rings.frames, "spike": rings.spikes, "sample": rings.samples}

@@ -1,13 +1,17 @@
 """The settings that belong to a board, and the register values that they come to."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from zyon.abi.denoiser_registers import MAX_SHIFT
+from zyon.abi.lines import LINES, MOST_PHASE_DUTY_PERCENT
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.registers import CONTROL_BITS, DUTY_SCALE, REGISTERS
 from zyon.board.overlay.adapter import AdapterPins
+from zyon.dsp.parameters import ChainParameters
 from zyon.errors import BadInput
+from zyon.lines import WIDEST_PHASE_US, Line, Lines, check_timing, numbered
 from zyon.typed import check_range
 
 ControlBit = Literal["lval", "fval", "dval", "spare"]
@@ -19,7 +23,7 @@ RegisterValues = dict[str, int | tuple[int, ...]]
 
 @dataclass(frozen=True)
 class Limits:
-    """The safety limits that the overlay enforces. The first three hold for each TTL line."""
+    """The safety limits that the overlay enforces. The first three are each line's default."""
 
     max_width_us: int = 1000
     min_interval_us: int = 1000
@@ -27,12 +31,14 @@ class Limits:
     watchdog_ms: int = 2000
 
     def __post_init__(self) -> None:
-        for name in ("max_width_us", "min_interval_us"):
-            check_range(name, getattr(self, name), 0, REGISTERS[name.upper()].highest)
-        # At 100, pulses could join into one of any width.
-        check_range("max_duty_percent", self.max_duty_percent, 0, 99)
+        check_timing(self.max_width_us, self.min_interval_us, self.max_duty_percent)
         # The least is well above the daemon's own pauses.
         check_range("watchdog_ms", self.watchdog_ms, 500, REGISTERS["WATCHDOG_MS"].highest)
+
+    @property
+    def max_duty(self) -> int:
+        # Down, since it is a limit; the nudge undoes binary fractions such as 0.29's.
+        return int(self.max_duty_percent * DUTY_SCALE / 100 + 1e-6)
 
     @property
     def rest_s(self) -> float:
@@ -95,6 +101,21 @@ class DenoiserSettings:
         check_range("shift", self.shift or 0, 0, MAX_SHIFT)
 
 
+def _blanking_frames(line: Line, chain: ChainParameters, rate_hz: float) -> int:
+    if line.blanking_ms is None and line.drives == "electrode":
+        return chain.blanking_frames
+    if not line.blanking_ms:
+        return 0
+    # As for the detector's own: an artefact stays in the filter.
+    frames = round(line.blanking_ms * rate_hz / 1000) + len(chain.taps)
+    if frames > (most := REGISTERS["LINE_BLANKING_FRAMES"].highest):
+        raise BadInput(
+            f"a line's blanking_ms of {line.blanking_ms:g} is more than the {most} frames that "
+            "the chain can count; shorten it"
+        )
+    return frames
+
+
 @dataclass(frozen=True)
 class BoardSettings:
     """The sections of the configuration that go into the overlay's registers at start-up."""
@@ -104,6 +125,45 @@ class BoardSettings:
     sync: SyncSettings = field(default_factory=SyncSettings)
     projector: ProjectorSettings = field(default_factory=ProjectorSettings)
     denoiser: DenoiserSettings = field(default_factory=DenoiserSettings)
+    lines: dict[str, Line] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lines", numbered(self.lines or {}))
+
+    def limits_of(self, number: int) -> Limits:
+        """As the overlay judges: a biphasic pulse's width, and its duty, are of one phase."""
+        line = Lines(self.lines).get(number, Line())
+        names = ("max_width_us", "min_interval_us", "max_duty_percent")
+        own = {name: value for name in names if (value := getattr(line, name)) is not None}
+        limits = replace(self.limits, **own)
+        if line.kind != "biphasic":
+            return limits
+        return replace(
+            limits,
+            max_width_us=min(limits.max_width_us, WIDEST_PHASE_US),
+            max_duty_percent=min(limits.max_duty_percent / 2, MOST_PHASE_DUTY_PERCENT),
+        )
+
+    def line_registers(self, chain: ChainParameters, rate_hz: float) -> list[RegisterValues]:
+        """For each line, in the order in which to write them."""
+        lines, rows = Lines(self.lines), list[RegisterValues]()
+        for number in range(LINES):
+            line, limits = lines.get(number, Line()), self.limits_of(number)
+            charge = math.inf if line.max_charge is None else line.max_charge * 1000 / line.step
+            rows.append(
+                {
+                    "LINE_KIND": line.line_kind if number in lines else 0,
+                    "MAX_WIDTH_US": limits.max_width_us,
+                    "MIN_INTERVAL_US": limits.min_interval_us,
+                    "MAX_DUTY": limits.max_duty,
+                    "MAX_AMPLITUDE": line.code(line.max_amplitude),
+                    "MAX_LEVEL": line.code(line.max_level),
+                    "MAX_CHARGE": int(min(charge + 1e-3, REGISTERS["MAX_CHARGE"].highest)),
+                    "LINE_BLANKING_FRAMES": _blanking_frames(line, chain, rate_hz),
+                    "STORE_LINE": number,
+                }
+            )
+        return rows
 
     def registers(self, profile: ArrayProfile) -> RegisterValues:
         limits, link, sync = self.limits, self.link, self.sync
@@ -115,10 +175,6 @@ class BoardSettings:
             )
         most_frames = REGISTERS["SYNC_PERIOD_FRAMES"].highest
         return {
-            "MAX_WIDTH_US": limits.max_width_us,
-            "MIN_INTERVAL_US": limits.min_interval_us,
-            # Down, since it is a limit; the nudge undoes binary fractions such as 0.29's.
-            "MAX_DUTY": int(limits.max_duty_percent * DUTY_SCALE / 100 + 1e-6),
             "WATCHDOG_MS": limits.watchdog_ms,
             "LINK_FRAME_MASK": sum(1 << CONTROL_BITS[bit] for bit in set(link.frame_bits)),
             "LINK_VALID_MASK": sum(1 << CONTROL_BITS[bit] for bit in set(link.valid_bits)),

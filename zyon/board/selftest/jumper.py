@@ -28,7 +28,7 @@ class _Loop:
         self._replay, self._line = replay, line
         self._width_us, self._period_us = width_us, period_us
         self._overlay, self._profile = replay.board.overlay, replay.board.platform.profile
-        self._read = self._overlay.read
+        self._read, self._limits = self._overlay.read, replay.board.settings.limits_of(line)
 
     def _us(self, register: str) -> float:
         return self._read(f"PROBE_{register}_CLOCKS") / self._profile.clock_mhz
@@ -76,11 +76,11 @@ class _Loop:
         return self._timed("period at the limits", self._us("PERIOD"), self._period_us, rises, 3)
 
     def limits(self) -> list[Finding]:
-        dense_us = -(-self._width_us * DUTY_SCALE // self._read("MAX_DUTY")) - 1
+        dense_us = -(-self._width_us * DUTY_SCALE // self._limits.max_duty) - 1
         findings = []
         for name, request in {
-            "width limit": (self._read("MAX_WIDTH_US") + 1,),
-            "interval limit": (1, max(self._read("MIN_INTERVAL_US") - 1, 0), 2),
+            "width limit": (self._limits.max_width_us + 1,),
+            "interval limit": (1, max(self._limits.min_interval_us - 1, 0), 2),
             "duty limit": (self._width_us, dense_us, 2),
         }.items():
             self._listen()
@@ -152,11 +152,11 @@ def try_jumper(board: BoardDriver, program: Program, line: int, trigger: int) ->
     """`program` pulses its parameter `line` at the first spike after that is set."""
     check_range("the jumper's line", line, 0, TTL_LINES - 1)
     check_range("the jumper's input", trigger, 0, TRIGGER_INPUTS - 1)
-    overlay = board.overlay
-    width_us, duty = min(overlay.read("MAX_WIDTH_US"), WIDEST_US), overlay.read("MAX_DUTY")
+    overlay, limits = board.overlay, board.settings.limits_of(line)
+    width_us, duty = min(limits.max_width_us, WIDEST_US), limits.max_duty
     if not width_us or not duty:
         raise BadInput("the board's limits allow no pulse, so there is none to test")
-    period_us = max(overlay.read("MIN_INTERVAL_US"), -(-width_us * DUTY_SCALE // duty))
+    period_us = max(limits.min_interval_us, -(-width_us * DUTY_SCALE // duty))
     if period_us > LONGEST_PERIOD_US:
         raise BadInput(
             f"the board's limits allow a pulse only every {period_us / 1e6:g} s; "

@@ -27,6 +27,12 @@ class CameraLink:
     def permit(self, end_frame: int) -> None:
         """The array cannot wait."""
 
+    def present_frame(self) -> int:
+        return 0
+
+    def hurry(self, on: bool) -> None:
+        """Its frames come one by one."""
+
     def failure(self) -> str | None:
         return None
 

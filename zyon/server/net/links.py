@@ -100,7 +100,14 @@ class Links:
         for link in self._links.values():
             link.tcp.close()
 
-    def heard(self, descriptor: int, key: str, controls: bool, sizes_bytes: Sequence[int]) -> float:
+    def heard(
+        self,
+        descriptor: int,
+        key: str,
+        controls: bool,
+        sizes_bytes: Sequence[int],
+        hurried: bool = False,
+    ) -> float:
         """Returns 0 if the request is within the link's rate, or else the seconds until it is."""
         with self._lock:
             self._take_events()
@@ -109,6 +116,8 @@ class Links:
             link.key, link.proven, link.owed_answer = key, controls, controls
             link.handled_bytes += sum(sizes_bytes) + FRAMING_BYTES * len(sizes_bytes)
             now_s, rate_hz = time.monotonic(), limits.MAX_REQUESTS_HZ
+            if controls and hurried:
+                rate_hz = limits.MAX_HURRIED_REQUESTS_HZ
             link.credit = min(link.credit + (now_s - link.heard_s) * rate_hz, rate_hz)
             link.heard_s = now_s
             if link.credit < 1:

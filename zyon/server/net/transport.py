@@ -20,6 +20,7 @@ from zyon.server.net.links import FRAMING_BYTES, Links
 from zyon.server.net.reception import Pending, Reception
 
 IDLE_POLL_S = 0.1
+NAP_S = 0.0001  # ZeroMQ waits only in whole milliseconds.
 # For clients to read the end of a run that a shutdown has ended, and why.
 FAREWELL_S = 0.5
 # Parts past the limit can only be thrown away one by one, and the run must be polled meanwhile.
@@ -170,7 +171,10 @@ class Server:
         while not done():
             busy = self._daemon.running or self._waiting
             wait_s = max(next_poll_s - time.monotonic(), 0) if busy else IDLE_POLL_S
-            ready = dict(poller.poll(int(wait_s * 1000) + 1))
+            if not self._daemon.hurried:
+                ready = dict(poller.poll(int(wait_s * 1000) + 1))
+            elif not (ready := dict(poller.poll(0))):
+                time.sleep(min(wait_s, NAP_S))
             if self._gate and self._gate.questions in ready:
                 self._gate.answer()
             if self._overlong:
@@ -208,7 +212,8 @@ class Server:
         # One for each connection, or a client that does not wait could pile them up.
         if earlier := self._waiting.pop(identity, None):
             self._send(earlier[0], self._reception.finish(earlier[1]))
-        wait_s = self._links.heard(route.link, key, self._daemon.may_control(key), sizes_bytes)
+        controls = self._daemon.may_control(key)
+        wait_s = self._links.heard(route.link, key, controls, sizes_bytes, self._daemon.hurried)
         body = [frame.buffer for frame in frames[split:]]
         answer = self._reception.take(Caller(key, identity, "", address), body, wait_s)
         if not isinstance(answer, Pending):

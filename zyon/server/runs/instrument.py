@@ -20,11 +20,13 @@ from zyon.config import Config, parse_config
 from zyon.dsp.parameters import ChainParameters, derive_parameters
 from zyon.dsp.sorter import peak_row
 from zyon.errors import BadInput, ZyonError
+from zyon.lines import Lines
 from zyon.protocol import messages, wire
 from zyon.protocol.checksums import CLIENT_SECTIONS, chain_crc, image_crc
 from zyon.protocol.limits import MAX_SECONDS
 from zyon.protocol.names import plain_name, printable
 from zyon.server.calls import Call, Caller, Reply
+from zyon.server.runs.host_requests import HostRequestCommands
 from zyon.server.runs.recorder import Recorder
 from zyon.server.runs.routines import checksum, describe_program
 from zyon.server.runs.run import SAMPLES_S, Run, RunHistory
@@ -51,6 +53,7 @@ class Instrument:
         self._source: str | None = None
         self.unit_files = UnitFiles()
         self.runs = RunHistory(platform.profile, PAST_RUNS)
+        self.host_requests = HostRequestCommands(self.runs, Lines(config.lines))
         self.description = messages.Description(
             __version__,
             platform.name,
@@ -218,7 +221,7 @@ class Instrument:
         files.of_latest_run, recorder = request.units_crc, None
         if folder:
             recorder = Recorder(folder, self.description, info, self._source, files.find)
-        run = Run(info, acquisition, self._platform, recorder, caller)
+        run = Run(info, acquisition, self._platform, recorder, caller, request.low_latency)
         self.runs.add(run)
         self._record_arrays(program, [name for name, n in routine_info.lengths.items() if n])
         self._record_images(info.sent_images)

@@ -25,6 +25,8 @@ KEEP_S = 10.0
 LEAD_S = 0.25
 LEAST_LEAD_S = 0.01  # A block's last waveforms must be able to end.
 QUICKEST_POLL_S = 0.001
+HURRIED_POLL_S = 0.0003
+HURRIED_LEAD_S = 0.002  # So that a script's answer comes about as soon as it would in real time.
 # Each write to the card costs CPU0 the same few milliseconds, however little it holds.
 RECORD_EVERY_S = 0.1
 # Well within KEEP_S, so that a client that lags for the sake of samples loses them, not spikes.
@@ -73,9 +75,11 @@ class Run:
         platform: Platform,
         recorder: Recorder | None,
         runner: Caller,
+        low_latency: bool = False,
     ) -> None:
         self.info, self.recorder, self.runner = info, recorder, runner
-        self.poll_s = POLL_S
+        self.low_latency = low_latency
+        self.poll_s = HURRIED_POLL_S if low_latency else POLL_S
         # A simulator's processor time is mostly its own.
         self._pacing = Pacing() if platform.live else None
         self.samples: SampleRing | None = acquisition.samples  # Until the ring has another use.
@@ -87,7 +91,10 @@ class Run:
         self.acquisition = acquisition
         self._feed = platform.feed
         self._waits = platform.feed.describe().get("real_time") is False
-        self._lead_frames = max(platform.profile.frames(LEAD_S), 1)
+        self._lead_frames = max(
+            platform.profile.frames(HURRIED_LEAD_S if low_latency else LEAD_S), 1
+        )
+        self._feed.hurry(low_latency)
         delay_frames = MAX_TAPS if info.field_step_frames else info.delay_frames
         self._least_lead = platform.profile.frames(LEAST_LEAD_S) + delay_frames + 2
         self._record_frames = max(platform.profile.frames(RECORD_EVERY_S), 1)
@@ -117,7 +124,9 @@ class Run:
         if self.running:
             batch = self.acquisition.poll()
             self._keep(batch)
-            if self._pacing:
+            if self.low_latency:
+                self.poll_s = HURRIED_POLL_S
+            elif self._pacing:
                 self.poll_s = self._pacing.poll_s()
             elif self._waits and batch.first_frame < batch.end_frame == self._permitted:
                 # A feed that has used up its lead is waiting for these polls.
@@ -225,7 +234,11 @@ class Run:
         if logged := len(batch.stimuli):
             # Each of the two members is a byte.
             refused = logged - batch.stimuli["outcome"].tobytes().count(Outcome.DELIVERED)
-            triggers = batch.stimuli["kind"].tobytes().count(StimulusKind.TRIGGER)
+            kinds = batch.stimuli["kind"].tobytes()
+            triggers = kinds.count(StimulusKind.TRIGGER)
+            if StimulusKind.SHAM in kinds:
+                given = batch.stimuli["kind"][batch.stimuli["outcome"] == Outcome.DELIVERED.value]
+                self._delivered -= given.tobytes().count(StimulusKind.SHAM)
             self._refused += refused
             self._delivered += logged - refused - triggers
         self._lost_frames += batch.lost_frames

@@ -277,8 +277,9 @@ void chain_copy_spikes(const chain *self, void *records) {
         memcpy(records, self->spikes, self->spike_count * sizeof *self->spikes);
 }
 
-void chain_blank(chain *self) {
-    self->time.blanked_until = self->time.frame + self->chunk.parameters.blanking_frames;
+void chain_blank(chain *self, int64_t frames) {
+    if (self->time.frame + frames > self->time.blanked_until)
+        self->time.blanked_until = self->time.frame + frames;
 }
 
 void chain_thresholds(const chain *self, int16_t *thresholds) {

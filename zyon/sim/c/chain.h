@@ -31,7 +31,7 @@ int64_t chain_process(chain *self, const int16_t *frames, int64_t frame_count, i
 /* Writes the last call's spikes as DETECTION records. */
 void chain_copy_spikes(const chain *self, void *records);
 
-void chain_blank(chain *self);
+void chain_blank(chain *self, int64_t frames);
 void chain_thresholds(const chain *self, int16_t *thresholds);
 void chain_checkpoint(chain *self);
 void chain_rollback(chain *self);

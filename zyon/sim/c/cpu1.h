@@ -28,13 +28,13 @@ typedef struct {
     int (*write_register)(void *engine, int number, const uint32_t *value);
     int cpsr, spsr, lr, pc; /* Unicorn's numbers */
     int64_t instruction_cycles, bus_cycles, private_cycles;
-    uint32_t vectors, cursor_offset, draws_offset;
+    uint32_t vectors, cursor_offset, draws_offset, answer_offset;
     /* Set before each stretch. */
     int64_t until_cycle;
     int64_t frame_cycles;   /* 0 while no frames are coming */
     int64_t latency_cycles; /* from a frame's end until it is in DDR */
     int64_t frames_ready;
-    uint32_t draw_count;
+    uint32_t answer, draw_count;
     int64_t draw_done_cycles[32];
     /* Set to have each frame's cost kept. */
     const uint32_t *frames_done;

@@ -46,7 +46,7 @@ uint64_t cpu1_on_read(void *engine, uint64_t offset, unsigned size_bytes, cpu1_c
     for (uint32_t n = 0; offset == core->draws_offset && n < core->draw_count; n++)
         pending += core->draw_done_cycles[n] > core->cycle;
     core->cycle += core->bus_cycles;
-    return pending;
+    return offset == core->answer_offset ? core->answer : pending;
 }
 
 void cpu1_on_write(void *engine, uint64_t offset, unsigned size_bytes, uint64_t word,

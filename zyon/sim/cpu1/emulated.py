@@ -49,9 +49,9 @@ class EmulatedCpu1:
         core.instruction_cycles, core.bus_cycles = INSTRUCTION_CYCLES, BUS_CYCLES
         core.private_cycles, core.timers.interrupt_cycle = PRIVATE_CYCLES, NEVER
         core.vectors = entry_address
-        core.cursor_offset, core.draws_offset = (
+        core.cursor_offset, core.draws_offset, core.answer_offset = (
             registers.REGISTERS[name].offset - registers.ROUTINE.offset
-            for name in ("FRAMES_WRITTEN", "DRAWS_PENDING")
+            for name in ("FRAMES_WRITTEN", "DRAWS_PENDING", "ANSWER")
         )
         engine.map_device(_OVERLAY_PAGE, hooks.cpu1_on_read, hooks.cpu1_on_write, core)
         engine.map_device(
@@ -74,6 +74,9 @@ class EmulatedCpu1:
     def await_draws(self, done_cycles: Sequence[int]) -> None:
         self._core.draw_count = len(done_cycles)
         self._core.draw_done_cycles[0 : len(done_cycles)] = done_cycles
+
+    def set_answer(self, word: int) -> None:
+        self._core.answer = word
 
     def meter(self, frames: int) -> Records:
         """Will hold the COST of the run's first frames, the runtime's share included.

@@ -54,6 +54,9 @@ class RelayedCpu1:
         if len(done_cycles) >= DRAW_QUEUE:
             self.cycle = max(self.cycle, min(done_cycles))
 
+    def set_answer(self, word: int) -> None:
+        self._page[_place(REGISTERS["ANSWER"].offset)] = word
+
     def run(
         self, until_cycle: int, frames_ready: int, frame_cycles: int = 0, latency_cycles: int = 0
     ) -> list[Write]:

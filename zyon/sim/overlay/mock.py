@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.abi.denoiser_registers import MAX_SHIFT
+from zyon.abi.lines import TIME_US_BITS
 from zyon.abi.profile import PROFILES, ArrayProfile
 from zyon.abi.records import FrameFault, Outcome, StimulusKind
 from zyon.abi.registers import ABI_ID, TRIGGER_INPUTS, TTL_LINES, Ending
@@ -98,6 +99,11 @@ class MockOverlay:
             self._prepare()
         elif name == "CAPTURE":
             self._capture()
+        elif name == "STORE_LINE":
+            self._registers.store_line()
+        elif name == "ASK_TIME":
+            into_frame_us = cycle % self._frame_cycles * 1_000_000 // CLOCK_HZ
+            self._registers["ANSWER"] = frame << TIME_US_BITS | into_frame_us % (1 << TIME_US_BITS)
         elif run is None:
             return
         elif name == "LINK_CAPTURE" and not self.running:
@@ -131,10 +137,11 @@ class MockOverlay:
         run, first, frame_cycles = self._prepared, self.frames_written, self._frame_cycles
         assert run is not None and self.running
         triggered = run.front_end.triggers.get(first, 0) & self._registers["BLANKING_INPUTS"]
-        pulsed = run.outputs.deliver(first, (first + 1) * frame_cycles)
-        if pulsed or triggered or min(run.sham_frames, default=NEVER) <= first:
+        if blanking_frames := run.outputs.deliver(first, (first + 1) * frame_cycles):
+            run.pipeline.blank(blanking_frames)
+        if triggered or min(run.sham_frames, default=NEVER) <= first:
             run.sham_frames = {frame for frame in run.sham_frames if frame > first}
-            run.pipeline.blank()
+            run.pipeline.blank(self._registers["BLANKING_FRAMES"])
         self._take_inputs(run, first)
         end = staged_end = first + run.pipeline.stage(self._limit(run, first + most_frames) - first)
         if cpu1:
@@ -148,6 +155,7 @@ class MockOverlay:
             for cycle, offset, word in writes:
                 self.write(offset, word, cycle)
             cpu1.await_draws(run.outputs.images.done_cycles)
+            cpu1.set_answer(self._registers["ANSWER"])
             end = self._limit(run, end)
         run.pipeline.publish(end - first)
         self.frames_written = end
@@ -165,6 +173,7 @@ class MockOverlay:
         cpu1.await_draws(())
         for _, offset, word in cpu1.run(cpu1.cycle + _STRETCH_CYCLES, self.frames_written):
             self.write(offset, word)
+        cpu1.set_answer(self._registers["ANSWER"])
         if self._prepared:
             # The overlay's time stands still outside a run, so CPU1 is charged for its draws.
             now = self.frames_written * self._frame_cycles
@@ -222,7 +231,7 @@ class MockOverlay:
         self.frames_written = 0
         for name in ("FRAMES", "SPIKES", "STIMULI", "UNITS"):
             registers[f"{name}_WRITTEN"] = 0
-        registers["ENDING"] = 0
+        registers["ENDING"] = registers["LINES_USED"] = 0
         # The sorter is charged its whole budget, since blocks of any length must give the same.
         clocks = source.profile.channels + OVERHEAD_CLOCKS + _BEATS * registers["SORTER_BUDGET"]
         latency_s = clocks / (source.profile.clock_mhz * 1e6)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zyon.abi import records
-from zyon.abi.records import Outcome, StimulusKind
+from zyon.abi.lines import CODES_PER_VOLT, OUTPUT_BITS, TTL_LINES
+from zyon.abi.records import WITH_AMPLITUDE, Outcome, StimulusKind
 from zyon.abi.video_registers import DRAW_QUEUE
 from zyon.board.platform import Memory
 from zyon.board.shared import image_pixels
@@ -15,7 +16,8 @@ from zyon.sim.overlay.register_file import RegisterFile
 from zyon.sim.overlay.stimulator import Stimulator, Stimulus
 from zyon.source import Source
 
-COMMANDS = ("PULSE_LINE", "TRAIN_LINE", "FILL", "FLIP", "DRAW")
+LINE_COMMANDS = ("PULSE_LINE", "TRAIN_LINE", "STIMULUS_LINE")
+COMMANDS = (*LINE_COMMANDS, "FILL", "FLIP", "DRAW")
 
 # The gateware writes two pixels a clock, and rests a little between bursts.
 PIXELS_PER_CLOCK = 1.75
@@ -78,7 +80,7 @@ class Outputs:
     """Takes the mock's stimulus commands, and delivers or refuses each."""
 
     def __init__(self, source: Source, registers: RegisterFile, memory: Memory) -> None:
-        self.stimulator = Stimulator(registers.__getitem__)
+        self.stimulator = Stimulator(registers.lines)
         self.images = Images(registers, memory)
         self.ended = False
         self._source = source
@@ -88,9 +90,13 @@ class Outputs:
     def command(self, name: str, frame: int, cycle: int) -> None:
         registers = self._registers
         value = registers[name]
-        asked = {
+        asked: dict[str, tuple[int, ...]] = {
             "PULSE_LINE": (StimulusKind.PULSE, value, registers["PULSE_WIDTH_US"]),
             "TRAIN_LINE": (StimulusKind.PULSE, value, registers["PULSE_WIDTH_US"]),
+            "STIMULUS_LINE": (
+                registers["STIMULUS_KIND"],
+                *(value, registers["PULSE_WIDTH_US"], registers["STIMULUS_AMPLITUDE"]),
+            ),
             "FILL": (StimulusKind.IMAGE, 0, value),
             "FLIP": (StimulusKind.FLIP, value, 0),
             "DRAW": (StimulusKind.DRAW, registers["DRAW_IMAGE"], 0),
@@ -98,6 +104,8 @@ class Outputs:
         stimulus = Stimulus(cycle, *asked[name])
         stopped = self.ended or (registers["INHIBIT"] and name != "DRAW")
         outcome = Outcome.STOPPED if stopped else self._ask(name, stimulus)
+        if name in LINE_COMMANDS:
+            registers["ANSWER"] = outcome
         if outcome is not Outcome.DELIVERED:
             self.log(frame, stimulus, outcome)
 
@@ -105,18 +113,26 @@ class Outputs:
         for pulse in self.stimulator.cancel(cycle, self._registers["CANCEL"]):
             self.log(frame, pulse, Outcome.CANCELLED)
 
-    def deliver(self, frame: int, before_cycle: int) -> bool:
-        """True if a pulse was among what was due."""
-        due = self.stimulator.take(before_cycle)
-        for stimulus in due:
-            if stimulus.kind is StimulusKind.PULSE:
-                self._source.pulse(frame, stimulus.line, stimulus.value)
-            elif stimulus.kind is StimulusKind.FLIP:
-                self._source.show(frame, luminance(self.images.pixels(stimulus.line)))
-            else:
-                self._source.show(frame, luminance(np.full((1, 1), stimulus.value, np.uint32)))
+    def deliver(self, frame: int, before_cycle: int) -> int:
+        """Returns for how many frames the pulses among what was due blank the detector."""
+        source, blanking_frames = self._source, 0
+        for stimulus in self.stimulator.take(before_cycle):
+            _, kind, line, value, amplitude = stimulus
+            if kind == StimulusKind.PULSE:
+                source.pulse(frame, line, value)
+            elif kind in WITH_AMPLITUDE:
+                deliver = source.level if kind == StimulusKind.LEVEL else source.analog_pulse
+                deliver(frame, line, value, amplitude / CODES_PER_VOLT)
+            elif kind == StimulusKind.FLIP:
+                source.show(frame, luminance(self.images.pixels(line)))
+            elif kind == StimulusKind.IMAGE:
+                source.show(frame, luminance(np.full((1, 1), value, np.uint32)))
+            if stimulus.is_pulse:
+                of_line = self._registers.lines[line]["LINE_BLANKING_FRAMES"]
+                blanking_frames = max(blanking_frames, of_line)
+                self._registers["LINES_USED"] |= 1 << line
             self.log(frame, stimulus, Outcome.DELIVERED)
-        return any(stimulus.kind is StimulusKind.PULSE for stimulus in due)
+        return blanking_frames
 
     def end(self, frame: int) -> None:
         self.ended = True
@@ -129,25 +145,29 @@ class Outputs:
     def _drop_all(self, frame: int) -> None:
         for stimulus in self.stimulator.drop_all():
             self.log(frame, stimulus, Outcome.STOPPED)
+        self._source.rest(frame)
 
     def log(self, frame: int, stimulus: Stimulus, outcome: Outcome) -> None:
-        row = (frame, stimulus.value, min(stimulus.line, 0xFFFF), stimulus.kind, outcome)
+        line = min(stimulus.line, 0xFFFF)
+        if stimulus.kind in WITH_AMPLITUDE and outcome is Outcome.DELIVERED:
+            line = (stimulus.amplitude << OUTPUT_BITS | line - TTL_LINES) & 0xFFFF
+        row = (frame, stimulus.value, line, stimulus.kind, outcome)
         self._log.stage(np.array([row], records.STIMULUS.dtype))
         self._log.publish(1)
         self._registers["STIMULI_WRITTEN"] = self._log.written
 
     def _ask(self, name: str, stimulus: Stimulus) -> Outcome:
-        cycle, kind, line, _ = stimulus
-        if kind is StimulusKind.PULSE:
+        cycle, kind, line, *_ = stimulus
+        if name in LINE_COMMANDS:
             if not self._registers["BUSY"]:
                 return Outcome.STOPPED
-            count = self._registers["TRAIN_COUNT"] if name == "TRAIN_LINE" else 1
+            count = 1 if name == "PULSE_LINE" else self._registers["TRAIN_COUNT"]
             delay_us = self._registers["PULSE_DELAY_US"]
             period_us = self._registers["TRAIN_PERIOD_US"]
             return self.stimulator.ask_train(stimulus, delay_us, period_us, count)
-        if kind is StimulusKind.DRAW:
+        if kind == StimulusKind.DRAW:
             return self.images.draw(cycle)
-        if kind is StimulusKind.FLIP:
+        if kind == StimulusKind.FLIP:
             if line >= self._registers["IMAGE_COUNT"]:
                 return Outcome.NO_SUCH_IMAGE
             stimulus = stimulus._replace(cycle=self.images.done_cycle(cycle))

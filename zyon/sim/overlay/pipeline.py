@@ -61,7 +61,7 @@ class Chain(Protocol):
         self, frames: Frames, filtered: Frames | None = None, field: FieldRows | None = None
     ) -> Detections: ...
 
-    def blank(self) -> None: ...
+    def blank(self, frames: int) -> None: ...
 
     def checkpoint(self) -> None: ...
 
@@ -92,10 +92,11 @@ class Pipeline:
         self._staged_spikes = 0
         self._drops: list[int] = []  # For each dropped frame, how many the chain had seen.
 
-    def blank(self) -> None:
-        """From the next frame that is not dropped."""
-        self._chain.blank()
-        self._blanked_left = self._chain.parameters.blanking_frames
+    def blank(self, frames: int) -> None:
+        """From the next frame that is not dropped. A chain that only plays spikes never is."""
+        if self._chain.parameters.blanking_frames:
+            self._chain.blank(frames)
+            self._blanked_left = max(self._blanked_left, frames)
 
     def stage(self, frames: int) -> int:
         """Puts up to `frames` frames beyond the cursors, and returns how many.

@@ -6,8 +6,9 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.abi.chain_registers import CHAIN_REGISTERS, CHANNEL_TABLE
+from zyon.abi.lines import LINES
 from zyon.abi.memory import Ring
-from zyon.abi.registers import REGISTERS
+from zyon.abi.registers import LIMITS, REGISTERS
 from zyon.abi.schema import RegisterAccess
 from zyon.board.platform import Memory
 from zyon.dsp.parameters import ChainParameters
@@ -41,6 +42,7 @@ class RegisterFile:
 
     def __init__(self) -> None:
         self.tables = {register.name: [0] * register.count for register in REGISTERS}
+        self.lines: dict[int, dict[str, int]] = {}  # The limits that each was given.
 
     def __getitem__(self, name: str) -> int:
         return self.tables[name][0]
@@ -65,6 +67,12 @@ class RegisterFile:
         register, index = found
         self.tables[register.name][index] = register.decode(word)
         return register.name
+
+    def store_line(self) -> None:
+        if self["STORE_LINE"] < LINES:
+            self.lines[self["STORE_LINE"]] = {
+                each.name: self[each.name] for each in LIMITS.registers
+            }
 
     def per_channel(self, name: str) -> list[int]:
         return self.tables[name][: self["CHANNELS"]]

@@ -1,22 +1,30 @@
-"""The mock's TTL lines and projector: what is allowed, and when it happens."""
+"""The mock's lines and projector: what is allowed, and when it happens."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from zyon.abi.records import Outcome, StimulusKind
-from zyon.abi.registers import DUTY_SCALE, TTL_LINES
+from zyon.abi.lines import KINDS_OF_LINE, STEP_US, LineKind
+from zyon.abi.records import WITH_AMPLITUDE, Outcome, StimulusKind
+from zyon.abi.registers import DUTY_SCALE, REGISTERS
 from zyon.abi.video_registers import REFRESH_HZ
 from zyon.sim.core import CLOCK_HZ
 
+_PULSES = (StimulusKind.PULSE, StimulusKind.SHAM, StimulusKind.ANALOG_PULSE, StimulusKind.BIPHASIC)
+
 
 class Stimulus(NamedTuple):
-    """A pulse, an image or a trigger, at its time on CPU1's clock."""
+    """A pulse, a level, an image or a trigger, at its time on CPU1's clock."""
 
     cycle: int
-    kind: StimulusKind
+    kind: int
     line: int
     value: int
+    amplitude: int = 0
+
+    @property
+    def is_pulse(self) -> bool:
+        return self.kind in _PULSES
 
 
 def _cycles(duration_us: int) -> int:
@@ -49,8 +57,8 @@ class Stimulator:
     CPU1 runs ahead of `take`, so a pulse that has not been taken may yet have risen.
     """
 
-    def __init__(self, register: Callable[[str], int]) -> None:
-        self._register = register
+    def __init__(self, limits: Mapping[int, Mapping[str, int]]) -> None:
+        self._limits = limits
         self._trains: list[_Train] = []
         self._images: list[Stimulus] = []
         self._last_taken: dict[int, Stimulus] = {}
@@ -96,13 +104,16 @@ class Stimulator:
             risen = train.risen_by(before_cycle - 1)
             for pulse in map(train.pulse, range(train.taken, risen)):
                 due.append(pulse)
-                self._last_taken[pulse.line] = self._raised[pulse.line] = pulse
+                if pulse.is_pulse:
+                    self._last_taken[pulse.line] = pulse
+                if pulse.kind == StimulusKind.PULSE:
+                    self._raised[pulse.line] = pulse
             train.taken = risen
         self._forget_finished()
         return sorted(due)
 
     def lines(self, cycle: int) -> int:
-        """A bit for each line that is high, of the pulses taken so far."""
+        """A bit for each TTL line that is high, of the pulses taken so far."""
         pulses = self._raised.values()
         return sum(1 << each.line for each in pulses if each.cycle + _cycles(each.value) > cycle)
 
@@ -112,30 +123,49 @@ class Stimulator:
     def _forget_finished(self) -> None:
         self._trains = [train for train in self._trains if train.taken < train.count]
 
-    def _last_pulse(self, line: int) -> Stimulus | None:
-        for train in reversed(self._trains):
-            if train.first.line == line:
-                return train.pulse(train.count - 1)
-        return self._last_taken.get(line)
-
     def _judge(self, train: _Train, asked_cycle: int) -> Outcome:
-        first, duty = train.first, self._register("MAX_DUTY")
-        least_us = self._register("MIN_INTERVAL_US")
-        if first.line >= TTL_LINES:
+        first, limits = train.first, self._limits.get(train.first.line)
+        if not limits or not limits["LINE_KIND"]:
             return Outcome.NO_SUCH_LINE
-        if not 0 < first.value <= self._register("MAX_WIDTH_US"):
-            return Outcome.WIDTH
-        if not train.count:
+        if fault := _fault_of_shape(first, limits):
+            return fault
+        if not train.count or (train.count > 1 and not first.is_pulse):
             return Outcome.COUNT
+        last = self._last_taken.get(first.line)
+        for earlier in self._trains:
+            if (its_last := earlier.pulse(earlier.count - 1)).line == first.line:
+                if its_last.cycle > asked_cycle:
+                    return Outcome.BUSY
+                last = its_last if its_last.is_pulse else last
+        if not first.is_pulse:
+            return Outcome.DELIVERED
+        duty, least_us = limits["MAX_DUTY"], limits["MIN_INTERVAL_US"]
         # In microseconds, so that no rounding refuses a train that is just at the limits.
         too_soon = train.count > 1 and train.period_us < least_us
         too_dense = train.count > 1 and train.period_us * duty < first.value * DUTY_SCALE
-        if last := self._last_pulse(first.line):
-            if last.cycle > asked_cycle:
-                return Outcome.BUSY
+        if last:
             interval_cycles = first.cycle - last.cycle
             too_soon |= interval_cycles < _cycles(least_us)
             too_dense |= interval_cycles * duty < _cycles(last.value) * DUTY_SCALE
         if too_soon:
             return Outcome.INTERVAL
         return Outcome.DUTY if too_dense or not duty else Outcome.DELIVERED
+
+
+def _fault_of_shape(asked: Stimulus, limits: Mapping[str, int]) -> Outcome | None:
+    line_kind, width_us = LineKind(limits["LINE_KIND"]), asked.value
+    if asked.kind not in (StimulusKind.SHAM, *KINDS_OF_LINE[line_kind]):
+        return Outcome.BALANCE if line_kind is LineKind.BIPHASIC else Outcome.SHAPE
+    step_us = 1 if line_kind is LineKind.TTL else STEP_US
+    widths_us = range(step_us, limits["MAX_WIDTH_US"] + 1, step_us)
+    if width_us not in (
+        widths_us if asked.is_pulse else range(REGISTERS["MAX_WIDTH_US"].highest + 1)
+    ):
+        return Outcome.WIDTH
+    if asked.kind not in WITH_AMPLITUDE:
+        return None
+    is_biphasic = asked.kind == StimulusKind.BIPHASIC
+    size = abs(asked.amplitude) if is_biphasic else asked.amplitude
+    if not asked.is_pulse <= size <= limits["MAX_AMPLITUDE" if asked.is_pulse else "MAX_LEVEL"]:
+        return Outcome.AMPLITUDE
+    return Outcome.CHARGE if is_biphasic and size * width_us > limits["MAX_CHARGE"] else None

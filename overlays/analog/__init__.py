@@ -1,0 +1,1 @@
+"""The analogue outputs: their waveforms, and the DAC that gives them."""
