@@ -14,6 +14,7 @@ BENCHMARKS = (
     "routine",
     "accuracy",
     "latency",
+    "python_loop",
     "denoiser",
     "view",
     "sync",

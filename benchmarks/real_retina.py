@@ -8,7 +8,7 @@ from tests.fixtures import DATA
 from tests.fixtures.experiments import real_cells
 from tests.fixtures.experiments.real_cells import Answers, measures
 from zyon.array_types import Floats
-from zyon.sim.tissue.retina import waveforms
+from zyon.sim.tissue import waveforms
 from zyon.sim.tissue.retina.ganglion import Kind
 
 PERCENTILES = (5, 10, 25, 50, 75, 90, 95)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from zyon import toolchain
 from zyon.abi import generate_c
-from zyon.abi.memory import RUNTIME
+from zyon.abi.memory import HOST_QUEUES, RUNTIME
 from zyon.abi.registers import ABI_ID
 from zyon.abi.routine_records import LAYOUT, SETUP
 
@@ -79,9 +79,9 @@ def runtime_object(folder: Path = BAREMETAL / "runtime") -> Path:
 
 
 def link_runtime(folder: Path = BAREMETAL / "runtime") -> bytes:
-    code = runtime_object(folder)
+    code, size_bytes = runtime_object(folder), HOST_QUEUES.line_table.address - RUNTIME.address
     script = (
-        f"MEMORY {{ runtime : ORIGIN = {RUNTIME.address}, LENGTH = {RUNTIME.size_bytes} }}\n"
+        f"MEMORY {{ runtime : ORIGIN = {RUNTIME.address}, LENGTH = {size_bytes} }}\n"
         f"zyon_abi_id = {ABI_ID}; SETUP_BYTES = {SETUP.size_bytes};\n"
         f"LAYOUT_BYTES = {LAYOUT.size_bytes};\n"
     ) + (folder / "runtime.ld").read_text(encoding="utf-8")

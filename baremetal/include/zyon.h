@@ -129,6 +129,7 @@ void zyon_cancel(uint32_t line); /* drops a delayed pulse, or the rest of a trai
 /* 0 if the latest request on any line was accepted. Or else why not: ZYON_OUTCOME_WIDTH, _INTERVAL,
  * _DUTY, _BUSY, _STOPPED, _AMPLITUDE, _CHARGE, _BALANCE, _SHAPE, _COUNT, _DELAY, _NO_SUCH_LINE. */
 uint32_t zyon_refusal(void);
+bool zyon_stimulation_stopped(void); /* by a person: a controller must not wind up meanwhile */
 
 /* The delay that puts a pulse in that very frame; below 0, and so refused, if it is too late. */
 int32_t zyon_us_until(uint64_t frame);

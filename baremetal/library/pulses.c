@@ -79,6 +79,11 @@ uint32_t zyon_refusal(void) {
     return OUTCOME;
 }
 
+bool zyon_stimulation_stopped(void) {
+    line_table();
+    return CALL(STOPPED, 0);
+}
+
 int32_t zyon_us_until(uint64_t frame) {
     line_table();
     return CALL(US_UNTIL, frame, frame >> 32);

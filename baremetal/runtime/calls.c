@@ -83,6 +83,8 @@ uint32_t zyon_serve_(const struct request *request) {
         return stimulate_any(argument);
     case CALL_US_UNTIL:
         return zyon_us_until_((uint64_t)argument[1] << 32 | argument[0]);
+    case CALL_STOPPED:
+        return MAILBOX->stimulation_stopped;
     case CALL_RECEIVE:
         return zyon_receive_(argument[0]);
     case CALL_CANCEL:

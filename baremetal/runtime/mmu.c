@@ -24,7 +24,7 @@ enum {
 extern const char zyon_start[], zyon_runtime_code_end[], zyon_runtime_data[],
     zyon_runtime_data_end[];
 
-static _Alignas(16384) uint32_t sections[4096];
+__attribute__((section(".bss.zyon_sections"))) static _Alignas(16384) uint32_t sections[4096];
 /* A region needs a table at each end at most. */
 static _Alignas(1024) uint32_t tables[40][ENTRIES_PER_TABLE];
 static uint32_t tables_used;

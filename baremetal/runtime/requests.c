@@ -82,7 +82,7 @@ bool zyon_receive_(uint32_t address) {
         return false;
     order_accesses();
     const zyon_message *message =
-        (const zyon_message *)zyon_setup_.message_ring + taken % ZYON_QUEUE_RECORDS;
+        (const zyon_message *)zyon_setup_.message_ring + taken % ZYON_MESSAGE_RECORDS;
     copy_to_routine(address, (const volatile uint32_t *)message, sizeof *message);
     MAILBOX->messages_taken = taken + 1;
     answer(message->number, 0, false, 0);

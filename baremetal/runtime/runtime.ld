@@ -16,6 +16,7 @@ SECTIONS {
 
     .runtime_data (NOLOAD) : ALIGN(4096) {
         zyon_runtime_data = .;
+        *(.bss.zyon_sections) /* First, where its alignment wastes nothing. */
         . += 4096;
         zyon_runtime_stack_top = .;
         zyon_setup_ = .;

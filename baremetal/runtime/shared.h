@@ -28,6 +28,7 @@ enum call {
     CALL_STIMULUS,
     CALL_US_UNTIL,
     CALL_RECEIVE,
+    CALL_STOPPED,
 };
 
 /* The routine may read these three, but not write them. The loader fills in the first two, and

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
     from matplotlib.figure import Figure
 
-NAMES = ("cluster", "on-off", "receptive-field", "direction", "ripple", "ltp")
+NAMES: tuple[str, ...] = ("cluster", "on-off", "receptive-field", "direction", "ripple", "ltp")
+NAMES += ("clamp", "spike-triggered", "burst", "phase")
 GROUP = "zyon.experiments"
 
 
@@ -34,6 +35,7 @@ class Reports:
     parameters: Mapping[str, float]
     results: Mapping[str, Records]
     stimuli: Records
+    shams: Records = field(default_factory=lambda: np.empty(0, [("frame", "<i8")]))
 
     def values(self, name: str) -> Floats:
         return np.asarray(self.results[name]["value"])

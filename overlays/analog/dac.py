@@ -40,12 +40,14 @@ class Dac(wiring.Component):
         m = Module()
         last_clock = self.slot_clocks - LEAD_CLOCKS - 1
         clock = Signal(range(-LEAD_CLOCKS, last_clock + 1), init=-LEAD_CLOCKS, reset_less=True)
-        slot, steps = Signal(range(SLOTS), reset_less=True), Signal(SLOTS, reset_less=True)
+        slot = Signal(range(SLOTS), reset_less=True)
+        steps = Signal(SLOTS, reset_less=True)
         m.d.sync += [clock.eq(clock + 1), steps.eq((clock == -LEAD_CLOCKS) << slot)]
         with m.If(clock == last_clock):
             m.d.sync += [clock.eq(-LEAD_CLOCKS), slot.eq(Mux(slot == SLOTS - 1, 0, slot + 1))]
 
-        value, word = Signal(AMPLITUDE, reset_less=True), Signal(WORD_BITS, reset_less=True)
+        value = Signal(AMPLITUDE, reset_less=True)
+        word = Signal(WORD_BITS, reset_less=True)
         # While an output is 0 its channels take turns, so both are mended whatever they held.
         zero_goes_to = Signal(SLOTS, reset_less=True)
         side = Mux(value.any(), value[-1], zero_goes_to.bit_select(slot, 1))

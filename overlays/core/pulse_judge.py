@@ -141,9 +141,10 @@ class PulseJudge(wiring.Component):
         request = Signal(REQUEST, reset_less=True)
         asked = Signal()
         clocks = Signal(JUDGING_CLOCKS)
-        self.judging.attrs.update(REPLICATED)
+        listening = Signal(init=1, attrs=REPLICATED)
         m.d.sync += self.train.first.rise_us.eq(self.now_us + request.delay_us + 1)
         m.d.comb += [
+            self.judging.eq(~listening),
             self.line.eq(request.line),
             self.train.first.width_us.eq(request.width_us),
             self.train.period_us.eq(request.period_us),
@@ -168,10 +169,10 @@ class PulseJudge(wiring.Component):
             fields = {"line": line, "value": request.width_us, "outcome": outcome}
             m.d.sync += [self.refusals.p[name].eq(value) for name, value in fields.items()]
             m.d.sync += self.refusals.p.kind.eq(request.kind)
-        with m.If(self.judging):
-            m.d.sync += self.judging.eq(asked | self.refusals.valid)
+        with m.If(listening):
+            m.d.sync += [listening.eq(~self.asks), asked.eq(self.asks), request.eq(self.request)]
         with m.Else():
-            m.d.sync += [self.judging.eq(self.asks), asked.eq(self.asks), request.eq(self.request)]
+            m.d.sync += listening.eq(~asked & ~self.refusals.valid)
         return m
 
     def _outcome(self, m: Module, request: Any) -> Any:

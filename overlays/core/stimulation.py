@@ -14,10 +14,10 @@ from overlays.axi.writers import RecordWriter
 from overlays.core.event_log import EventLog, hold, line_number, offer
 from overlays.core.layouts import EVENT, EVENTS
 from overlays.core.pulse_judge import ANALOG_LIMITS, LIMITS
-from overlays.core.ttl import TtlLines
+from overlays.core.ttl import ROWS, TtlLines
 from overlays.shallow import cleared, held, less
 from overlays.video.projector import Projector
-from zyon.abi.lines import LINES, TIME_US_BITS, TTL_LINES
+from zyon.abi.lines import TIME_US_BITS, TTL_LINES
 from zyon.abi.records import Outcome, StimulusKind
 from zyon.abi.registers import TRIGGER_INPUTS
 from zyon.abi.video_registers import DRAW_QUEUE
@@ -122,7 +122,7 @@ class Stimulation(wiring.Component):
             ("limits", limits, judge.line, Cat(judge.limits, judge.analog_limits)),
             ("blankings", registers.line_blanking_frames, begun.line, blanking),
         ):
-            m.submodules[name] = table = Memory(shape=len(stored), depth=LINES, init=[])
+            m.submodules[name] = table = Memory(shape=len(stored), depth=ROWS, init=[])
             store, port = table.write_port(), table.read_port(domain="comb")
             m.d.comb += [
                 store.en.eq(registers.wrote_store_line),

@@ -14,6 +14,7 @@ from overlays.shallow import REPLICATED, held, less
 from zyon.abi.lines import LINES, OUTPUT_BITS
 from zyon.abi.records import WITH_AMPLITUDE, Outcome, StimulusKind
 
+ROWS = 1 << (LINES - 1).bit_length()  # So that a line that does not exist reads something steady.
 BEGUN = data.StructLayout(
     {"valid": 1, "line": range(LINES), "width_us": WIDTH_BITS}
     | {name: TRAIN[name].shape for name in ("kind", "amplitude")}
@@ -45,10 +46,10 @@ class TtlLines(wiring.Component):
     def __init__(self, clock_mhz: int) -> None:
         self._clock_mhz = clock_mhz
         self.judge = PulseJudge()
-        self.trains = Memory(shape=TRAIN, depth=LINES, init=[])
+        self.trains = Memory(shape=TRAIN, depth=ROWS, init=[])
         # Written only as a pulse rises, so that no cancel can change what the judge goes by.
-        self.risen = Memory(shape=PULSE, depth=LINES, init=[])
-        self.falls = Memory(shape=WIDTH_BITS, depth=LINES, init=[])
+        self.risen = Memory(shape=PULSE, depth=ROWS, init=[])
+        self.falls = Memory(shape=WIDTH_BITS, depth=ROWS, init=[])
         super().__init__()
 
     def elaborate(self, platform: Any) -> Module:
@@ -107,8 +108,10 @@ class TtlLines(wiring.Component):
         m.d.comb += port.addr.eq(phase[1:6])
         # Three stages: fetch, compare, act. The flags are fetched with the train, so they agree.
         fetched_line = held(m, port.addr)
-        train, rest = Signal(TRAIN), Signal(TRAIN)
-        begins, rises = Signal(attrs=REPLICATED), Signal()
+        train = Signal(TRAIN)
+        rest = Signal(TRAIN)
+        begins = Signal(attrs=REPLICATED)
+        rises = Signal()
         was_waiting = held(m, _visiting(phase) & waiting.bit_select(port.addr, 1))
         was_cancelled = held(m, cancelling.bit_select(port.addr, 1))
         m.d.sync += train.eq(port.data)

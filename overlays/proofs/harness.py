@@ -95,6 +95,12 @@ def implies(premise: Any, conclusion: Any) -> Value:
     return ~Value.cast(premise).bool() | Value.cast(conclusion).bool()
 
 
+def stand_in_for(block: Any) -> Any:
+    """The same ports with nothing behind them, for the proof to drive."""
+    block.elaborate = lambda platform: Module()
+    return block
+
+
 def _find(fragment: Fragment, path: str) -> Signal:
     *blocks, name = path.split(".")
     for block in blocks:

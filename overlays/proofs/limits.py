@@ -14,12 +14,15 @@ from overlays.core.pulse_judge import (
     LIMITS,
     SPACING_CLOCKS,
     TIME_BITS,
+    TRAIN,
     WIDTH_BITS,
     Spacing,
 )
 from overlays.core.ttl import TtlLines
-from overlays.proofs.harness import Bug, Harness, Proof, implies
-from zyon.abi.registers import DUTY_SCALE, TTL_LINES
+from overlays.proofs.harness import Bug, Harness, Proof, implies, stand_in_for
+from zyon.abi.lines import LINES, LineKind
+from zyon.abi.records import StimulusKind
+from zyon.abi.registers import DUTY_SCALE
 
 
 def spacing(h: Harness) -> None:
@@ -94,9 +97,21 @@ class _Oscilloscope:
             m.d.sync += Cat(was_high, seen, wide).eq(0)
 
 
+def _with_shams(h: Harness, pin: Value, line: Value, inside: Any, reset: Value) -> Value:
+    """The pin as it would be if shams came out. Its real pulses are some of these, each whole."""
+    sham, ours = Signal(), inside("line") == line
+    with h.m.If(ours & (inside("rises") | inside("ends"))):
+        h.m.d.sync += sham.eq(inside("rises") & (TRAIN(inside("rest")).kind == StimulusKind.SHAM))
+    with h.m.If(~inside("was_active") | reset):
+        h.m.d.sync += sham.eq(0)
+    h.claim("a sham raises nothing", ~(sham & pin))
+    return pin | sham
+
+
 def lines(h: Harness, clock_mhz: int) -> None:
     m, ttl, reset = h.m, TtlLines(clock_mhz), h.narrowed(h.any(), 0) | ~h.started
-    limits, line = h.constant(LIMITS), h.narrowed(h.constant(range(TTL_LINES)), 0)
+    limits, line = h.constant(LIMITS), h.narrowed(h.constant(range(LINES)), 0)
+    h.assume(line < LINES)
     soon_us, wide_us, by_duty = h.constant(TIME_BITS), h.constant(WIDTH_BITS), h.constant(1)
 
     def forbidden(interval_us: Value, width_us: Value) -> Value:
@@ -107,20 +122,26 @@ def lines(h: Harness, clock_mhz: int) -> None:
     for block in (judge.after_last, judge.within):
         block._MustUse__silence = True
     judge.after_last, judge.within = (_Refuses(h, forbidden, by_duty) for _ in range(2))
+    judge.charge = stand_in_for(judge.charge)
+    h.free(judge.charge.too_much)
     ports = [each.read_port(domain="comb") for each in (ttl.trains, ttl.risen, ttl.falls)]
     inside = h.add("ttl", ResetInserter(reset)(ttl))
     request = judge.request
     h.free(judge.asks, request.width_us, request.period_us, request.count)
     for port, plain in (
         *((each, 1) for each in (ttl.active, ttl.edges.ready, judge.refusals.ready)),
-        *((each, 0) for each in (ttl.cancel, request.line, request.delay_us)),
+        *((each, 0) for each in (ttl.cancel, request.line, request.delay_us, request.amplitude)),
+        (request.kind, StimulusKind.PULSE),
+        (judge.analog_limits.as_value(), LineKind.TTL),
     ):
         m.d.comb += port.eq(h.narrowed(h.any(len(port)), plain))
-    m.d.comb += [judge.limits.eq(limits), *(port.addr.eq(line) for port in ports)]
+    # Every other line may have any limits.
+    m.d.comb += judge.limits.eq(Mux(judge.line == line, limits, h.any(LIMITS.size)))
+    m.d.comb += [port.addr.eq(line) for port in ports]
     phase, now_us = inside("phase"), inside("now_us")
     h.assume(~now_us[-1])  # A run is shorter than four years.
 
-    pin = ttl.lines.bit_select(line, 1)
+    pin = _with_shams(h, ttl.lines.bit_select(line, 1), line, inside, reset)
     scope = _Oscilloscope(h, pin, clock_mhz, wide_us, reset)
     h.claim("no pulse is too wide", implies(pin, scope.age_us < limits.max_width_us))
     h.claim("none follows another too soon", implies(scope.follows_wide, scope.gap_us > soon_us))
@@ -146,13 +167,15 @@ def lines(h: Harness, clock_mhz: int) -> None:
     }.items():
         h.lemma(f"the last pulse: {name}", implies(has_risen, truth))
     interval_us = (first.rise_us - last.rise_us)[:TIME_BITS]
+    h.lemma("a waiting train is to come", implies(waiting, first.rise_us >= next_visit_us))
+    is_level = train.kind == StimulusKind.LEVEL
+    h.lemma("a level comes once", implies(waiting & is_level, train.count < 2))
     for name, truth in {
-        "it is to come": first.rise_us >= next_visit_us,
         "its width": (first.width_us != 0) & (first.width_us <= limits.max_width_us),
         "its start": ~has_risen | ~forbidden(interval_us, last.width_us),
         "its period": (train.count < 2) | ~forbidden(train.period_us, first.width_us),
     }.items():
-        h.lemma(f"a waiting train: {name}", implies(waiting, truth))
+        h.lemma(f"a waiting train: {name}", implies(waiting & ~is_level, truth))
     asked, accepted, judged = inside("judge.asked"), judge.accepted, inside("judge.clocks")
     for stand_in in (judge.after_last, judge.within):
         steady = (judged[3:][: len(stand_in.stood)] & ~stand_in.stood) == 0
@@ -163,9 +186,9 @@ def lines(h: Harness, clock_mhz: int) -> None:
 
 _JUDGE, _TTL = "overlays.core.pulse_judge", "overlays.core.ttl"
 _LINE_BUGS = (
-    Bug("a width goes unchecked", _JUDGE, "(no_width | too_wide,", "(no_width,", 220),
+    Bug("a width goes unchecked", _JUDGE, "no_width | too_wide |", "no_width |", 220),
     Bug("a train's period goes unchecked", _JUDGE, " | (repeats & within.too_soon)", "", 320),
-    Bug("a pulse falls late", _TTL, "eq(now_us + width_us)", "eq(now_us + width_us + 1)", 220),
+    Bug("a pulse falls late", _TTL, "eq(now_us + train.first", "eq(1 + now_us + train.first", 220),
 )
 PROOFS = (
     Proof(
@@ -174,6 +197,6 @@ PROOFS = (
         (Bug("the duty's top digit is lost", _JUDGE, "low + (high << _FACTOR_BITS)", "low", 9),),
         depth=SPACING_CLOCKS + 1,
     ),
-    Proof("limits-100", lambda h: lines(h, 100), _LINE_BUGS, depth=6, cut=()),
-    Proof("limits-125", lambda h: lines(h, 125), (), depth=6, cut=()),
+    Proof("limits-100", lambda h: lines(h, 100), _LINE_BUGS, depth=7, cut=()),
+    Proof("limits-125", lambda h: lines(h, 125), (), depth=7, cut=()),
 )

@@ -1,10 +1,10 @@
 """Inhibit, the watchdog and reset force every output low, in the whole design."""
 
-from amaranth import Cat, DomainRenamer, Module, Mux, Signal
+from amaranth import Cat, DomainRenamer, Mux, Signal
 from amaranth.lib.wiring import Out
 
 from overlays.core.core import Build
-from overlays.proofs.harness import Bug, Harness, Proof, implies
+from overlays.proofs.harness import Bug, Harness, Proof, implies, stand_in_for
 from overlays.zedboard.top import System
 
 _LOW_WITHIN_CLOCKS = 3
@@ -14,7 +14,7 @@ def outputs(h: Harness) -> None:
     system = System(Build(16, 12, 100))
     registers, control = system.core.registers, system.core.control
     # Every register may hold anything at any time, which is more than any bus could do.
-    registers.elaborate = lambda platform: Module()  # type: ignore[method-assign]
+    stand_in_for(registers)
     members = registers.signature.members
     h.free(*(getattr(registers, name) for name in members if members[name].flow == Out))
     h.free(system.triggers)
@@ -28,6 +28,15 @@ def outputs(h: Harness) -> None:
     h.claim("inhibit lowers them, and darkens it", implies(inhibited, Cat(system.ttl, lit) == 0))
     ended = h.lasted(~control.active & ~control.armed, _LOW_WITHIN_CLOCKS)
     h.claim("so does the end of a run", implies(ended, Cat(pins, lit) == 0))
+    shapers = system.core.stimulation.analog.shapers
+    asked = Cat(Cat(each.gate, each.level) for each in shapers)
+    for name, stops in {
+        "a reset": in_reset,
+        "inhibit": registers.inhibit,
+        "the end": ~control.active,
+    }.items():
+        stopped = h.lasted(stops, _LOW_WITHIN_CLOCKS + 1)
+        h.claim(f"{name} takes every analogue pulse and level away", implies(stopped, asked == 0))
 
     silent_us, silent_ms = Signal(range(1000)), Signal.like(registers.watchdog_ms)
     with h.m.If(registers.wrote_kick | ~control.active | inside("sync_spread_reset")):
@@ -44,6 +53,7 @@ def outputs(h: Harness) -> None:
     h.lemma("the watchdog counts as this does", counts == Cat(silent_us, silent_ms))
 
 
+_WAVEFORM = "overlays.analog.waveform"
 _STIMULATION, _TOP = "overlays.core.stimulation", "overlays.zedboard.top"
 PROOFS = (
     Proof(
@@ -52,6 +62,7 @@ PROOFS = (
         (
             Bug("the lines ignore inhibit", _STIMULATION, " & ~registers.inhibit)", ")", 116),
             Bug("the lines wait for a clock", _TOP, "Mux(resets[0], 0,", "Mux(0, 0,", 32),
+            Bug("a level outlives a stop", _WAVEFORM, "m.If(~self.active)", "m.If(0)", 140),
             Bug("the watchdog only reports", "overlays.core.run_control", "| starved |", "|", 32),
         ),
         depth=6,

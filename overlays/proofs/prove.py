@@ -14,7 +14,7 @@ from overlays.proofs.solver import Solver
 from zyon.errors import ZyonError, exit_status, unknown_name
 
 # Imported late, so that a process can plant its bug first.
-_SUBJECTS = ("limits", "outputs", "register_port", "writers")
+_SUBJECTS = ("limits", "analog", "outputs", "register_port", "writers")
 
 
 def all_proofs() -> dict[str, Proof]:

@@ -8,7 +8,8 @@ from overlays.axi.bus import GP_ID_BITS
 from overlays.axi.register_slave import RegisterSlave
 from overlays.core.ttl import TtlLines
 from overlays.proofs.harness import Bug, Harness, Proof, implies
-from zyon.abi.registers import BASE_ADDRESS, PAGE_BYTES, REGISTERS, ROUTINE, TTL_LINES
+from zyon.abi.lines import LINES
+from zyon.abi.registers import BASE_ADDRESS, LIMITS, PAGE_BYTES, REGISTERS, ROUTINE
 from zyon.abi.schema import RegisterAccess
 
 _STEP_CLOCKS = 12
@@ -79,16 +80,17 @@ def answers(h: Harness) -> None:
         if each.access is not RegisterAccess.READ and each.name not in routines
     )
     h.claim("a routine's write reaches only its page", implies(by_routine, strobes == 0))
-    limits = Cat(slave.max_width_us, slave.min_interval_us, slave.max_duty, slave.watchdog_ms)
+    limits = Cat(getattr(slave, each.name.lower()) for each in LIMITS.registers)
     h.claim("the limits change only by a write", implies(limits != h.past(limits), strobes))
 
 
 def stalls(h: Harness) -> None:
     """The slave takes no other access during a stall, so nothing more is asked for meanwhile."""
-    ttl, line = TtlLines(100), h.constant(range(TTL_LINES))
+    ttl, line = TtlLines(100), h.constant(range(LINES))
+    h.assume(line < LINES)
     inside, judge = h.add("ttl", ttl), ttl.judge
     h.free(ttl.active, ttl.cancel, ttl.edges.ready, judge.asks, judge.request, judge.limits)
-    h.free(judge.refusals.ready)
+    h.free(judge.refusals.ready, judge.analog_limits)
     # The log takes an entry in every clock, and only a line's edge or a picture goes first.
     h.assume(implies(h.lasted(judge.refusals.valid & ~ttl.edges.valid, 2), judge.refusals.ready))
     h.assume(ttl.edges.ready)
@@ -96,7 +98,7 @@ def stalls(h: Harness) -> None:
     phase = inside("phase")
     h.lemma("the phase", (phase < 100) & (ttl.microsecond == (phase == 99)))
     for name, waiting, last_phase in (
-        ("request", judge.judging, 50),
+        ("request", judge.judging, 58),
         ("cancel", cancelling, (line << 1) + 4),
     ):
         waited_us = Signal(2)

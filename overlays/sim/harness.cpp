@@ -62,6 +62,7 @@ void bench_close(Bench *bench) { delete &enter(bench); }
 void bench_run(Bench *handle, int64_t duration_ps, int until) {
     Bench &bench = enter(handle);
     const int64_t end_ps = bench.now_ps + duration_ps;
+    bench.violation.clear(); // It has been reported, and a test may go on past it.
     const auto *awaited = until < 0 ? nullptr : &bench.probes[until].queue;
     while (bench.violation.empty() && (!awaited || awaited->empty())) {
         int64_t edge_ps = INT64_MAX;

@@ -13,7 +13,7 @@ from zyon_host.compiler import bundled_routines, compile_routine, find_routine
 
 ROUTINES = "usr/share/zyon/routines"
 ROUTINE_INPUTS = (CHECKOUT / "baremetal", CHECKOUT / "host/zyon_host/compiler")
-MOCK_LIBRARIES = ("chain", "retina")
+MOCK_LIBRARIES = ("chain", "cells")
 
 
 def launcher() -> str:

@@ -56,12 +56,13 @@ def test_with_the_wire_elsewhere_it_stops_after_one_pulse(rig, probe):
 
 def test_a_board_that_ignores_its_limits_or_its_inhibit_fails(rig, probe, monkeypatch):
     overlay = rig.board.overlay
-    read, write = overlay.read, overlay.write
-    overlay.write("MAX_WIDTH_US", 11)
-    monkeypatch.setattr(overlay, "read", lambda name: 10 if name == "MAX_WIDTH_US" else read(name))
-    monkeypatch.setattr(
-        overlay, "write", lambda name, value: name == "INHIBIT" or write(name, value)
-    )
+    write = overlay.write
+
+    def faulty(name, value):
+        if name != "INHIBIT":
+            write(name, value + 1 if name == "MAX_WIDTH_US" else value)
+
+    monkeypatch.setattr(overlay, "write", faulty)
     assert failures(try_jumper(rig.board, probe, LINE, INPUT)) == {"width limit", "inhibit"}
 
 

@@ -73,6 +73,7 @@ def headers() -> dict[str, str]:
         f"#define ZYON_IMAGE_BYTES {video_registers.IMAGE_BYTES}",
         f"#define ZYON_DRAW_QUEUE {video_registers.DRAW_QUEUE}",
         f"#define ZYON_QUEUE_RECORDS {lines.QUEUE_RECORDS}",
+        f"#define ZYON_MESSAGE_RECORDS {lines.MESSAGE_RECORDS}",
         f"#define ZYON_MOST_CODE {lines.MOST_CODE}",
         f"#define ZYON_EVERY_LINE {lines.EVERY_LINE}",
         f"#define ZYON_TIME_US_BITS {lines.TIME_US_BITS}",

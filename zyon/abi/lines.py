@@ -24,7 +24,7 @@ OUTPUT_BITS = (ANALOG_LINES - 1).bit_length()
 # Of the answer to ASK_TIME. The frame's low bits are above them.
 TIME_US_BITS = 18
 
-QUEUE_RECORDS = 256
+QUEUE_RECORDS, MESSAGE_RECORDS = 256, 128
 MESSAGE_VALUES = 7
 EVERY_LINE = 0xFFFF
 

@@ -101,9 +101,15 @@ class HostQueues:
     def at(cls, address: int) -> "HostQueues":
         table, log2 = Region(address, 0x1000), lines.QUEUE_RECORDS.bit_length() - 1
         requests = Ring(table.end, lines.REQUEST.size_bytes, log2)
-        messages = Ring(requests.region.end, lines.MESSAGE.size_bytes, log2)
+        messages = Ring(
+            requests.region.end, lines.MESSAGE.size_bytes, lines.MESSAGE_RECORDS.bit_length() - 1
+        )
         answers = Ring(messages.region.end, records.NOTE.size_bytes, log2 + 1)
         return cls(table, requests, messages, answers)
+
+
+# The end of the runtime's own memory, which no swap of routines touches.
+HOST_QUEUES = HostQueues.at(RUNTIME.end - (36 << 10))
 
 
 @dataclass(frozen=True)
@@ -174,11 +180,6 @@ class Partitions:
         return Region(self.mailbox.end, RELAY_BYTES)
 
     @property
-    def host_queues(self) -> HostQueues:
-        """After the rings of notes and of the log, which leave room before the images."""
-        return HostQueues.at(self._report_rings()[1].region.end)
-
-    @property
     def images(self) -> Region:
         """The upper half of the exchange, less what those two have displaced."""
         start = self.relay.end + self.exchange.size_bytes // 2
@@ -233,13 +234,10 @@ class Partitions:
                 f"{self.rings_mb} MB of the rings; shorten it, or raise memory.rings_mb"
             )
         samples = Ring.within(field.region.end, sample_bytes, stride)
-        notes, log = self._report_rings()
-        return Rings(frames, spikes, stimuli, samples, history, replay, field, notes, log, units)
-
-    def _report_rings(self) -> tuple[Ring, Ring]:
         eighth = self.exchange.size_bytes // 8
         notes = Ring.within(self.relay.end, 3 * eighth, records.NOTE.size_bytes)
-        return notes, Ring.within(notes.region.end, eighth, records.LOG_LINE.size_bytes)
+        log = Ring.within(notes.region.end, eighth, records.LOG_LINE.size_bytes)
+        return Rings(frames, spikes, stimuli, samples, history, replay, field, notes, log, units)
 
 
 def frame_bytes(channels: int) -> int:

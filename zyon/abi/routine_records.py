@@ -267,6 +267,6 @@ MAILBOX = Record(
         Member("messages_written", "uint32", "Linux: the message ring's cursor; wraps."),
         Member("messages_taken", "uint32", "CPU1: how far routines have read that ring; wraps."),
         Member("answers_written", "uint32", "CPU1: the answer ring's cursor; wraps."),
-        Member("unused_too", "uint32", "Makes the record whole 64-bit words."),
+        Member("stimulation_stopped", "uint32", "Linux: 1 while it is."),
     ),
 )

@@ -132,7 +132,7 @@ class Acquisition:
         if not on:
             self._streams.screen.darken(self._streams.stimuli.written())
             self._overlay.write("INHIBIT", 0)
-        self.inhibited = on
+        self.inhibited = self._cpu1.mailbox.stimulation_stopped = on
         return True
 
     def begin(self, program: Program) -> bool:

@@ -10,8 +10,8 @@ import numpy as np
 
 from zyon.abi import lines, records
 from zyon.abi.batch import Batch
-from zyon.abi.lines import EVERY_LINE, MESSAGE_VALUES, QUEUE_RECORDS
-from zyon.abi.memory import Ring
+from zyon.abi.lines import EVERY_LINE, MESSAGE_RECORDS, MESSAGE_VALUES, QUEUE_RECORDS
+from zyon.abi.memory import HOST_QUEUES, Ring
 from zyon.abi.records import NoteKind, Outcome
 from zyon.abi.schema import Record
 from zyon.board.cpu1.driver import Cpu1Driver
@@ -21,11 +21,11 @@ from zyon.board.streams import in_order
 from zyon.errors import ZyonError
 
 MOST_WAITING = 100_000
-# CPU1 is given a request this long before its frame: well beyond any pause of the daemon's.
-HAND_OVER_S = 1.0
+# CPU1 is given a request this long before its frame: beyond a slow poll, and a simulator's lead.
+HAND_OVER_S = 0.4
 # Of CPU1's room, so that what is far off cannot hold up what is due, nor anything a cancel.
 _ROOM_FOR_LATER, _ROOM_FOR_NOW = QUEUE_RECORDS * 3 // 4, QUEUE_RECORDS * 15 // 16
-_SOON_S = 0.02
+_SOON_S = 0.1
 CANCEL = 0
 _OWN = 1 << 31  # Numbers from here on are the daemon's, and their answers go no further.
 
@@ -54,7 +54,7 @@ class _RingWriter:
     def add(self, row: tuple[object, ...]) -> int:
         """Returns the new cursor. In whole words: uncached memory faults on an unaligned access."""
         words = np.array([row], self.record.dtype).view(np.uint64)
-        self.words[self.written % QUEUE_RECORDS] = words
+        self.words[self.written % len(self.words)] = words
         self.written += 1
         return self.written % (1 << 32)
 
@@ -66,7 +66,7 @@ class HostRequests:
         def words_of(ring: Ring) -> np.ndarray[tuple[int, ...], np.dtype[np.uint64]]:
             return platform.memory.map(ring.region).view(np.uint64).reshape(ring.capacity, -1)
 
-        queues = platform.partitions.host_queues
+        queues = HOST_QUEUES
         self._requests = _RingWriter(words_of(queues.requests), lines.REQUEST)
         self._messages = _RingWriter(words_of(queues.messages), lines.MESSAGE)
         self._answers, self._answers_read = words_of(queues.answers), 0
@@ -112,7 +112,7 @@ class HostRequests:
         self._collect()
         while self._waiting and self._has_room_for(self._waiting[0], frame):
             self._post(heapq.heappop(self._waiting))
-        while self._unsent and len(self._unread) < QUEUE_RECORDS:
+        while self._unsent and len(self._unread) < MESSAGE_RECORDS:
             number, values = self._unsent.popleft()
             self._unread.add(number)
             row = number, len(values), (*values, *[0] * (MESSAGE_VALUES - len(values)))

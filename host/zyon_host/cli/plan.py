@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, cast
@@ -11,6 +12,7 @@ from zyon_host.cli.flags.common import flat_layout
 from zyon_host.client import Board
 from zyon_host.client.inputs import read_npy
 from zyon_host.client.plan import RunPlan
+from zyon_host.plugins import NAMES
 
 Assignments = Iterable[tuple[str, str]]
 
@@ -50,6 +52,10 @@ def is_simulated(arguments: argparse.Namespace) -> bool:
 def plan_of(arguments: argparse.Namespace, routine: str | None) -> RunPlan:
     images = _images_of(getattr(arguments, "image", ()))
     values, units = values_of(arguments.set), getattr(arguments, "units", None)
+    if routine in NAMES and Path(f"{routine}.c").is_file():
+        print(
+            f"zyon: this is the bundled {routine}; for your own, give {routine}.c", file=sys.stderr
+        )
     return RunPlan(routine, values, config=arguments.config, images=images, units=units)
 
 

@@ -7,25 +7,31 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from zyon.lines import Lines
 from zyon.protocol.blocks import Block
 from zyon.protocol.messages import Description, RecordingStatus, RoutineInfo, RunStatus
 from zyon_host.cli.terminal import array_words, blind_words, late_words, recording_words
 from zyon_host.experiments import Reports
 from zyon_host.experiments.collecting import Collector
+from zyon_host.line_use import LineUse, after_the_end
 from zyon_host.words import counted
 
 REASONS = {
-    "no_such_line": "the lines are 0 to 15",
-    "width": "a width of 0, or over limits.max_width_us",
-    "interval": "sooner than limits.min_interval_us after the line's last pulse",
-    "duty": "over limits.max_duty_percent",
-    "busy": "the line still had a pulse waiting",
+    "no_such_line": "the lines are 0 to 15, and those of 16 to 19 that `lines` describes",
+    "width": "a width of 0, over the line's max_width_us, or on an analogue line not in tens",
+    "interval": "sooner than the line's min_interval_us after its last pulse",
+    "duty": "over the line's max_duty_percent",
+    "busy": "the line still had a stimulus waiting",
     "count": "a train of fewer than one pulse",
     "delay": "a delay below 0",
+    "amplitude": "too small, below 0, or over the line's max_amplitude or max_level",
+    "charge": "over the line's max_charge",
+    "balance": "a biphasic line takes only biphasic pulses",
+    "shape": "not a stimulus that this kind of line gives",
+    "late": "its frame had passed",
     "no_such_image": "not below zyon_images()",
-    "cancelled": "dropped by zyon_cancel(), or by a swap",
-    "stopped": "asked for in zyon_on_start or zyon_on_stop, or due after the run ended "
-    "or while stimulation was stopped",
+    "cancelled": "dropped by a cancel, or by a swap",
+    "stopped": "asked for in zyon_on_start or zyon_on_stop, or while stimulation was stopped",
 }
 KEPT_LOG_LINES = 100
 _LOSSES = {
@@ -38,7 +44,13 @@ _LOSSES = {
 class Summary:
     """Totals a run for the final printout. It counts only what reached this client."""
 
-    def __init__(self, board: Description, routine: RoutineInfo, collect: bool = False) -> None:
+    def __init__(
+        self,
+        board: Description,
+        routine: RoutineInfo,
+        collect: bool = False,
+        lines: Lines | None = None,
+    ) -> None:
         """`collect` also keeps every result and stimulus, for `reports`."""
         self._collector = Collector(board.profile, routine) if collect else None
         self.frames = self.spikes = self.lost_frames = self.late_frames = 0
@@ -55,7 +67,9 @@ class Summary:
         self._routine = routine
         self._elapsed_s = 0.0
         self._kinds: Counter[str] = Counter()
-        self._refusals: Counter[str] = Counter()
+        self._refused: Counter[str] = Counter()
+        self._after_the_end: list[int] = []  # Their frames, if the run goes no further.
+        self._line_use = LineUse(lines or Lines())
         self._losses: Counter[str] = Counter()
         self._log: deque[dict[str, Any]] = deque(maxlen=KEPT_LOG_LINES)
         self._swaps: list[dict[str, Any]] = []
@@ -66,6 +80,10 @@ class Summary:
     @property
     def stimuli(self) -> int:
         return self._kinds.total()
+
+    @property
+    def _refusals(self) -> Counter[str]:
+        return self._refused - Counter(stopped=len(self._after_the_end))
 
     @property
     def lost_reports(self) -> int:
@@ -111,7 +129,12 @@ class Summary:
         self.unit_spikes += len(block.units)
         self._loads += block.unit_loads["frame"].tolist()
         self._kinds.update(block.stimuli["kind"].tolist())
-        self._refusals.update(block.refused["reason"].tolist())
+        self._refused.update(block.refused["reason"].tolist())
+        beyond = after_the_end(block.refused, self.frames)
+        kept = [frame for frame in self._after_the_end if frame >= self.frames]
+        self._after_the_end = kept + block.refused["frame"][beyond].tolist()
+        for name in ("stimuli", "amplitudes", "shams"):
+            self._line_use.add(name, getattr(block, name))
         for what, count in block.gaps[["what", "count"]].tolist():
             self._losses[what] += count
         for name, series in block.results.items():
@@ -141,6 +164,7 @@ class Summary:
             "unit_loads": self._loads,
             "stimuli": self.stimuli,
             "refused_stimuli": self._refusals.total(),
+            "stimuli_due_after_the_end": len(self._after_the_end),
             "lost_frames": self.lost_frames,
             "late_frames": self.late_frames,
             "worst_late_us": self.worst_late_us,
@@ -166,14 +190,17 @@ class Summary:
         seen_s = (self.frames - self.blind_frames) / profile.rate_hz
         unmasked = profile.channels - self.masked_channels
         rate_hz = self.spikes / unmasked / seen_s if seen_s > 0 and unmasked else 0
+        kinds, levels = self._kinds, self._kinds["level"] + self._kinds["ramp"]
         rows = {
             "run": f"{self._routine.name} on the {self._board.platform}, {array_words(profile)}",
             "frames": f"{self.frames}: {signal_s:.2f} s in {self._elapsed_s:.2f} s, "
             f"{signal_s / self._elapsed_s:.1f} times real time"
             + (", stopped on request" if self.interrupted else ""),
             "spikes": f"{self.spikes}, {rate_hz:.3g}/s per channel",
-            "stimuli": f"{counted(self._kinds['pulse'], 'pulse')}, "
-            f"{counted(self._kinds['image'], 'image')}",
+            "stimuli": f"{counted(kinds['pulse'] + kinds['biphasic'], 'pulse')}, "
+            + (f"{counted(levels, 'level')}, " if levels else "")
+            + counted(kinds["image"], "image"),
+            **self._line_use.words(only_described=True),
             "lost, late": f"{counted(self.lost_frames, 'frame')} lost, "
             + late_words(self.late_frames, self.worst_late_us),
         }

@@ -29,6 +29,7 @@ class Collector:
         self._parameters = dict(routine.values)
         self._results: dict[str, list[Records]] = {spec.name: [] for spec in routine.results}
         self._stimuli: list[Records] = []
+        self._shams: list[Records] = []
         self._frames = 0
         self._swap_frame = _NO_SWAP
 
@@ -42,13 +43,14 @@ class Collector:
             if name in self._parameters and frame < self._swap_frame:
                 self._parameters[name] = type(self._parameters[name])(value)
         self._keep(self._stimuli, part.stimuli)
+        self._keep(self._shams, part.shams)
         for name, pieces in self._results.items():
             self._keep(pieces, part.results[name])
 
     def reports(self) -> Reports:
         results = {name: _joined(pieces, RESULT_DTYPE) for name, pieces in self._results.items()}
-        stimuli = _joined(self._stimuli, DTYPES["stimuli"])
-        return Reports(self._profile, self._frames, dict(self._parameters), results, stimuli)
+        given = _joined(self._stimuli, DTYPES["stimuli"]), _joined(self._shams, DTYPES["shams"])
+        return Reports(self._profile, self._frames, dict(self._parameters), results, *given)
 
     def _keep(self, pieces: list[Records], records: Records) -> None:
         # Most blocks have none, and a long run has very many blocks.

@@ -16,8 +16,10 @@ import pynwb
 from pynwb.epoch import TimeIntervals
 
 from zyon import __version__
+from zyon.abi.lines import LINES, STEP_US
 from zyon.array_types import Integers
 from zyon.errors import BadInput, ZyonError
+from zyon.lines import Line
 from zyon.recording import layout, read_head
 from zyon.recording.reader import LIMITS
 from zyon.textfile import read_text
@@ -31,7 +33,7 @@ from zyon_host.output import whole_file
 
 # NWB's own ways to say that something is not known. The age is a range with no upper end.
 _UNKNOWN = {"subject_id": "unknown", "sex": "U", "age": "P0D/"}
-_SIMULATED = ("retina", "slice")
+_SIMULATED = ("retina", "slice", "theta", "culture")
 
 
 class _Patient(FileIO):
@@ -134,6 +136,34 @@ def _image_ends(contents: Contents, frames: Integers) -> Integers:
     return np.asarray(np.minimum(np.append(frames[1:], last), next_stops))
 
 
+def _line_names(contents: Contents, numbers: Integers) -> dict[str, Any]:
+    names = contents.recording.lines.names
+    known = np.array([*(names.get(number, "") for number in range(LINES)), ""], object)
+    return {"line_name": known.take(numbers, mode="clip")} if names else {}
+
+
+def _add_analog_intervals(file: Any, contents: Contents) -> None:
+    given, lines = contents.recording.amplitudes, contents.recording.lines
+    start_s = given["frame"] / contents.profile.rate_hz
+    if not len(given) or (len(given) > 1 and not np.ptp(start_s)):
+        return
+    is_biphasic = given["kind"] == "biphasic"
+    lasting_us = np.where(is_biphasic, 2.0 * given["width_us"], given["width_us"])
+    units = np.array([lines.get(number, Line()).unit for number in range(LINES)], object)
+    table = of_columns(
+        "analog_stimuli",
+        "Each stimulus on an analogue line, until it had ended or had reached its level.",
+        start_time=start_s,
+        # A level takes one step, and a biphasic pulse has one between its phases.
+        stop_time=start_s + (lasting_us + STEP_US * (is_biphasic | (lasting_us == 0))) / 1e6,
+        kind=tables.sound(given["kind"]),
+        **{name: given[name] for name in ("line", "width_us", "amplitude")},
+        amplitude_unit=units.take(given["line"], mode="clip"),
+        **_line_names(contents, given["line"]),
+    )
+    file.add_time_intervals(dynamic_table(table, kind=TimeIntervals))
+
+
 def _add_intervals(file: Any, contents: Contents) -> None:
     rate_hz, stimuli = contents.profile.rate_hz, contents.recording.stimuli
     first_s, end_s = contents.unseen_spans.T / rate_hz
@@ -149,6 +179,7 @@ def _add_intervals(file: Any, contents: Contents) -> None:
             continue
         columns = {name: stimuli[name][chosen] for name in fields}
         if kind == "pulse":
+            columns |= _line_names(contents, columns["line"])
             stop_s = start_s + columns["width_us"] / 1e6
         else:
             stop_s = _image_ends(contents, stimuli["frame"][chosen]) / rate_hz
@@ -166,7 +197,7 @@ def _add_tables(file: Any, contents: Contents, sources: list[str]) -> None:
         name=names,
         source=np.array(sources, object),
     )
-    for table in (routines, *tables.event_tables(contents)):
+    for table in (routines, *tables.line_tables(contents), *tables.event_tables(contents)):
         if table.rows and table.name != "units":
             (file.add_stimulus if table.name == "stimuli" else module.add)(dynamic_table(table))
     for number, table in enumerate(tables.result_tables(contents)):
@@ -209,6 +240,7 @@ def write_nwb(contents: Contents, path: Path, metadata: Metadata, overwrite: boo
             file.units = units
         nwb_signals.add_samples(file, contents)
         _add_intervals(file, contents)
+        _add_analog_intervals(file, contents)
         _add_tables(file, contents, sources)
         if contents.units and crossings is not None:
             file.processing["zyon"].add(crossings)

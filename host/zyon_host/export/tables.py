@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from zyon.abi.batch import Records
 from zyon.errors import unknown_name
+from zyon.lines import Line
 from zyon.protocol.samples import Samples, microvolts
 from zyon.protocol.series import RESULT_DTYPE, SERIES
 from zyon.units import Units
@@ -42,7 +43,7 @@ def of_columns(name: str, description: str, /, **columns: NDArray[Any]) -> Table
     return Table(name, description, rows, lambda a, b: {k: v[a:b] for k, v in columns.items()})
 
 
-def _sound(texts: NDArray[Any]) -> NDArray[Any]:
+def sound(texts: NDArray[Any]) -> NDArray[Any]:
     """A damaged record may hold what no encoding can write."""
     texts = np.array(texts)
     letters = texts.view("<u4").reshape(len(texts), texts.itemsize // 4)
@@ -56,7 +57,7 @@ def _columns(records: Records, rate_hz: float) -> Columns:
     columns: Columns = {}
     for name in records.dtype.names or ():
         values = records[name]
-        columns[name] = _sound(values) if values.dtype.kind == "U" else np.array(values)
+        columns[name] = sound(values) if values.dtype.kind == "U" else np.array(values)
         if name in ("frame", "first_frame"):
             columns["time_s"] = values / rate_hz
     let_go(records)
@@ -66,6 +67,26 @@ def _columns(records: Records, rate_hz: float) -> Columns:
 def _of_records(contents: Contents, name: str, description: str, records: Records) -> Table:
     rate_hz = contents.profile.rate_hz
     return Table(name, description, len(records), lambda a, b: _columns(records[a:b], rate_hz))
+
+
+def line_tables(contents: Contents) -> list[Table]:
+    """One, if the board's configuration describes any line."""
+    described = {n: line for n, line in contents.recording.lines.items() if line != Line()}
+    if not described:
+        return []
+    words = {
+        column: np.array([getattr(line, name) for line in described.values()], object)
+        for column, name in (
+            ("name", "name"),
+            ("type", "kind"),
+            ("drives", "drives"),
+            ("amplitude_unit", "unit"),
+        )
+    }
+    words["amplitude_unit"][words["type"] == "ttl"] = ""
+    x_um, y_um = np.array([line.place_um or (np.nan,) * 2 for line in described.values()]).T
+    what = "The stimulus lines that the board's configuration describes, and where each acts."
+    return [of_columns("lines", what, line=np.array([*described]), **words, x_um=x_um, y_um=y_um)]
 
 
 def result_units(contents: Contents) -> dict[str, str]:

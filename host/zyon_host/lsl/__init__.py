@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from zyon.abi.lines import TTL_LINES
 from zyon.abi.profile import ArrayProfile
 from zyon.errors import BadInput
 from zyon.extras import require
@@ -62,13 +63,18 @@ class FrameClock:
 
 
 def _markers(block: Block) -> Iterator[dict[str, Any]]:
+    amplitudes = iter(block.amplitudes["amplitude"].tolist())
     for frame, kind, line, width_us, rgb, image in block.stimuli[
         ["frame", "kind", "line", "width_us", "rgb", "image"]
     ].tolist():
         details = {"image": image} if image >= 0 else {"rgb": f"#{rgb:06x}"}
-        if kind == "pulse":
+        if line >= 0:
             details = {"line": line, "width_us": width_us}
+        if line >= TTL_LINES:
+            details["amplitude"] = next(amplitudes)
         yield {"event": kind, "frame": frame, **details}
+    for frame, line, width_us in block.shams.tolist():
+        yield {"event": "sham", "frame": frame, "line": line, "width_us": width_us}
     for frame, number in block.triggers.tolist():
         yield {"event": "trigger", "frame": frame, "input": number}
     for frame, stopped in block.stimulation_stops.tolist():

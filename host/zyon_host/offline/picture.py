@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
+from zyon.abi.lines import LINES
 from zyon.array_types import Floats, Indices, Integers
 from zyon.protocol.series import SPIKE_LOSSES, UNIT_LOSSES
 from zyon.recording import Recording
@@ -117,12 +118,14 @@ def _draw_pulses(axes: Axes, recording: Recording, end_s: float) -> None:
     """One mark for those of a line that share a column."""
     column_s, marks = end_s / COLUMNS, set[tuple[float, int]]()
     for stimuli in in_pieces(recording.stimuli, _STIMULI_AT_ONCE):
-        pulses = stimuli[stimuli["kind"] == "pulse"]
+        pulses = stimuli[stimuli["line"] >= 0]
         columns = pulses["frame"] / recording.profile.rate_hz // column_s
         marks.update(zip(columns.tolist(), pulses["line"].tolist(), strict=True))
     if marks:
         columns, lines = np.array(sorted(marks)).T
-        axes.plot((columns + 0.5) * column_s, (lines + 1) / 17, "|", c=_PULSE, label="pulse")
+        axes.plot(
+            (columns + 0.5) * column_s, (lines + 1) / (LINES + 1), "|", c=_PULSE, label="on a line"
+        )
 
 
 def _draw_stimuli(axes: Axes, shaded: list[Axes], recording: Recording, end_s: float) -> None:

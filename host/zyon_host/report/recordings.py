@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from zyon.abi.batch import Records
 from zyon.array_types import Indices
 from zyon.protocol.samples import microvolts
 from zyon.recording import Recording
 from zyon_host.analysis.spikes.reading import recorded_trains
 from zyon_host.experiments import reports_of
 from zyon_host.export.contents import samples_of
+from zyon_host.line_use import LINE_SERIES, LineUse, after_the_end
 from zyon_host.mapped import copied, in_pieces
 from zyon_host.offline.checked import CheckedRecording, joined_frame, signal_faults
 from zyon_host.plugins import find_experiment
@@ -26,6 +28,7 @@ from zyon_host.report.units import units_section
 from zyon_host.words import counted, shown
 
 _MOST_SERIES = 6
+_PIECE_RECORDS = 1 << 16
 _MOST_POINTS = 20_000
 _SHAPE_CHANNELS = 6
 _SHAPES_EACH = 100
@@ -77,11 +80,27 @@ def _results(recording: Recording) -> list[Part]:
     return [picture(figure, f"{len(names)} of the {len(reported)} results that it reported.")]
 
 
+def _refused(recording: Recording) -> Records:
+    """Without those at its end that were merely not yet due."""
+    beyond = after_the_end(recording.refused[-_PIECE_RECORDS:], recording.frames)
+    return recording.refused[: len(recording.refused) - int(beyond[::-1].cumprod().sum())]
+
+
+def _line_sections(recording: Recording) -> Iterator[Section]:
+    use = LineUse(recording.lines)
+    for name in LINE_SERIES:
+        records = _refused(recording) if name == "refused" else getattr(recording, name)
+        for piece in in_pieces(records, _PIECE_RECORDS):
+            use.add(name, piece)
+    if words := use.words():
+        yield Section("Lines", [Facts(words)])
+
+
 def _routine_sections(recording: Recording) -> Iterator[Section]:
     parts, rate_hz = _findings(recording) or _results(recording), recording.profile.rate_hz
     for caption, records, columns in (
         ("Parameters changed during the run", recording.changes, ("name", "value")),
-        ("Stimuli that were refused", recording.refused, ("kind", "line", "reason")),
+        ("Stimuli that were refused", _refused(recording), ("kind", "line", "reason")),
         ("Log", recording.log, ("text",)),
     ):
         if len(records):
@@ -173,7 +192,9 @@ def _signal_sections(recording: Recording) -> Iterator[Section]:
         counts = copied(samples.counts[first : first + count])[:, columns]
         return microvolts(counts, recording.uv_per_count)
 
-    given = recording.stimuli[recording.stimuli["kind"] == "pulse"]
+    electrical = [n for n, line in recording.lines.items() if line.drives == "electrode"]
+    given = recording.stimuli[np.isin(recording.stimuli["kind"], ("pulse", "biphasic"))]
+    given = given[np.isin(given["line"], electrical)]
     times_s = (given["frame"] - samples.first_frame) / rate_hz
     pulses = Pulses.of(times_s, given["line"], given["width_us"])
     channels = np.asarray(samples.channels, np.intp)
@@ -188,6 +209,7 @@ def recording_page(folder: Path) -> Page:
     if not recording.only_units:
         sections += spike_sections(recorded_trains(checked), xy_um, events_of(recording))
     sections += [
+        *_line_sections(recording),
         *_routine_sections(recording),
         *_signal_sections(recording),
     ]

@@ -30,12 +30,14 @@ def events_of(recording: Recording) -> dict[str, Floats]:
     steps[after_loss[after_loss < len(steps)]] = np.nan
     frames = {"light rises": light.frames[steps > 0], "light falls": light.frames[steps < 0]}
     for name, records, column in (
-        ("pulse on line", stimuli[stimuli["kind"] == "pulse"], "line"),
+        ("pulse on", stimuli[np.isin(stimuli["kind"], ("pulse", "biphasic"))], "line"),
+        ("sham on", recording.shams, "line"),
         ("image", images[images["image"] >= 0], "image"),
         ("trigger", triggers, "input"),
     ):
         for number in np.unique(records[column]):
-            frames[f"{name} {number}"] = records["frame"][records[column] == number]
+            label = recording.lines.label(number) if column == "line" else number
+            frames[f"{name} {label}"] = records["frame"][records[column] == number]
     commonest = sorted(frames, key=lambda name: -len(frames[name]))[:MOST_KINDS]
     rate_hz = recording.profile.rate_hz
     return {
@@ -62,7 +64,8 @@ def _response(trains: AnyTrains, xy_um: Floats, name: str, onsets_s: Floats) -> 
     course, change, bits = figure.subplots(1, 3)
     course.stairs(rates_hz.mean(axis=0), histogram.edges_ms, color="k")
     course.axvline(0, color="#c0392b", linewidth=1)
-    course.set(xlabel="time (ms)", ylabel="spikes/s, mean of channels", title=name, ylim=(0, None))
+    course.set(xlabel="time (ms)", ylabel="spikes/s, mean of channels", ylim=(0, None))
+    course.set_title(name, parse_math=False)
     before_hz, after_hz = np.split(rates_hz, [_BINS_BEFORE], axis=1)
     draw_map(
         change, xy_um, np.nanmean(after_hz, axis=1) - np.nanmean(before_hz, axis=1), "spikes/s"

@@ -20,13 +20,15 @@ from zyon.files.vendors.recognition import vendor_of
 from zyon.protocol.samples import Samples
 from zyon.recording import Recording, open_recording
 from zyon.recording.layout import units_name
+from zyon.sim.tissue.culture import Culture
 from zyon.sim.tissue.retina import Retina
 from zyon.sim.tissue.slice import Slice
+from zyon.sim.tissue.slice.theta import ThetaSlice
 from zyon.source import Source
 from zyon_host.mapped import in_pieces
 from zyon_host.recorded_units import CheckedUnits
 
-TISSUES = {"retina": Retina, "slice": Slice}
+TISSUES = {each.name: each for each in (Retina, Slice, ThetaSlice, Culture)}
 
 
 class Replay(SpikeTimes):
@@ -103,7 +105,7 @@ def open_source(
 ) -> Source:
     """Tissue is laid on `profile`."""
     if not name:
-        raise BadInput("the source is empty; give retina, slice or a file")
+        raise BadInput(f"the source is empty; give {', '.join(TISSUES)} or a file")
     if name in TISSUES:
         refuse_layout(layout, f"the {name}")
         return TISSUES[name](seed or 0, profile)

@@ -10,11 +10,13 @@ from zyon.abi.batch import Records
 from zyon.abi.memory import RUNTIME, STACK_BYTES
 from zyon.board.cpu1.routine import Program
 from zyon.board.overlay.settings import Limits
+from zyon.lines import Line
 from zyon.protocol.messages import RoutineInfo
 from zyon.server.runs.routines import checksum, describe_program
 from zyon.sim import core
 from zyon.sim.scripted import Script
 from zyon_host.compiler.debug_info import section_sizes
+from zyon_host.line_use import after_the_end
 from zyon_host.testing.trial import Inputs, Trial, TrialResult
 
 CYCLE_MODEL = (
@@ -87,6 +89,7 @@ class Report:
     limits: Limits
     memory: MemoryUse
     scenarios: dict[str, ScenarioReport]
+    lines: dict[str, Line] | None = None
 
     @property
     def failures(self) -> list[str]:
@@ -104,14 +107,15 @@ class Report:
 
 def _stimuli(outcome: TrialResult, rate_hz: float) -> Stimuli:
     delivered, refused = outcome.block.stimuli, outcome.block.refused
-    pulses = delivered[delivered["kind"] == "pulse"]
+    pulses = delivered[np.isin(delivered["kind"], ("pulse", "biphasic"))]
+    refused = refused[~after_the_end(refused, outcome.block.end_frame)]
     pulses = pulses[np.lexsort((pulses["frame"], pulses["line"]))]
     followed = np.diff(pulses["line"]) == 0
     intervals_us = np.diff(pulses["frame"])[followed].clip(1) * 1e6 / rate_hz
     duties = pulses["width_us"][:-1][followed] / intervals_us
     return Stimuli(
         pulses=len(pulses),
-        images=len(delivered) - len(pulses),
+        images=int((delivered["kind"] == "image").sum()),
         refused=dict(Counter(refused["reason"].tolist())),
         widest_us=int(pulses["width_us"].max()) if len(pulses) else None,
         closest_us=round(float(intervals_us.min()), 1) if followed.any() else None,
@@ -166,4 +170,5 @@ def check(
         trial.config.limits,
         _memory(trial, max(each.stack_bytes for each in outcomes.values())),
         {name: _scenario(each, profile.rate_hz) for name, each in outcomes.items()},
+        trial.config.lines,
     )

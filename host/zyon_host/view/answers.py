@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from zyon.abi.batch import Records
+from zyon.lines import Lines
 from zyon.protocol import samples
 from zyon.protocol.messages import RoutineInfo, RunStatus
+from zyon_host.line_use import LINE_SERIES, LineUse
 from zyon_host.view.queries import MAX_PICKED
-from zyon_host.view.timeline import Timeline, index_of, text_of
+from zyon_host.view.timeline import Timeline, index_of, pieces, text_of
 
 LOG_LINES = 100
 CURVE_POINTS = 300
@@ -41,10 +43,11 @@ class LogLine:
 
 @dataclass(frozen=True)
 class ReportsAnswer:
-    """Fills the page's Results and Log panels."""
+    """Fills the page's Results and Log panels, and the words on its lines."""
 
     results: list[Result]
     log: list[LogLine]
+    lines: dict[str, str]  # What each did in the span.
 
 
 def _result(
@@ -64,8 +67,12 @@ def _result(
 
 
 def reports(
-    timeline: Timeline, routines: Sequence[RoutineInfo], end_frame: int, span_s: float
+    timeline: Timeline, routines: Sequence[RoutineInfo], lines: Lines, end_frame: int, span_s: float
 ) -> ReportsAnswer:
+    use, first_frame = LineUse(lines), end_frame - timeline.profile.frames(span_s)
+    for name in LINE_SERIES:
+        for piece in pieces(getattr(timeline.series, name), first_frame, end_frame):
+            use.add(name, piece)
     units = {spec.name: spec.unit for routine in routines for spec in routine.results}
     log = timeline.series.log
     stop = index_of(log, end_frame + 1)
@@ -78,6 +85,7 @@ def reports(
             LogLine(log["frame"][n] / timeline.profile.rate_hz, text_of(log["text"][n : n + 1]))
             for n in range(max(stop - LOG_LINES, 0), stop)
         ],
+        use.words(),
     )
 
 

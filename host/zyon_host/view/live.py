@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from zyon.errors import ZyonError
+from zyon.lines import Lines
 from zyon.protocol.messages import NoArguments, Status
 from zyon.protocol.samples import Samples
 from zyon.units import Units
@@ -136,7 +137,13 @@ class Live:
             timeline.end_frame,
             status.run,
             status.routine,
-            answers.reports(timeline, self._reader.routines, timeline.end_frame, moment.span_s),
+            answers.reports(
+                timeline,
+                self._reader.routines,
+                Lines.of(status.config),
+                timeline.end_frame,
+                moment.span_s,
+            ),
             dict(history.lost),
             (*_warnings(status), *filter(None, notes), *self._reader.signal_warnings),
             LiveState(

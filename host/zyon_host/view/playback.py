@@ -153,7 +153,9 @@ class Playback:
             timeline.end_frame,
             recording.outcome,
             self._routine_at(end_frame),
-            answers.reports(timeline, recording.routines, end_frame, moment.span_s),
+            answers.reports(
+                timeline, recording.routines, recording.lines, end_frame, moment.span_s
+            ),
             self._lost,
             (
                 *([f"this recording holds less than its whole run: {why}"] if why else []),

@@ -9,7 +9,7 @@ from zyon.abi import routine_records as records
 from zyon.abi.batch import Records
 from zyon.abi.chain_registers import MASKED, MAX_CHANNELS, MAX_TAPS, Detector
 from zyon.abi.lines import LINE, LINES
-from zyon.abi.memory import STACK_BYTES, Ring, Rings
+from zyon.abi.memory import HOST_QUEUES, STACK_BYTES, Ring, Rings
 from zyon.abi.registers import ABI_ID
 from zyon.abi.routine_records import FRAME_LIMIT_S, START_LIMIT_S
 from zyon.abi.sorter import MOST_BUDGET
@@ -102,9 +102,7 @@ class Loader:
         self.write(at["shared"], b"", at["shared_end"] - at["shared"])
         self.write(at["stacks"], b"", 2 * STACK_BYTES)
         self.write(at["electrodes"], self._electrodes.tobytes())
-        table = _line_table(run.settings).view(np.uint64)
-        region = self.platform.partitions.host_queues.line_table
-        self.platform.memory.map(region).view(np.uint64)[: len(table)] = table
+        self.write(HOST_QUEUES.line_table.address, _line_table(run.settings).tobytes())
         layout = tuple(at[member.name] for member in records.LAYOUT.members)
         self.write(self._own["zyon_layout_"], np.array(layout, records.LAYOUT.dtype).tobytes())
         values = {**self._of_array(run), **self._of_memory(run.rings), **self._of_time()}
@@ -165,7 +163,7 @@ class Loader:
         }
 
     def _of_memory(self, rings: Rings) -> dict[str, float]:
-        partitions, queues = self.platform.partitions, self.platform.partitions.host_queues
+        partitions, queues = self.platform.partitions, HOST_QUEUES
         values: dict[str, float] = {
             "mailbox": partitions.mailbox.address,
             "images": partitions.images.address,

@@ -240,6 +240,10 @@ class Run:
                 given = batch.stimuli["kind"][batch.stimuli["outcome"] == Outcome.DELIVERED.value]
                 self._delivered -= given.tobytes().count(StimulusKind.SHAM)
             self._refused += refused
+            if refused and not self.acquisition.inhibited:
+                # What was merely not yet due when the run ended.
+                stopped = batch.stimuli["outcome"] == Outcome.STOPPED.value
+                self._refused -= int((batch.stimuli["frame"][stopped] >= batch.end_frame).sum())
             self._delivered += logged - refused - triggers
         self._lost_frames += batch.lost_frames
         self.backlog.append(batch)

@@ -5,7 +5,7 @@ from unicorn import arm_const
 from unicorn import unicorn_const as const
 
 from zyon.abi.batch import Records
-from zyon.abi.memory import CACHE_LINE_BYTES, RUNTIME, Partitions, Region
+from zyon.abi.memory import CACHE_LINE_BYTES, HOST_QUEUES, RUNTIME, Partitions, Region
 from zyon.abi.routine_records import Trap
 from zyon.abi.schema import WORD_BYTES
 from zyon.board.platform import Memory
@@ -46,7 +46,9 @@ class StrictCpu1(EmulatedCpu1):
         model.registers = [getattr(arm_const, f"UC_ARM_REG_R{number}") for number in range(16)]
         engine.hook(const.UC_HOOK_MEM_READ | const.UC_HOOK_MEM_WRITE, hooks.cpu1_on_access, model)
         engine.hook(const.UC_HOOK_BLOCK, hooks.cpu1_on_fetch, model)
-        words = memory.map(RUNTIME).view(np.uint32)
+        words = memory.map(RUNTIME)[: HOST_QUEUES.line_table.address - RUNTIME.address].view(
+            np.uint32
+        )
         for index in np.flatnonzero(words & _ITS_BITS == _WRITES_COPROCESSOR_15).tolist():
             address = RUNTIME.address + index * WORD_BYTES
             engine.hook(const.UC_HOOK_CODE, hooks.cpu1_on_control, model, address)

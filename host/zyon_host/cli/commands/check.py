@@ -76,7 +76,9 @@ def _pulse_words(report: Report) -> str:
             f"; closest about {min(intervals):.0f} us apart (limit {limits.min_interval_us} us)"
             f"; duty about {duty:.2g}% (limit {limits.max_duty_percent:g}%)"
         )
-    return words
+    return (
+        f"{words}; the lines under `lines` may have limits of their own" if report.lines else words
+    )
 
 
 def _warnings(report: Report) -> list[str]:

@@ -6,9 +6,9 @@ import time
 from contextlib import ExitStack
 from typing import Any
 
-from zyon.errors import ZyonError
+from zyon.errors import BadInput, ZyonError
 from zyon.protocol.blocks import Block
-from zyon.recording import check_free
+from zyon.recording import check_free, open_recording
 from zyon_host.cli import terminal
 from zyon_host.cli.conclusion import conclude
 from zyon_host.cli.flags.common import SIMULATED_SECONDS
@@ -25,6 +25,8 @@ SHOWN_LOG_LINES = 200
 
 def execute(arguments: argparse.Namespace) -> None:
     plan = plan_of(arguments, arguments.routine)
+    if arguments.yoke is not None:
+        _yoke(plan, arguments)
     if arguments.output:
         check_free(arguments.output)
     if plan.experiment is None:
@@ -54,13 +56,23 @@ def execute(arguments: argparse.Namespace) -> None:
     conclude(summary, arguments.output, arguments.json, plan.experiment, learnt)
 
 
+def _yoke(plan: RunPlan, arguments: argparse.Namespace) -> None:
+    from zyon_host.experiments.spike_triggered import yoked_to
+
+    if arguments.routine != "spike-triggered":
+        raise BadInput("--yoke is for `zyon run spike-triggered`")
+    recording = open_recording(arguments.yoke)
+    plan.parameters = yoked_to(recording) | plan.parameters
+    plan.default_seconds = recording.frames / recording.profile.rate_hz
+
+
 def perform(plan: RunPlan, board: Board, *arguments: Any, **options: Any) -> Summary:
     """Follows RunPlan.run to its end."""
     with terminal.showing_warnings():
         blocks = plan.run(board, *arguments, watch=True, **options)
     assert plan.loaded
     terminal.warn_of(board.description.source)
-    summary = Summary(board.description, plan.loaded, collect=bool(plan.experiment))
+    summary = Summary(board.description, plan.loaded, bool(plan.experiment), board.lines)
     started_s = time.monotonic()
     early = terminal.EarlyWarnings()
     try:

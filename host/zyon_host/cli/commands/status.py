@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 
 from zyon.errors import ZyonError
+from zyon.lines import Line, Lines
 from zyon.protocol.messages import ControlStatus, Description, RunStatus, Status, SystemStatus
 from zyon_host.cli import terminal
 from zyon_host.client import Board, connect
@@ -63,14 +64,24 @@ def _system_rows(system: SystemStatus) -> dict[str, str]:
     }
 
 
+def _line_words(line: Line) -> str:
+    usual = vars(Line(line.name))
+    return (
+        _listed({name: value for name, value in vars(line).items() if value != usual[name]})
+        or "as `limits`"
+    )
+
+
 def _instrument_rows(about: Description, status: Status) -> dict[str, str]:
     config, routine, run = status.config, status.routine, status.run
+    lines = Lines.of(config)
     return {
         "array": f"{terminal.array_words(about.profile)}, from {about.source['name']}",
         "chain": f"{config['filter']['kind']} filter, {config['detector']['kind']} detector"
         + (", field band" if config.get("field") else ""),
         "health": _listed(status.health),
         "limits": _listed(config["limits"]),
+        **{lines.label(n): _line_words(line) for n, line in lines.items() if line != Line()},
         "routine": routine.name if routine else "none uploaded",
         **(terminal.input_rows(routine) if routine else {}),
         "run": _run_words(run),

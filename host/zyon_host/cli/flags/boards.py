@@ -20,7 +20,7 @@ of_status = of_take = add_board_and_json
 
 
 def of_sim(parser: Parser) -> None:
-    add_flags(parser, "--source", help="retina (the default), slice, a file or a recording")
+    add_flags(parser, "--source", help="retina (the default), other tissue, a file or a recording")
     add_flags(parser, "--config", help="the board's YAML file")
     add_flags(parser, "--seed")
     parser.add_argument(

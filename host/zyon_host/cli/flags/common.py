@@ -30,7 +30,8 @@ _REPEATED: dict[str, Any] = {"type": assignment, "action": "append", "default": 
 _FLAGS: dict[str, dict[str, Any]] = {
     "--source": {
         "metavar": "SOURCE",
-        "help": "retina, slice, a file or a recording; default: retina, or an experiment's own",
+        "help": "retina, slice, theta, culture, a file or a recording; "
+        "default: retina, or an experiment's own",
     },
     "--board": {"metavar": "ADDRESS", "help": "HOST or HOST:PORT; default: simulate one"},
     "--config": {

@@ -81,7 +81,7 @@ def of_detect(parser: Parser) -> None:
 def of_learn(parser: Parser) -> None:
     where = parser.add_mutually_exclusive_group()
     add_flags(where, "--board")
-    add_flags(where, "--source", help="retina, slice, or a file of samples; default: retina")
+    add_flags(where, "--source", help="simulated tissue, or a file of samples; default: retina")
     add_output(
         parser, "UNITS", "with UNITS.csv and UNITS.png; default: a free name, as cells.units"
     )

@@ -60,6 +60,8 @@ def of_run(parser: Parser) -> None:
     words = "an experiment on the retina clusters electrodes, and learns no units first"
     cells.add_argument("--electrodes", action="store_true", help=words)
     add_flags(parser, "--only-units")
+    words = "spike-triggered gives this recording's stimuli again, whatever the spikes"
+    parser.add_argument("--yoke", metavar="RECORDING", help=words)
     parser.add_argument("--stop-if-late", action="store_true", help="a late frame ends the run")
     parser.add_argument("--record-on-board", metavar="NAME", help="record to the board's own card")
     add_output(parser, "FOLDER", "record and draw the run; new or empty")

@@ -1,4 +1,4 @@
-// The routine's results, each with its recent course, and its log.
+// The routine's results, each with its recent course, its log, and what the lines did.
 
 import { INK } from "./colours.js";
 import { $, make, setText } from "./dom.js";
@@ -53,7 +53,8 @@ export class Reports {
     };
   }
 
-  show({ results, log }, spanS) {
+  show({ results, log, lines }, spanS) {
+    setText($("lines"), Object.entries(lines).map((line) => line.join(": ")).join(" · "));
     const names = JSON.stringify(results.map((result) => result.name));
     if (names !== this.names) {
       this.names = names;

@@ -63,7 +63,7 @@ class Firing:
         self._fired_frame, self._fired_cell, ready_frame = np.zeros((3, len(cells)), np.int64)
         self._fired_fano, rates_hz = np.zeros((2, len(cells)))
         on_peak_hz, off_peak_hz = _peaks_hz(cells)
-        self._ffi, self._c = native.load("retina")
+        self._ffi, self._c = native.load("cells")
         arrays: dict[str, Floats | Integers] = {
             "resting_hz": cells.resting_hz,
             "sustained_hz": cells.sustained_hz,

@@ -42,6 +42,8 @@ class Slice(Source):
     The truth is in `anatomy`, `pathways` (one a line), `true_sharp_waves` and `true_responses`.
     """
 
+    name = "slice"
+
     def __init__(
         self, seed: int = 0, profile: ArrayProfile = BIOCAM_X, keep_truth: bool = False
     ) -> None:
@@ -73,7 +75,7 @@ class Slice(Source):
 
     def describe(self) -> dict[str, Any]:
         dead = np.flatnonzero(self.anatomy.dead).tolist()
-        return {"name": "slice", "seed": self._seed, "dead_channels": dead}
+        return {"name": self.name, "seed": self._seed, "dead_channels": dead}
 
     def true_sharp_waves(self) -> list[SharpWave]:
         """All that have begun so far, with a ripple or without. Needs `keep_truth`."""
@@ -99,6 +101,8 @@ class Slice(Source):
         self._true_responses: list[Response] = []
 
     def pulse(self, frame: int, line: int, width_us: int) -> None:
+        if self.lines[line].drives == "light":
+            return
         pathway = self.pathways[line]
         response = pathway.stimulate(frame, width_us)
         self._artefacts.append(pathway.artefact(response))

@@ -1,7 +1,7 @@
-/* When the retina's cells fire. sources/firing.py has the model, and draws its random numbers. */
+/* When the retina's cells fire. tissue/retina/firing.py has the model, and draws its random numbers. */
 #include <math.h>
 
-#include "retina.h"
+#include "cells.h"
 
 static double larger(double a, double b) { return a > b ? a : b; }
 
