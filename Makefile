@@ -56,7 +56,7 @@ bench: .venv/installed-bench simulators
 # The bundled experiments, on simulated tissue and on real recordings. It takes over an hour.
 bench-experiments: .venv/installed-test
 	$(BIN)/python -m benchmarks real_retina retina_experiments cluster_templates real_spikes \
-		slice_experiments
+		slice_experiments culture_fit stimulation_experiments
 
 bench-analysis: .venv/installed-dev
 	$(BIN)/python -m benchmarks report_page spike_analysis field_analysis calcium_analysis

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from multiprocessing import Pool
 
 import numpy as np
 
@@ -12,9 +13,9 @@ from zyon.sim.tissue.culture.network import Dynamics
 
 FITTED_SEEDS, UNSEEN_SEEDS = (0, 1), range(101, 106)
 FITTED_S = 200
-GENERATIONS, OFFSPRING, PARENTS = 14, 24, 6
-# How much each statistic counts, in the order in which they come.
-WEIGHTS = np.array([2, 0.5, 0.5, 0.3, 2, 2, 1, 0.7, 0.5, 0.5])
+GENERATIONS, OFFSPRING, PARENTS = 6, 16, 4
+# How much each statistic counts, in their order. The model has no short bursts to fit.
+WEIGHTS = np.array([3, 0.5, 0.5, 0.3, 3, 3, 2, 0, 0, 0.3])
 
 
 def _misfit(dynamics: Dynamics, real: dict[str, float]) -> float:
@@ -26,7 +27,7 @@ def _misfit(dynamics: Dynamics, real: dict[str, float]) -> float:
     )
 
 
-def fit(start: Dynamics, spread: float = 0.3) -> Iterator[tuple[float, Dynamics]]:
+def fit(start: Dynamics, spread: float = 0.08) -> Iterator[tuple[float, Dynamics]]:
     """An evolution strategy on the parameters' logarithms. Yields each generation's best."""
     real, random = statistics(*real_culture(DATA)), np.random.default_rng(0)
     mean = np.log([*asdict(start).values()])
@@ -34,7 +35,8 @@ def fit(start: Dynamics, spread: float = 0.3) -> Iterator[tuple[float, Dynamics]
     for _ in range(GENERATIONS):
         tried = random.normal(mean, spreads, (OFFSPRING, len(mean)))
         candidates = [Dynamics(*(float(f"{v:.3g}") for v in np.exp(each))) for each in tried]
-        misfits = [_misfit(each, real) for each in candidates]
+        with Pool() as pool:
+            misfits = pool.starmap(_misfit, [(each, real) for each in candidates])
         best = np.argsort(misfits)[:PARENTS]
         spreads = 0.6 * spreads + 0.4 * np.sqrt(((tried[best] - mean) ** 2).mean(axis=0))
         mean = tried[best].mean(axis=0)

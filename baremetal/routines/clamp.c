@@ -17,7 +17,8 @@ ZYON_RESULT(drive_percent, "%");
 #define STEP_MS 20
 #define STEPS_A_REPORT 5
 #define LEAST_SEEN 0.6f /* of a step, or its rate is no reason to drive harder */
-#define FLOOR 0.05f     /* The drive changes in proportion to itself, and to this. */
+#define FLOOR 0.05f     /* Above this, the drive changes in proportion to itself. */
+#define MOST_EXCESS_S 1 /* It makes up for spikes above the target by waiting, up to so long. */
 
 typedef struct {
     uint32_t spikes, seen, overloaded;
@@ -26,6 +27,7 @@ typedef struct {
 
 static volatile tally total;
 static volatile float drive, pulses_a_frame;
+static uint32_t shown;
 static bool chosen[ZYON_MAX_UNITS];
 
 /* The electrodes or units that could have been heard. */
@@ -37,7 +39,6 @@ static uint32_t listening(void) {
 }
 
 static void apply(float share) {
-    static uint32_t shown;
     const uint32_t grey = 255 * share + 0.5f;
     if (line < 0 && grey != shown)
         zyon_fill(0x010101 * (shown = grey));
@@ -50,7 +51,7 @@ static void apply(float share) {
 
 static void control(void) {
     tally first = {0}, last = {0};
-    float spikes_sum = 0, listened_sum_s = 0, starved_s = 0;
+    float effort = 0, spikes_sum = 0, listened_sum_s = 0, starved_s = 0;
     for (uint32_t step = 1;; step++) {
         zyon_sleep_until(last.frame + zyon_frames_in_ms(STEP_MS));
         const tally next = {total.spikes, total.seen, total.overloaded, zyon_latest_frame()};
@@ -63,12 +64,13 @@ static void control(void) {
 
         float error = listened_s && target_hz ? 1 - spikes / listened_s / target_hz : -1;
         error = sees ? error : fminf(error, -0.25f);
-        const float change = gain_per_s * step_s * error * (drive + FLOOR);
+        effort += gain_per_s * step_s * error;
+        effort = fminf(fmaxf(effort, -gain_per_s * MOST_EXCESS_S), logf(1 + 1 / FLOOR));
         if (zyon_stimulation_stopped())
-            drive = pulses_a_frame = 0;
+            effort = drive = pulses_a_frame = shown = 0;
         else
-            apply(fminf(fmaxf(drive + change, 0), 1));
-        starved_s = drive == 1 && error > 0.5f ? starved_s + step_s : fmaxf(starved_s - step_s, 0);
+            apply(fminf(fmaxf(FLOOR * (expf(effort) - 1), 0), 1));
+        starved_s = drive > 0.99f && error > 0.5f ? starved_s + step_s : fmaxf(starved_s - step_s, 0);
         if (starved_s > give_up_s)
             zyon_fail("at full drive for %g s, the rate stayed under half the target", give_up_s);
 

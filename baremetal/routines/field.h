@@ -21,7 +21,7 @@ static uint32_t field_delay_frames;
 static float tick_hz;
 static bool in_band; /* it reads the field band, and not the filtered samples */
 
-static uint32_t field_ticks_in(float duration_ms) {
+static inline uint32_t field_ticks_in(float duration_ms) {
     return zyon_frames_in_ms(duration_ms) / tick_frames;
 }
 
@@ -96,7 +96,7 @@ static int field_by_merit(const void *one, const void *other) {
 }
 
 /* Puts the best first, from this one on. It takes several frames, so it is for the background. */
-static void field_sort(uint32_t first) {
+static inline void field_sort(uint32_t first) {
     qsort(field + first, field_count - first, sizeof *field, field_by_merit);
 }
 

@@ -8,7 +8,7 @@ ZYON_INT(line, 0, 0, ZYON_ALL_LINES - 1, "", "The line to pulse");
 ZYON_FLOAT(phase_deg, 180, -360, 360, "deg", "0 is the peak, 90 the fall, and 180 the trough");
 ZYON_FLOAT(low_hz, 5, 0.5, 100, "Hz", "The oscillation is between this");
 ZYON_FLOAT(high_hz, 10, 1, 200, "Hz", "and this");
-ZYON_FLOAT(least_percent, 65, 0, 100, "%", "Of the power around that band, which it must have");
+ZYON_FLOAT(least_percent, 62, 0, 100, "%", "Of the power around that band, which it must have");
 ZYON_FLOAT(rest_ms, 0, 0, 60000, "ms", "Between stimuli; with 0, one in each cycle");
 ZYON_FLOAT(coast_ms, 20, 0, 1000, "ms", "After a stimulus, in which the signal is not believed");
 
@@ -29,13 +29,15 @@ static uint64_t tick_frame, ticks, coast_until, rested;
 
 static void add(uint32_t n) { sum_uv += field[n].uv; }
 
+static float squared(float complex z) { return crealf(z) * crealf(z) + cimagf(z) * cimagf(z); }
+
 static void follow(float uv, bool believed) {
     wave *= cosf(step) + I * sinf(step);
     if (!believed)
         return;
     slow_uv += (ticks ? DRIFT * middle : 1) * (uv - slow_uv);
     const float surprise = uv - slow_uv - crealf(wave), push = 2 * WIDTH * middle * surprise;
-    const float size = crealf(wave) * crealf(wave) + cimagf(wave) * cimagf(wave);
+    const float size = squared(wave);
     /* A push that turns the wave forward says that it is too slow. */
     step -= TUNING * middle / TURN * push * cimagf(wave) / (size + push * push + 1e-6f);
     step = fminf(fmaxf(step, TURN * low_hz / tick_hz), TURN * high_hz / tick_hz);
@@ -55,10 +57,11 @@ static void tick(const zyon_frame *frame, float uv) {
 
     /* A pulse comes two frames on, and on average half a tick after the phase has passed. */
     const float late_ticks = (frame->index - tick_frame + field_delay_frames + 2.0f) / tick_frames;
-    const float phase = cargf(wave) - atanf(DRIFT * middle / step) + (late_ticks + 0.5f) * step;
+    const float angle = atan2f(cimagf(wave), crealf(wave));
+    const float phase = angle - atanf(DRIFT * middle / step) + (late_ticks + 0.5f) * step;
     const float past = remainderf(phase - phase_deg * TURN / 360, TURN);
     const bool passes = before < 0 && before > -1 && past >= 0;
-    const bool clear = percent >= least_percent && cabsf(wave) > sqrtf(power / 2);
+    const bool clear = percent >= least_percent && squared(wave) > power / 2;
     before = past;
     if (passes && clear && ticks * middle > MEMORY_CYCLES * TURN && frame->index >= rested) {
         zyon_report(aimed_hz, step * tick_hz / TURN);

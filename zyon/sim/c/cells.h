@@ -37,13 +37,13 @@ void retina_integrate(const retina_firing *firing, double *arrived);
 int retina_fire(const retina_firing *firing, int64_t first_frame);
 
 enum { CULTURE_VOLTAGE, CULTURE_CURRENT, CULTURE_FATIGUE, CULTURE_READY, CULTURE_RESERVE };
-enum { CULTURE_OPEN = 5, CULTURE_SENSITIVE, CULTURE_ROWS };
+enum { CULTURE_OPEN = 5, CULTURE_SENSITIVE, CULTURE_SLOW, CULTURE_ROWS };
 
 /* Each `kept` is what is left after a tick. A cell has `synapses` targets and weights. */
 typedef struct {
     int cells, synapses;
     float voltage_kept, current_kept, fatigue_kept, ready_kept, reserve_kept, open_kept;
-    float fatigue_step, ready_used, reserve_used, reset;
+    float fatigue_step, ready_used, reserve_used, reset, slow_kept, slow_gain;
     float half_light, desensitising, resensitising;
     const float *bias, *opsin, *weights, *noise; /* CELLS_NOISE_STARTS + cells of the last */
     const int32_t *targets;

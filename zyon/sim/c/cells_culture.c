@@ -18,10 +18,11 @@ int culture_step(const culture_network *network, int64_t tick, const float *rest
 #endif
     for (int c = 0; c < n.cells; c++) {
         const float lit = light[c] / (light[c] + n.half_light);
-        const float drive =
-            n.bias[c] + WAS(CURRENT) - WAS(FATIGUE) + n.opsin[c] * WAS(OPEN) * WAS(SENSITIVE);
+        const float drive = n.bias[c] + WAS(CURRENT) + n.slow_gain * WAS(SLOW) - WAS(FATIGUE) +
+                            n.opsin[c] * WAS(OPEN) * WAS(SENSITIVE);
         NOW(VOLTAGE) = drive + (WAS(VOLTAGE) - drive) * n.voltage_kept + one[c] + other[c] + kicks[c];
         NOW(CURRENT) = WAS(CURRENT) * n.current_kept + TRACE;
+        NOW(SLOW) = WAS(CURRENT) + (WAS(SLOW) - WAS(CURRENT)) * n.slow_kept;
         NOW(FATIGUE) = WAS(FATIGUE) * n.fatigue_kept + TRACE;
         NOW(READY) = 1 - (1 - WAS(READY)) * n.ready_kept;
         NOW(RESERVE) = 1 - (1 - WAS(RESERVE)) * n.reserve_kept;

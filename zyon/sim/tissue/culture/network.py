@@ -20,7 +20,7 @@ SYNAPSES = 60
 REACH_UM = 700.0
 MEMBRANE_S = 0.02
 RESET = -0.5
-FIRST_RESERVE = 0.7  # A run begins between two bursts.
+FIRST_RESERVE = 0.5  # A run begins between two bursts.
 OPSIN_SHARE, OPSIN_DRIVE, HALF_LIGHT = 0.8, 3.0, 0.5
 OPEN_S, DESENSITISING_S, RESENSITISING_S = 0.005, 1.5, 2.0
 
@@ -29,18 +29,20 @@ OPEN_S, DESENSITISING_S, RESENSITISING_S = 0.005, 1.5, 2.0
 class Dynamics:
     """Fitted to a real culture by `python -m benchmarks.culture_fit`."""
 
-    bias: float = 0.45
-    bias_spread: float = 0.12
-    noise: float = 0.04
-    weight: float = 0.35
-    weight_spread: float = 0.5  # Of the logarithm of all that a cell receives.
-    current_s: float = 0.01
-    fatigue_step: float = 0.1
-    fatigue_s: float = 0.08
-    ready_used: float = 0.3
-    ready_s: float = 0.15
-    reserve_used: float = 0.008
-    reserve_s: float = 25.0
+    bias: float = 0.227
+    bias_spread: float = 0.198
+    noise: float = 0.0532
+    weight: float = 0.399
+    weight_spread: float = 0.92  # Of the logarithm of all that a cell receives.
+    current_s: float = 0.0104
+    slow_gain: float = 0.983  # A second current follows the first, as NMDA receptors' does.
+    slow_s: float = 0.32
+    fatigue_step: float = 1.12
+    fatigue_s: float = 0.0927
+    ready_used: float = 0.359
+    ready_s: float = 0.106
+    reserve_used: float = 0.0143
+    reserve_s: float = 41.6
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,8 @@ class Network:
         self._pointers["targets"] = native.pointer(ffi, np.array(targets, np.int32))
         times_s = {"voltage": MEMBRANE_S, "open": OPEN_S}
         times_s |= {
-            n: getattr(dynamics, f"{n}_s") for n in ("current", "fatigue", "ready", "reserve")
+            n: getattr(dynamics, f"{n}_s")
+            for n in ("current", "slow", "fatigue", "ready", "reserve")
         }
         self._network = ffi.new(
             "culture_network *",
@@ -105,6 +108,7 @@ class Network:
                 **self._pointers,
                 **{f"{name}_kept": math.exp(-tick_s / each) for name, each in times_s.items()},
                 **{n: getattr(dynamics, n) for n in ("fatigue_step", "ready_used", "reserve_used")},
+                "slow_gain": dynamics.slow_gain,
                 "cells": count,
                 "synapses": SYNAPSES,
                 "reset": RESET,
