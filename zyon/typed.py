@@ -5,6 +5,7 @@ import math
 import reprlib
 import unicodedata
 from collections.abc import Mapping
+from dataclasses import MISSING
 from functools import cache
 from numbers import Integral, Real
 from types import NoneType, UnionType
@@ -31,7 +32,23 @@ class _WrongType(BadInput):
     """Lets a union try its next type."""
 
 
-_type_hints = cache(get_type_hints)
+_LARGEST_PLAIN = 1 << 63
+
+
+@cache
+def _members(kind: Any) -> tuple[dict[str, tuple[Any, tuple[type, ...]]], tuple[str, ...]]:
+    """Each one's hint and the types that it takes as they are; and those that must be given."""
+    hints, fields, members = get_type_hints(kind), dataclasses.fields(kind), {}
+    for field in fields:
+        hint = hints[field.name]
+        choices = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+        # Of a union, the first type that can take a value does.
+        plain = [each for each in choices[:1] if each in _WORDS] + [NoneType] * (
+            NoneType in choices
+        )
+        members[field.name] = hint, tuple(plain)
+    required = (each.name for each in fields if each.default is each.default_factory is MISSING)
+    return members, tuple(required)
 
 
 def build(kind: type[T], data: object, where: str = "", *, lenient: bool = False) -> T:
@@ -45,16 +62,19 @@ def build(kind: type[T], data: object, where: str = "", *, lenient: bool = False
         raise _WrongType(
             f"{where or 'the top level'} must hold `name: value` lines, not {reprlib.repr(data)}"
         )
-    hints = _type_hints(cast(Any, kind))
-    fields = {field.name: field for field in dataclasses.fields(cast(Any, kind))}
-    values = {}
+    (members, required), values = _members(cast(Any, kind)), {}
     for name, value in data.items():
-        if name in fields:
-            values[name] = _convert(hints[name], value, f"{where}.{name}".lstrip("."), lenient)
+        if name in members:
+            (hint, plain), given = members[name], type(value)
+            # The short way, for a client that reads thousands of answers a second.
+            if given in plain and (given not in (int, float) or abs(value) < _LARGEST_PLAIN):
+                values[name] = value
+            else:
+                values[name] = _convert(hint, value, f"{where}.{name}".lstrip("."), lenient)
         elif not lenient:
-            raise unknown_name(f"key in {where}" if where else "key", name, fields)
-    for name, field in fields.items():
-        if name not in values and field.default is field.default_factory is dataclasses.MISSING:
+            raise unknown_name(f"key in {where}" if where else "key", name, members)
+    for name in required:
+        if name not in values:
             raise BadInput(f"{where}.{name} is missing".lstrip("."))
     try:
         return kind(**values)

@@ -171,9 +171,14 @@ class Acquisition:
         wait_for(lambda: self._cpu1.parked, QUICK_STOP_S)
         self._hand_over()
 
-    def poll(self) -> Batch:
+    @property
+    def has_new_frames(self) -> bool:
+        return self._streams.frames.written() > self._streams.frames.position
+
+    def poll(self, kicks: bool = True) -> Batch:
         overlay, cpu1 = self._overlay, self._cpu1
-        overlay.write("KICK", 1)
+        if kicks:
+            overlay.write("KICK", 1)
         self._hand_over()
         cpu1.flush()
         if self.swapping and self._next is None and cpu1.state in _JOINED:

@@ -144,6 +144,8 @@ class SimulatedBoard:
         return {**self._source.describe(), "real_time": self._real_time}
 
     def permit(self, end_frame: int) -> None:
+        if self._real_time:
+            return
         with self.between_steps():
             self._permitted_frame = end_frame
 

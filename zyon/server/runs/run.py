@@ -1,5 +1,6 @@
 """Runs as clients see them: the latest and those before it, their totals and their streams."""
 
+import time
 from collections import deque
 from dataclasses import dataclass
 
@@ -25,7 +26,7 @@ KEEP_S = 10.0
 LEAD_S = 0.25
 LEAST_LEAD_S = 0.01  # A block's last waveforms must be able to end.
 QUICKEST_POLL_S = 0.001
-HURRIED_POLL_S = 0.0003
+HURRIED_POLL_S = 0.0001
 HURRIED_LEAD_S = 0.002  # So that a script's answer comes about as soon as it would in real time.
 # Each write to the card costs CPU0 the same few milliseconds, however little it holds.
 RECORD_EVERY_S = 0.1
@@ -78,7 +79,7 @@ class Run:
         low_latency: bool = False,
     ) -> None:
         self.info, self.recorder, self.runner = info, recorder, runner
-        self.low_latency = low_latency
+        self.low_latency, self._kick_s = low_latency, 0.0
         self.poll_s = HURRIED_POLL_S if low_latency else POLL_S
         # A simulator's processor time is mostly its own.
         self._pacing = Pacing() if platform.live else None
@@ -121,12 +122,12 @@ class Run:
         self._lead_frames = max(min(self._lead_frames, ring_frames // 3), self._least_lead)
 
     def poll(self) -> None:
-        if self.running:
+        if self.running and self.low_latency:
+            self._poll_in_a_hurry()
+        elif self.running:
             batch = self.acquisition.poll()
             self._keep(batch)
-            if self.low_latency:
-                self.poll_s = HURRIED_POLL_S
-            elif self._pacing:
+            if self._pacing:
                 self.poll_s = self._pacing.poll_s()
             elif self._waits and batch.first_frame < batch.end_frame == self._permitted:
                 # A feed that has used up its lead is waiting for these polls.
@@ -203,6 +204,13 @@ class Run:
     def _settled(self) -> bool:
         """A client that has read to the end may fetch the recording at once."""
         return not self.running and (self.recorder is None or self.recorder.ended)
+
+    def _poll_in_a_hurry(self) -> None:
+        """Called so often, it must cost next to nothing when there is nothing new."""
+        now_s = time.monotonic()
+        if (due := now_s >= self._kick_s) or self.acquisition.has_new_frames:
+            self._kick_s = now_s + POLL_S if due else self._kick_s
+            self._keep(self.acquisition.poll(kicks=due or self._waits))
 
     def _record(self) -> None:
         """A slow card never holds up the run: once the backlog is full, it gets gaps."""
