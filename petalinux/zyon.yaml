@@ -23,7 +23,7 @@ overlay: bitstream
 # The array. The bitstream must have been built for the same one.
 profile: biocam-x
 
-# For each TTL line. No routine or client can raise these.
+# For each line. No routine or client can raise these. docs/lines.md gives a line its own.
 limits:
   max_width_us: 1000
   min_interval_us: 1000

@@ -17,10 +17,12 @@
         float: ZYON_NUMBER_TYPE_FLOAT32, double: ZYON_NUMBER_TYPE_FLOAT64)
 
 /* A word that the runtime writes and the routine can only read. It is defined out of the
- * compiler's sight, or the compiler would take the constant for zero. */
+ * compiler's sight, or the compiler would take the constant for zero. The table names it first, and
+ * as a variable: otherwise a task that loops would keep its first value for ever. */
 #define ZYON_WORD_(type, name, symbol) \
     __asm__(".pushsection .zyon_shared, \"aw\", %nobits\n.balign 4\n" symbol ": .space 4\n" \
             ".popsection"); \
+    extern type zyon_variable_##name __asm__(symbol); \
     extern type const name __asm__(symbol)
 
 #define ZYON_PARAMETER_(type, name_, initial, lowest, highest, unit_, help_) \
@@ -29,7 +31,8 @@
     ZYON_FITS_(zyon_parameter, help, help_); \
     ZYON_WORD_(type, name_, "zyon_value_" #name_); \
     static const zyon_parameter zyon_parameter_##name_ ZYON_TABLE_(parameters) = { \
-        #name_, unit_, help_, initial, lowest, highest, ZYON_TYPE_OF_(type), (uint32_t)&name_}
+        #name_, unit_, help_, initial, lowest, highest, ZYON_TYPE_OF_(type), \
+        (uint32_t)&zyon_variable_##name_}
 
 /* The host fills one buffer while the routine reads the other. */
 #define ZYON_ARRAY_(type, name_, capacity, help_) \
@@ -41,8 +44,8 @@
         _Alignas(ZYON_CACHE_LINE_BYTES) type items[capacity]; \
     } zyon_buffers_##name_[2] __attribute__((section(".bss.zyon_buffers"))); \
     static const zyon_array zyon_array_##name_ ZYON_TABLE_(arrays) = { \
-        #name_, help_, ZYON_TYPE_OF_(type), capacity, (uint32_t)&name_, \
-        (uint32_t)&zyon_length_##name_, (uint32_t)zyon_buffers_##name_, \
+        #name_, help_, ZYON_TYPE_OF_(type), capacity, (uint32_t)&zyon_variable_##name_, \
+        (uint32_t)&zyon_variable_zyon_length_##name_, (uint32_t)zyon_buffers_##name_, \
         sizeof *zyon_buffers_##name_}
 
 #define ZYON_RESULT_(name_, unit_) \

@@ -3,8 +3,18 @@
 import numpy as np
 import pytest
 
-from tests.support import each_frame, notes_of, outcomes_of, planted, reported, spikes_of, spin
+from tests.support import (
+    each_frame,
+    notes_of,
+    outcomes_of,
+    planted,
+    reported,
+    routine_file,
+    spikes_of,
+    spin,
+)
 from zyon.abi.records import NoteKind, Outcome
+from zyon_host.testing import simulate
 
 DECLARED = """ZYON_INT(a, 1, 0, 99, "", ""); ZYON_FLOAT(b, 2, 0, 99, "", "");
     ZYON_ARRAY(int16_t, w, 40000, "");"""
@@ -134,3 +144,27 @@ def test_halting_the_board_lets_cpu1_go_to_sleep_before_it_is_reset(bench):
     running = bench(planted(1500)).start(OLD).advance(100)
     running.board.halt()
     assert running.board.cpu1.parked
+
+
+def test_a_task_that_loops_sees_each_change(tmp_path):
+    text = """
+    ZYON_INT(whole, 1, 0, 9, "", "");
+    ZYON_FLOAT(part, 1, 0, 9, "", "");
+    ZYON_ARRAY(int32_t, table, 4, "");
+    ZYON_RESULT(sum, "");
+    static void task(void) {
+        for (uint64_t frame = 100;; frame += 200) {
+            zyon_sleep_until(frame);
+            zyon_report(sum, whole + 10 * part + 100 * table[0] + 1000 * zyon_length(table));
+        }
+    }
+    void zyon_on_start(void) { zyon_background(task); }
+    void zyon_on_frame(const zyon_frame *frame) {}"""
+    run = simulate(
+        routine_file(tmp_path, text),
+        seconds=0.02,
+        parameters={"table": [1]},
+        changes={200: {"whole": 2, "part": 3, "table": [4, 0]}},
+        config={"profile": "small-64"},
+    )
+    assert run.results["sum"]["value"].tolist() == [1111, 2432]

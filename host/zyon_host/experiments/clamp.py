@@ -29,8 +29,8 @@ def findings(reports: Reports) -> Findings:
     rows = []
     for held in np.split(np.arange(count), np.flatnonzero(np.diff(wanted_hz)) + 1) if count else ():
         from_s = times_s[held[0] - 1] if held[0] else 0.0
-        # Half a report's time, since the last of a window may come a frame short of its end.
-        for number in range(int((times_s[held[-1]] - from_s + 0.05) / WINDOW_S)):
+        # A run's last report falls just after its end, so a window may lack one.
+        for number in range(int((times_s[held[-1]] - from_s + 0.15) / WINDOW_S)):
             inside = held[(times_s[held] - from_s - 0.05) // WINDOW_S == number]
             means = _mean(rates_hz[inside]), _mean(drives[inside])
             rows.append((from_s + number * WINDOW_S, wanted_hz[held[0]], *means, number))
