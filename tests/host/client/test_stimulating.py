@@ -11,6 +11,7 @@ from tests.support import ROOT, each_frame, planted, routine_file, zyon
 from zyon.abi.profile import PROFILES
 from zyon.errors import BadInput, ZyonError
 from zyon.sim.sources.retina import Retina
+from zyon_host.cli import main
 
 RIG = {
     "profile": "small-64",
@@ -188,3 +189,24 @@ def test_the_game_is_played_through_the_culture():
     command = [sys.executable, ROOT / "examples" / "pong.py", "1.5"]
     said = subprocess.run(command, capture_output=True, text=True, timeout=200).stdout
     assert "with the ball's place: returned 1 of 1" in said and "with no pulses" in said
+
+
+@pytest.mark.slow
+def test_a_yoked_run_repeats_the_trials_of_other_tissue(tmp_path):
+    (config := tmp_path / "c.yaml").write_text("profile: small-64")
+    common = "run", "spike-triggered", "--source", "retina", "--config", config, "--seconds", 2
+    assert zyon(*common, "--set", "rest_ms=100", "-o", tmp_path / "a").returncode == 0
+    assert (
+        zyon(*common, "--yoke", tmp_path / "a", "--seed", 1, "-o", tmp_path / "b").returncode == 0
+    )
+    first, second = (zyon_host.open(tmp_path / name) for name in "ab")
+    assert len(first.stimuli) > 3 and len(first.spikes) != len(second.spikes)
+    assert first.stimuli.tolist() == second.stimuli.tolist()
+    assert first.shams.tolist() == second.shams.tolist()
+
+
+def test_a_stimulus_due_after_the_end_alarms_nobody(tmp_path, capsys):
+    late = routine_file(tmp_path, each_frame("if (f->index == 9) zyon_pulse(0, 900000, 100);"))
+    (config := tmp_path / "c.yaml").write_text("profile: small-64")
+    assert main(["run", str(late), "--config", str(config), "--seconds", "0.05"]) == 0
+    assert "refused" not in "".join(capsys.readouterr())

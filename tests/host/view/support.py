@@ -10,6 +10,7 @@ from tests.support import PLAIN, WITH_IMAGES, ArraySource, elf_of, serving
 from zyon import typed
 from zyon.board.overlay.settings import Limits
 from zyon.config import Config
+from zyon.lines import Line
 from zyon_host import connect
 from zyon_host.view.live import Live
 from zyon_host.view.server import open_server
@@ -34,6 +35,7 @@ CONFIG = Config(
     filter=PLAIN.filter,
     detector=replace(PLAIN.detector, masked_channels=(0,)),
     limits=Limits(watchdog_ms=60_000),
+    lines={"0": Line(name=MARKUP)},
 )
 
 

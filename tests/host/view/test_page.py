@@ -112,6 +112,7 @@ def test_a_researcher_starts_looks_tunes_records_and_stops(page, show, view, boa
     expect(page, "#log").to_contain_text(f"{MARKUP} level 200")
     expect(page, "#routine-name").to_contain_text(MARKUP)
     expect(page, "#parameters").to_contain_text(f"{MARKUP} help")
+    expect(page, "#lines").to_contain_text(f"{MARKUP} (line 0)")
     assert page.locator("main img").count() == 0
 
     page.click("#record")
