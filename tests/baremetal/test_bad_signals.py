@@ -65,8 +65,8 @@ def turned_bad(trouble):
 def test_a_bad_signal_adds_at_most_one_stimulus_and_no_fault(name, trouble):
     (clean, clean_fault), (bad, fault) = when_clean(name), stimuli_on(turned_bad(trouble), name)
     assert fault == clean_fault is None
-    # A change that lasts cannot be told at once from the start of a ripple.
-    assert bad <= clean + (name == "ripple" and "artefacts" not in trouble)
+    # A change that lasts cannot be told at once from the start of a ripple, or from one spike.
+    assert bad <= clean + (name in ("ripple", "spike-triggered") and "artefacts" not in trouble)
 
 
 def test_the_published_rule_does_not_lock_either():

@@ -116,13 +116,14 @@ def cycles_of(code):
 
 @pytest.mark.parametrize(("ways", "misses"), [(2, 0), (6, 60)])
 def test_lines_that_do_not_fit_their_set_cost_a_miss_each(ways, misses):
-    def walk(stride_bytes):
+    def walk(stride_bytes, start):
         loops = f"for (int n = 0; n < {ways * 10}; n++)"
-        body = f"{loops} bytes[n % {ways} * stride + 4000];"
+        body = f"{loops} bytes[n % {ways} * stride + {start}];"
         return cycles_of(
             each_frame(body, f"volatile char bytes[60000]; int stride = {stride_bytes};")
         )
 
     # Lines that are 8 KB apart share one of the cache's sets, which has four ways.
-    assert walk(8192) - walk(1) == misses * DDR_CYCLES
+    # One set may also hold a line of the runtime's, so two are tried.
+    assert min(walk(8192, at) - walk(1, at) for at in (4000, 5000)) == misses * DDR_CYCLES
     assert cycles_of(IDLE) > 0

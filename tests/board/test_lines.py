@@ -155,8 +155,9 @@ def test_requests_come_in_their_own_frames_whatever_order_they_were_asked_in(dri
 
 
 def test_far_more_requests_than_cpu1_holds_are_all_exact_across_a_swap(bench):
-    frames = np.random.default_rng(0).permutation(np.arange(1000) * 40 + 600).tolist()
-    running = bench(on_bench(41_000)).start()
+    # CPU1 holds the first of them as it is swapped, but none is due before the next poll is over.
+    frames = np.random.default_rng(0).permutation(np.arange(1000) * 40 + 1400).tolist()
+    running = bench(on_bench(42_000)).start()
     for frame in frames:
         running.acquisition.ask(pulse(0, frame))
     running.advance(300).swap(each_frame(""))

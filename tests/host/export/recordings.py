@@ -38,6 +38,9 @@ RECORDS = {
         (1800, "image", -1, 0, 0, 3),
     ],
     "refused": [(95, "pulse", 2, 5000, 0, -1, "too_wide")],
+    "amplitudes": [(950, "biphasic", 16, 200, -20.5)],
+    "shams": [(960, 1, 250)],
+    "requests": [(940, 1, "accepted", 0)],
     "triggers": [(18, 1), (36, 0)],
     "changes": [(450, "width_us", 80)],
     "gaps": [

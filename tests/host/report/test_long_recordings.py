@@ -102,7 +102,7 @@ def test_no_section_of_the_report_holds_all_the_spikes(monkeypatch):
     monkeypatch.setattr(network, "_MOST_SPIKES", 1000)
     monkeypatch.setattr(Figure, "savefig", lambda *_, **options: None)
     page = recording_page(many("run", 20_000))
-    assert len(page.sections) == 4 and max(held) <= 2000
+    assert len(page.sections) == 5 and max(held) <= 2000
 
 
 @pytest.mark.skipif(not Path("/proc/self/smaps").exists(), reason="needs Linux")

@@ -59,11 +59,12 @@ def report(*arguments, rendered=False):
 @pytest.mark.slow
 def test_a_recording_with_everything_gives_one_page_that_needs_nothing_else(capsys):
     page = report(recordings.full("<script>$x$ & µ"), rendered=True)
-    assert page.titles[:6] == [
+    assert page.titles[:7] == [
         "Activity",
         "Bursts",
         "Responses",
         "Connections",
+        "Lines",
         "Routine",
         "Waveforms",
     ]
