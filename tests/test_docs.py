@@ -16,7 +16,7 @@ from zyon_host.cli import reference
 from zyon_host.cli.catalogue import COMMANDS
 from zyon_host.cli.parsing import command_parser, parse
 from zyon_host.compiler import bundled_routines, compile_routine, find_routine
-from zyon_host.export.metadata import read_metadata
+from zyon_host.metadata import read_metadata
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -86,8 +86,8 @@ def board(tmp_path, monkeypatch):
             for ring in (self.spikes, self.stimuli, self.notes, self.log):
                 ring.position = FIRST_CURSOR
 
-    def clear(driver, original=Cpu1Driver.clear):
-        original(driver)
+    def clear(driver, first_frame, original=Cpu1Driver.clear):
+        original(driver, first_frame)
         driver.mailbox.notes_written = driver.mailbox.lines_written = FIRST_CURSOR
 
     monkeypatch.setattr(acquisition, "StreamReader", LateReader)

@@ -52,7 +52,8 @@ class Source(ABC):
     """Gives a simulated board or `zyon detect` its frames: simulated tissue, or a file."""
 
     profile: ArrayProfile
-    frames: int | None = None  # None for a source with no end.
+    first_frame = 0
+    frames: int | None = None  # Where they end; None for never.
     # Tissue and files give channels. Only a model of the cable needs link.channel_order.
     in_wire_order = False
     # By frame: how it fails to arrive, and the trigger inputs that rise in it.
@@ -72,7 +73,7 @@ class Source(ABC):
         """
 
     def rewind(self) -> None:  # noqa: B027
-        """Goes back to frame 0, and forgets all stimuli."""
+        """Goes back to its first frame, and forgets all stimuli."""
 
     def show(self, frame: int, luminance: NDArray[np.float64]) -> None:  # noqa: B027
         """From `frame`, an image of values from 0 to 1 covers the array. A recording is blind."""

@@ -8,6 +8,23 @@ from zyon.abi.batch import Records
 from zyon.lines import Line, Lines
 from zyon_host.words import counted, shown
 
+REASONS = {
+    "no_such_line": "the lines are 0 to 15, and those of 16 to 19 that `lines` describes",
+    "width": "a width of 0, over the line's max_width_us, or on an analogue line not in tens",
+    "interval": "sooner than the line's min_interval_us after its last pulse",
+    "duty": "over the line's max_duty_percent",
+    "busy": "the line still had a stimulus waiting",
+    "count": "a train of fewer than one pulse",
+    "delay": "a delay below 0",
+    "amplitude": "too small, below 0, or over the line's max_amplitude or max_level",
+    "charge": "over the line's max_charge",
+    "balance": "a biphasic line takes only biphasic pulses",
+    "shape": "not a stimulus that this kind of line gives",
+    "late": "its frame had passed",
+    "no_such_image": "not below zyon_images()",
+    "cancelled": "dropped by a cancel, or by a swap",
+    "stopped": "asked for in zyon_on_start or zyon_on_stop, or while stimulation was stopped",
+}
 _NOUNS = {"biphasic": "biphasic pulse"}
 
 

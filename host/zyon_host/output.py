@@ -2,11 +2,13 @@
 
 import os
 import tempfile
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TextIO
 
+from zyon.disk import read_start
 from zyon.errors import BadInput
 
 
@@ -19,7 +21,8 @@ def check_target(path: Path, recording: Path | None, overwrite: bool) -> None:
     if path.exists() and not path.is_file():
         raise BadInput(f"{path} is not a regular file; name the file to write")
     target = path.resolve()
-    in_recording = recording and target.parent == recording.resolve()
+    # Or in one of its parts.
+    in_recording = recording and recording.resolve() in target.parents[:2]
     if in_recording and target.suffix in (".bin", ".c", ".yaml"):
         raise BadInput(f"{path} would be a part of the recording itself; choose another name")
     if os.path.lexists(path) and not overwrite:
@@ -58,6 +61,19 @@ def whole_file(path: Path, overwrite: bool) -> Iterator[Path]:
 def is_stream(path: Path) -> bool:
     """A pipe, a device or the standard output, which a rename would destroy."""
     return path.exists() and (not path.is_file() or path == Path("/dev/stdout"))
+
+
+def check_csv_target(path: Path, header: str, overwrite: bool) -> None:
+    """An earlier CSV may be replaced unasked: by its name, or by the header that we gave it."""
+    if overwrite or not path.is_file() or is_stream(path):
+        return
+    start = read_start(path, 4096)
+    is_text = b"\0" not in start or start.startswith((BOM_UTF16_LE, BOM_UTF16_BE))
+    is_csv = start.startswith(header.encode()) or (path.suffix.lower() == ".csv" and is_text)
+    if start and not is_csv:
+        raise BadInput(
+            f"{path} exists, and is not a CSV file; choose another name, or give --overwrite"
+        )
 
 
 @contextmanager

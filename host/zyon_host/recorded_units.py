@@ -7,6 +7,7 @@ from zyon.errors import BadInput
 from zyon.protocol.series import UNIT_LOSSES
 from zyon.recording import Recording
 from zyon.recording.unseen import unseen_spans
+from zyon.spans import Spans, joined
 from zyon_host.mapped import in_pieces
 
 
@@ -14,6 +15,12 @@ def as_channels(spikes: Records) -> Records:
     """A view in which each unit is a channel, for all that draws or counts by channel."""
     fields = spikes.dtype.descr
     return spikes.view([("channel" if name == "unit" else name, kind) for name, kind, *_ in fields])
+
+
+def unseen_in(recording: Recording, end_frame: int, losses: tuple[str, ...]) -> Spans:
+    """All from frame 0 on: what was lost, what was blind, and what came before it began."""
+    unseen = unseen_spans(recording.gaps, recording.blind, end_frame, losses)
+    return joined(*np.concatenate([[[0, recording.first_frame]], unseen]).T)
 
 
 class CheckedUnits:
@@ -39,5 +46,5 @@ class CheckedUnits:
             latest = int(frames[-1])
         self.fit_percent = fits / np.where(self.counts, self.counts, np.nan)
         self.end_frame = end = max(recording.frames, latest + 1)
-        self.unseen_spans = unseen_spans(recording.gaps, recording.blind, end, UNIT_LOSSES)
+        self.unseen_spans = unseen_in(recording, end, UNIT_LOSSES)
         self.seen_frames = end - int(np.diff(self.unseen_spans).sum())

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
@@ -24,3 +26,13 @@ def shown(value: object) -> str:
 
 def first_few(items: Sequence[object]) -> str:
     return ", ".join(map(str, items[:8])) + ", ..." * (len(items) > 8)
+
+
+def sound(texts: NDArray[Any]) -> NDArray[Any]:
+    """A damaged record may hold what no encoding can write."""
+    texts = np.array(texts)
+    letters = texts.view("<u4").reshape(len(texts), texts.itemsize // 4)
+    within = np.logical_or.accumulate(letters[:, ::-1] > 0, axis=1)[:, ::-1]
+    surrogate = (letters >= 0xD800) & (letters < 0xE000)
+    letters[(letters > 0x10FFFF) | surrogate | (within & (letters == 0))] = 0xFFFD
+    return texts

@@ -9,7 +9,6 @@ import zyon_host
 from tests.host.export import recordings
 from zyon.protocol.series import DTYPES, SERIES
 from zyon_host.export import to_pandas
-from zyon_host.offline.checked import joined_frame
 from zyon_host.simulation.sources import open_source
 
 pytestmark = [
@@ -59,7 +58,7 @@ def test_an_incomplete_copy_has_a_gap_for_the_spikes_that_it_lacks(kept, first_f
     os.truncate(folder / "spikes.bin", kept * DTYPES["spikes"].itemsize)
     recording = zyon_host.open(folder)
     lost = ("spikes", first_frame, 1000 - first_frame, 2 - kept, "cut_short")
-    assert (recording.gaps.tolist(), joined_frame(recording)) == ([lost], 0)
+    assert (recording.gaps.tolist(), recording.first_frame) == ([lost], 0)
 
 
 @pytest.mark.parametrize(("zeroed", "rows"), [("samples", 2000), ("samples progress", 1000)])

@@ -147,7 +147,7 @@ def test_a_card_that_stalls_as_the_recording_starts_holds_nothing_up(board, monk
 def test_a_card_far_behind_its_client_has_gaps_only_if_the_daemon_has_no_room(
     board, monkeypatch, room_bytes
 ):
-    monkeypatch.setattr(server_run, "Backlog", lambda _: Backlog(100, room_bytes))
+    monkeypatch.setattr(server_run, "Backlog", lambda _, **rest: Backlog(100, room_bytes))
     released = stall(monkeypatch, "append")
     for block in board.run(record_on_board="slow"):
         if block.end_frame == FRAMES:
@@ -159,7 +159,7 @@ def test_a_card_far_behind_its_client_has_gaps_only_if_the_daemon_has_no_room(
 
 
 def test_what_the_card_has_written_is_still_kept_for_a_client(board, monkeypatch):
-    monkeypatch.setattr(server_run, "Backlog", lambda _: Backlog(100))
+    monkeypatch.setattr(server_run, "Backlog", lambda _, **rest: Backlog(100))
     with closing(Connection(board.address)) as connection:
         connection.request("start", messages.Start(record="quick"), messages.RunInfo, 300)
     wait_until(lambda: board.status().run.recording.frames)
@@ -172,7 +172,7 @@ def test_what_the_card_has_written_is_still_kept_for_a_client(board, monkeypatch
 
 def test_a_recording_that_has_ended_keeps_nothing_in_the_daemon(board, monkeypatch):
     backlog = Backlog(100)
-    monkeypatch.setattr(server_run, "Backlog", lambda _: backlog)
+    monkeypatch.setattr(server_run, "Backlog", lambda _, **rest: backlog)
     monkeypatch.setattr(recorder, "free_bytes", lambda _: 0)
     blocks = board.run(record_on_board="big")
     next(blocks)

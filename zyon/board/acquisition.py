@@ -90,19 +90,25 @@ class Acquisition:
         self._setup, self._halt = setup, halt
         self._program: Program | None = None
         self._next: Program | None = None
-        self._turn = Turn()
+        self._turn = Turn(setup.first_frame)
         self._dead = False
         self._swap_frame = 0
         self._streams = StreamReader(
             setup.rings, platform.memory, overlay, cpu1, setup.chain.delay_frames
         )
+        self._streams.frames.position = setup.first_frame
         self._requests = HostRequests(platform, cpu1)
         self._pace = PaceWatch(platform.profile.rate_hz, time.monotonic())
-        written = self._streams.frames.written
-        self.samples = SampleRing(setup.rings, platform.memory, setup.chain, written)
+        ring = setup.rings, platform.memory, setup.chain, self._streams.frames.written
+        self.samples = SampleRing(*ring, setup.first_frame)
         self.field: SampleRing | None = None
         if setup.chain.field_step_frames:
-            self.field = SampleRing(setup.rings, platform.memory, setup.chain, written, field=True)
+            self.field = SampleRing(*ring, setup.first_frame, field=True)
+
+    @property
+    def frame_now(self) -> int:
+        """The one that is arriving."""
+        return self._streams.frames.written()
 
     @property
     def blind_frames(self) -> int:
@@ -154,11 +160,11 @@ class Acquisition:
         """Queues a stimulus, and returns the number that its answer will have."""
         if not request.exact and request.kind != CANCEL:
             request = request._replace(frame=self._platform.feed.present_frame())
-        return self._requests.ask(request, self._streams.frames.written(), self.inhibited)
+        return self._requests.ask(request, self.frame_now, self.inhibited)
 
     def send(self, values: Sequence[float]) -> int:
         """Likewise for a message to the routine."""
-        return self._requests.send(values, self._streams.frames.written())
+        return self._requests.send(values, self.frame_now)
 
     def swap(self, program: Program) -> None:
         """The routine stops after the frame in hand, and this one takes over. Frames go on."""

@@ -88,14 +88,17 @@ class BoardDriver:
             self.overlay.write("DENOISE_SHIFT", shift)
         self.projector.restore()
         sorter, memory = None, self.platform.memory
+        first = self.platform.feed.describe().get("first_frame", 0) if replay is None else 0
         if units and rings.sorter:
-            sorter = SorterDriver(self.overlay, memory, rings.sorter, units, chain.lag_frames)
+            sorter = SorterDriver(
+                self.overlay, memory, rings.sorter, units, chain.lag_frames, first
+            )
         for row in line_registers:
             self.overlay.write_all(row)
         self.overlay.prepare(chain, rings, stop_frame, replay is not None)
-        self.cpu1.clear()
+        self.cpu1.clear(first)
         unit_count = len(units.table) if units else 0
-        setup = RunSetup(rings, chain, options or RunOptions(), unit_count, self.settings)
+        setup = RunSetup(rings, chain, options or RunOptions(), unit_count, self.settings, first)
         acquisition = Acquisition(self.platform, self.overlay, self.cpu1, setup, self.halt, sorter)
         acquisition.inhibit(inhibited)
         if program is None or acquisition.begin(program):

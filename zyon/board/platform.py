@@ -48,7 +48,7 @@ class Feed(Protocol):
     """Where the frames come from."""
 
     def describe(self) -> dict[str, Any]:
-        """At least `name`; `frames` too if they come to an end."""
+        """At least `name`; `frames` if they come to an end, and `first_frame` unless that is 0."""
 
     def permit(self, end_frame: int) -> None:
         """Says how far the reader is ready to go. Only a feed that can wait heeds it."""

@@ -31,6 +31,7 @@ class SorterDriver:
         layout: SorterMemory,
         units: Units,
         lag_frames: int,
+        first_frame: int = 0,
     ) -> None:
         self.units, self._lag_frames = units, lag_frames
         self._overlay, self._memory, self._layout = overlay, memory, layout
@@ -41,6 +42,7 @@ class SorterDriver:
                 (layout.tallies, sorter.TALLY, "FRAMES_WRITTEN"),
             )
         )
+        self._tallies.position = first_frame
         self._load = self._load_in_use = self._unsorted = self._checksum = 0
         self._waiting: tuple[Units, int] | None = None
         table = np.zeros(len(units.table), sorter.UNIT_PLACE.dtype)

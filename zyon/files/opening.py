@@ -13,6 +13,7 @@ from zyon.files.spikes import nex_timestamps
 from zyon.files.spikes.spike_csv import find_header, read_csv, refuse_misspelt_header
 from zyon.files.spikes.spike_times import SpikeTimes
 from zyon.files.vendors.recognition import vendor_of
+from zyon.recording import is_recording
 from zyon.source import Source
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -49,7 +50,7 @@ def _open_vendors(path: Path, layout: FlatLayout) -> Source | None:
 
 def _start_of(path: Path) -> bytes:
     try:
-        if (path / "recording.yaml").is_file():
+        if is_recording(path):
             raise _only_spikes(path, "a Zyon recording")
         # Checked first, since opening a pipe would wait for its writer.
         if path.exists() and not path.is_file():

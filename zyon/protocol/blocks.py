@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, astuple, dataclass
 from enum import IntEnum
 from functools import cache
 from typing import Any
@@ -13,7 +13,7 @@ from zyon.abi.batch import Batch, Records
 from zyon.abi.lines import OUTPUT_BITS, TTL_LINES
 from zyon.abi.records import WITH_AMPLITUDE, FrameFault, Loss, NoteKind, Outcome, StimulusKind
 from zyon.lines import analog_steps
-from zyon.protocol.messages import RoutineInfo, RunInfo
+from zyon.protocol.messages import Annotation, RoutineInfo, RunInfo
 from zyon.protocol.samples import Samples, waveform_dtype
 from zyon.protocol.series import DTYPES, RESULT_DTYPE, SERIES, Series
 
@@ -167,7 +167,12 @@ def _of_stimulus_log(entries: Records, run: RunInfo) -> Iterator[tuple[str, Reco
         yield "refused", refused
 
 
-def decode_batch(batch: Batch, run: RunInfo, later_routines: Sequence[RoutineInfo] = ()) -> Block:
+def decode_batch(
+    batch: Batch,
+    run: RunInfo,
+    later_routines: Sequence[RoutineInfo] = (),
+    annotations: Sequence[Annotation] = (),
+) -> Block:
     """Most series are empty in most batches, and those cost next to nothing."""
     routines = [run.routine, *later_routines]
     results = {name: np.empty(0, RESULT_DTYPE) for name in result_names(routines)}
@@ -181,6 +186,8 @@ def decode_batch(batch: Batch, run: RunInfo, later_routines: Sequence[RoutineInf
         series["gaps"] = _gaps(batch.gaps)
     if len(batch.log):
         series["log"] = _log(batch.log)
+    if annotations:
+        series["annotations"] = np.array([*map(astuple, annotations)], DTYPES["annotations"])
     kinds = batch.notes["kind"]
     for kind in set(kinds.tolist()):
         notes = batch.notes.compress(kinds == kind)

@@ -1,11 +1,12 @@
 """Places in a run, and what lies between two of them."""
 
+from collections.abc import Iterable
 from dataclasses import astuple, replace
 
 import numpy as np
 
 from zyon.abi.batch import Batch, gap
-from zyon.abi.records import Loss
+from zyon.abi.records import NOTE, STIMULUS, Loss
 from zyon.errors import BadInput
 from zyon.protocol.messages import Cursor, Takes
 
@@ -29,12 +30,25 @@ def after(cursor: Cursor, batch: Batch) -> Cursor:
     )
 
 
-def missed(start: Cursor, end: Cursor) -> Batch:
+def at_start(first_frame: int) -> Cursor:
+    """A client of the first release knows only Cursor(), which must come before a later start."""
+    return Cursor(batches=1, frames=first_frame) if first_frame else Cursor()
+
+
+def missed(start: Cursor, end: Cursor, kept: Iterable[object] = ()) -> Batch:
+    """Gaps for all between the two, but for the stimuli and notes among `kept`."""
+    records = [each for each in kept if isinstance(each, np.ndarray)]
+    stimuli, notes = (
+        np.frombuffer(b"".join(one.tobytes() for one in records if one.dtype == dtype), dtype)
+        for dtype in (STIMULUS.dtype, NOTE.dtype)
+    )
     counts = {
         what: getattr(end, what.name.lower()) - getattr(start, what.name.lower()) for what in Loss
     }
+    counts[Loss.STIMULI] -= len(stimuli)
+    counts[Loss.RESULTS] -= len(notes)
     gaps = [gap(what, start.frames, end.frames, count) for what, count in counts.items() if count]
-    return Batch.of_gaps(start.frames, end.frames, gaps)
+    return replace(Batch.of_gaps(start.frames, end.frames, gaps), stimuli=stimuli, notes=notes)
 
 
 def only(takes: Takes, batch: Batch) -> Batch:

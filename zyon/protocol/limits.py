@@ -1,5 +1,6 @@
 """How much a client may ask of a board. docs/protocol.md lists them."""
 
+import re
 from collections.abc import Sequence
 from itertools import chain
 
@@ -12,6 +13,9 @@ MAX_UPLOAD_BYTES = 32 << 20
 MAX_OBSERVER_BYTES = 16 << 10
 MAX_NESTING = 16
 MAX_NAME_CHARACTERS = 64
+MAX_ANNOTATION_CHARACTERS = 250
+MAX_METADATA_CHARACTERS = 1 << 16
+LEAST_SPLIT_S = 0.1
 MAX_SECONDS = 365 * 24 * 3600
 MAX_CONNECTIONS = 64
 MAX_READERS = 16
@@ -27,6 +31,29 @@ MAX_WAVEFORMS = 1024  # So that asking for them fits an observer's request.
 
 def most_waveforms(frames: int) -> int:
     return min(MAX_COPIED_BYTES // (SAMPLE_BYTES * frames), MAX_WAVEFORMS)
+
+
+def check_annotation(text: str) -> None:
+    if not text.strip():
+        raise BadInput("an annotation needs some text")
+    if len(text) > MAX_ANNOTATION_CHARACTERS:
+        raise BadInput(
+            f"an annotation may have {MAX_ANNOTATION_CHARACTERS} characters, and this has "
+            f"{len(text)}; give it as several"
+        )
+    if found := re.search("[\0\ud800-\udfff]", text):
+        raise BadInput(
+            f"an annotation cannot hold {found[0]!a}; is this terminal's encoding set wrongly?"
+        )
+
+
+def check_recording_options(split_s: float | None, metadata: object) -> None:
+    if split_s is not None and not LEAST_SPLIT_S <= split_s <= MAX_SECONDS:
+        raise BadInput(
+            f"a split every {split_s:g} s is not possible; give {LEAST_SPLIT_S} s to a year"
+        )
+    if len(str(metadata)) > MAX_METADATA_CHARACTERS:
+        raise BadInput(f"metadata may have {MAX_METADATA_CHARACTERS} characters, and this has more")
 
 
 def check_sizes(sizes_bytes: Sequence[int]) -> None:

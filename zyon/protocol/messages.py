@@ -13,6 +13,8 @@ from zyon.abi.profile import ArrayProfile
 from zyon.abi.routine import ArraySpec, LineTable, ParameterSpec, ResultSpec
 
 AUDIT_VERSION = 1
+# From 1: annotations, `earlier`, `sent`, and a recording's parts and metadata.
+REVISION = 1
 GRACE_S, LEAST_GRACE_S = 10.0, 2.0
 STREAM_MB_PER_S = 10.0
 BULK_BYTES = 1 << 20
@@ -41,6 +43,7 @@ class Description:
     cpu1_partition: Region
     images: int = 0  # How many it can store.
     stream_mb_per_s: float = STREAM_MB_PER_S  # For samples and images, all clients together.
+    revision: int = 0  # Which of the protocol's additions it has.
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class RunInfo:
     """How a run began: enough to read its stream, and to repeat it."""
 
     id: str
-    planned_frames: int | None
+    planned_frames: int | None  # The frame at which it is to end.
     uv_per_filtered_count: float
     config: dict[str, Any]
     routine: RoutineInfo
@@ -77,6 +80,7 @@ class RunInfo:
     field_ring_frames: int = 0
     units: int = 0  # How many it sorts.
     units_crc: int | None = None  # Of the file that it began with.
+    first_frame: int = 0  # Only a simulator begins later.
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,7 @@ class RecordingStatus:
     name: str
     frames: int
     ended_early: str | None  # Why, if it did. The run goes on without it.
+    full_at_frame: int | None = None  # When the card will be, if it goes on filling as it has.
 
 
 @dataclass(frozen=True)
@@ -220,6 +225,26 @@ class Cursor:
 
 
 @dataclass(frozen=True)
+class Annotation:
+    """A user's text, and the frame that was arriving as the board got it."""
+
+    frame: int
+    text: str
+
+
+@dataclass(frozen=True)
+class SentInfo:
+    """Tells of an array or an image that some client gave the board. `sent` has its values."""
+
+    number: int
+    name: str
+    after_frame: int
+    dtype: Literal["f8", "u4"]
+    size_bytes: int
+    crc: int
+
+
+@dataclass(frozen=True)
 class Delivery:
     """The header of a batch. It spans from the request's cursor to this one."""
 
@@ -227,6 +252,9 @@ class Delivery:
     last: bool
     run: RunStatus
     routines: tuple[RoutineInfo, ...] = ()  # Those of the run that the reader does not yet know.
+    annotations: tuple[Annotation, ...] = ()
+    sent: tuple[SentInfo, ...] = ()
+    LATER: ClassVar = ("annotations", "sent")
 
 
 @dataclass(frozen=True)
@@ -235,6 +263,7 @@ class Joined:
 
     run: RunInfo
     cursor: Cursor
+    age_s: float | None = None  # How long ago its frame 0 was.
 
 
 @dataclass(frozen=True)
@@ -361,7 +390,9 @@ class Start:
     image_crcs: tuple[tuple[int, ...], ...] = ()  # Each is an image's number, and then its own.
     units_crc: int | None = None  # Of the units to sort, which `units` has sent.
     low_latency: bool = False  # The board polls its rings as often as it can.
-    LATER: ClassVar = ("units_crc", "low_latency")
+    split_s: float | None = None  # These two are for `record`.
+    metadata: dict[str, Any] | None = None
+    LATER: ClassVar = ("units_crc", "low_latency", "split_s", "metadata")
 
 
 @dataclass(frozen=True)
@@ -395,6 +426,22 @@ class Queued:
 
 
 @dataclass(frozen=True)
+class Annotate:
+    """Stamps text with the frame that is now arriving."""
+
+    text: str
+    id: str | None = None  # Chosen by the client, so that a second copy of it adds nothing.
+    run: str | None = None  # None is the one in progress.
+
+
+@dataclass(frozen=True)
+class Annotated:
+    """The answer to `annotate`; None if the run that it named has ended."""
+
+    frame: int | None
+
+
+@dataclass(frozen=True)
 class Stop:
     """Ends the run in progress; given `run`, only if it is that one."""
 
@@ -420,6 +467,23 @@ class Read:
     peek: bool = False  # The records stay unread for the board, and a simulator stays where it is.
     takes: Takes = "spikes"
     LATER: ClassVar = ("takes",)
+
+
+@dataclass(frozen=True)
+class ReadEarlier:
+    """Asks what was in force at `cursor`. All else before that comes as gaps."""
+
+    run: str
+    cursor: Cursor
+
+
+@dataclass(frozen=True)
+class ReadSent:
+    """Asks for the next piece of an array or an image that a Delivery told of."""
+
+    run: str
+    number: int
+    offset_bytes: int = 0
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.abi.records import LOG_LINE_BYTES, NoteKind
+from zyon.protocol.limits import MAX_ANNOTATION_CHARACTERS
 
 
 class Declaration(NamedTuple):
@@ -94,6 +95,10 @@ class Series:
     )
     log: Records = _series(
         "Lines that the routine logged.", _FRAME | {"text": f"<U{LOG_LINE_BYTES}"}
+    )
+    annotations: Records = _series(
+        "What users noted during the run, each with the frame in which the board got it.",
+        _FRAME | {"text": f"<U{MAX_ANNOTATION_CHARACTERS}"},
     )
     late: Records = _series(
         "Frames in which the routine missed its deadline.",

@@ -1,6 +1,7 @@
 """A recording's folder: taking one that is free, its files, and the types of their records."""
 
 import os
+import re
 import stat
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,12 +28,37 @@ OTHER_DTYPES = {
 # A recording that lacks these has none of them.
 OPTIONAL = (*(name for name, each in SERIES.items() if not each.required), "sent-values", "sent")
 
+# A later part repeats those that were still in force. Opened alone, it does not count them again.
+EVENTS = ("stimuli", "amplitudes", "annotations")
+
 # Every recording has it, and whoever makes it has the folder.
 CLAIM = "progress.bin"
 
 
 def units_name(load: int) -> str:
     return f"units-{load}.units"
+
+
+def part_name(number: int) -> str:
+    return f"part-{number:04}"
+
+
+def part_number(name: str) -> int | None:
+    found = re.fullmatch(r"part-([0-9]{4,9})", name)
+    return int(found[1]) if found else None
+
+
+def part_folders(folder: Path) -> list[Path]:
+    """In order; none unless it is a set of parts. One that never got a frame does not count."""
+    if not folder.is_dir() or (folder / DESCRIPTION).exists():
+        return []
+    numbered = ((part_number(each.name), each) for each in folder.iterdir())
+    found = [(n, part) for n, part in numbered if n and (part / DESCRIPTION).exists()]
+    return [part for _, part in sorted(found)]
+
+
+def is_recording(path: Path) -> bool:
+    return (path / DESCRIPTION).is_file() or bool(part_folders(path))
 
 
 def size_bytes_of(path: Path) -> int:
@@ -80,9 +106,18 @@ def claim(folder: Path) -> None:
     sync_folder(folder.absolute().parent)
 
 
+def claim_for_parts(folder: Path) -> None:
+    claim(folder)
+    # With this in it, nobody else finds the folder free.
+    (folder / part_name(1)).mkdir()
+    (folder / CLAIM).unlink()
+
+
 def move_recording(source: Path, folder: Path) -> None:
     """Within one file system. The description goes last, so that half a move never opens."""
     claim(folder)
-    for path in sorted(source.iterdir(), key=lambda path: path.name == DESCRIPTION):
+    for path in sorted(source.iterdir(), key=lambda path: (path.name == DESCRIPTION, path.name)):
         path.replace(folder / path.name)
+    if part_folders(folder):
+        (folder / CLAIM).unlink()
     sync_folder(folder)

@@ -1,14 +1,14 @@
-"""Opens a recording, whole or cut short, at a cost that grows with no array but `blind`.
+"""Reads one folder, whole or cut short, at a cost that grows with no array but `blind`.
 
 What a power cut or an incomplete copy left behind never passes for data.
 """
 
 import dataclasses
-import os
 import re
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -30,15 +30,20 @@ from zyon.protocol.series import DTYPES, Series
 from zyon.recording import layout
 from zyon.recording.layout import CLAIM, map_records, size_bytes_of
 from zyon.recording.signals import MappedSignals, Signals
+from zyon.recording.writer import Beginning
 from zyon.spans import joined
 from zyon.units import Units, read_units
 from zyon.yamlfile import YamlLimits, parse_yaml, read_yaml
 
 # Room for a run with as many routines as it may have, each declaring all that it may.
 LIMITS = YamlLimits(size_bytes=32 << 20, values=1_500_000)
-NOT_TAKEN = "not_taken"
+# Causes of gaps in which nothing was lost that the recording was asked for.
+NOT_TAKEN, BEFORE = "not_taken", "before"
+# The first release gave this as a reason for being cut short, which it is not.
+_LEFT = "its client stopped following the run"
 _HEAD_BYTES = 1 << 16
 _MOST_FIELDS = 64
+_FIRST_GAPS = 16
 _PLAIN_TYPE = re.compile(r"[<>|]([iu][1248]|f[248]|b1|[SU][1-9]\d{0,3})")
 _TAIL_BYTES = 1 << 20
 
@@ -52,6 +57,7 @@ class Head:
     started: str | None = None
     outcome: RunStatus | None = None
     ended_early: str | None = None
+    continued: bool = False  # In the next part.
 
 
 @dataclass(frozen=True)
@@ -62,11 +68,12 @@ class _Body:
     later_routines: tuple[RoutineInfo, ...] = ()
     lengths: dict[str, int] = dataclasses.field(default_factory=dict)
     signals: Signals = dataclasses.field(default_factory=Signals)
+    beginning: Beginning | None = None
 
 
 @dataclass(frozen=True)
 class Sent:
-    """An array, an `image N` or a `message N`, that the recording client gave the board."""
+    """An array, an `image N` or a `message N`, that a client gave the board."""
 
     name: str
     after_frame: int
@@ -94,8 +101,45 @@ class Recording(Series):
     field: Samples | None
     warnings: tuple[str, ...]  # Of what was wrong with the signal, if its client watched that.
     only_units: bool  # The electrodes' spikes were not taken, and a gap says so.
-    _sent_entries: Records = dataclasses.field(repr=False)
-    _sent_values: Records = dataclasses.field(repr=False)
+    waveform_channels: tuple[int, ...]  # Empty unless only those were taken.
+    waveforms_of_units: bool
+    parts: tuple[Path, ...]  # The folders that hold its files.
+    beginning: Beginning = dataclasses.field(repr=False)
+    continued: bool = dataclasses.field(repr=False)
+    stored: dict[str, Records] = dataclasses.field(repr=False)  # By file, with what it repeats.
+
+    @property
+    def first_frame(self) -> int:
+        """It holds its run from here up to `frames`."""
+        return min(self.beginning.first_frame, self.frames)
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """The subject, the session and any notes, as its user gave them."""
+        return self.beginning.metadata
+
+    @property
+    def run_started(self) -> str | None:
+        """The time of frame 0, as ISO 8601."""
+        return self.beginning.run_started
+
+    @cached_property
+    def losses(self) -> Records:
+        """The gaps in what it was asked for: not those before it began, or of what it left out."""
+        gaps = self.gaps
+        before = (gaps["first_frame"] == 0) & (gaps["frames"] == self.first_frame)
+        before &= bool(self.first_frame) & (gaps["what"] != "snapshot")
+        return np.asarray(gaps[~before & ~np.isin(gaps["cause"], (NOT_TAKEN, BEFORE))])
+
+    @property
+    def reaches_the_end(self) -> bool:
+        """Of its run."""
+        return not self.cut_short and self.outcome is not None and not self.outcome.running
+
+    def with_earlier(self) -> "Recording":
+        """A later part, with the image, levels and annotations that it repeats from the last."""
+        events: dict[str, Any] = {stem: self.stored[stem] for stem in layout.EVENTS}
+        return replace(self, **events)
 
     @property
     def profile(self) -> ArrayProfile:
@@ -113,7 +157,7 @@ class Recording(Series):
 
     @property
     def cut_short(self) -> bool:
-        """It holds less than its whole run."""
+        """It ended before it was asked to, or has since lost a piece."""
         return self.why_cut_short is not None
 
     @cached_property
@@ -121,16 +165,16 @@ class Recording(Series):
         """The units that the run began with: their `table` has a row for each."""
         if not self.run.units:
             return None
-        units = read_units(self.folder / layout.units_name(0))
+        units = read_units(path := self.parts[0] / layout.units_name(0))
         if (len(units.table), units.signal.channels) != (self.run.units, self.profile.channels):
-            raise BadInput(f"{self.folder / layout.units_name(0)} is not of this recording")
+            raise BadInput(f"{path} is not of this recording")
         return units
 
     @cached_property
     def sent(self) -> tuple[Sent, ...]:
-        found, start, values = [], 0, self._sent_values["value"]
-        for number in range(len(self._sent_entries)):
-            entry = self._sent_entries[number : number + 1]
+        found, start, values = [], 0, self.stored["sent-values"]["value"]
+        for number in range(len(self.stored["sent"])):
+            entry = self.stored["sent"][number : number + 1]
             # As numbers first: NumPy fails on text with a letter that Unicode lacks.
             letters, count = np.array(entry["name"]).view("<u4"), int(entry["count"][0])
             if count < 0 or letters.max() > 0x10FFFF:
@@ -178,12 +222,37 @@ def _placed(profile: ArrayProfile, electrodes: Records) -> ArrayProfile:
 
 
 def _why_cut_short(head: Head, body: _Body, arrays: dict[str, Records]) -> str | None:
+    ended_early = None if head.ended_early == _LEFT else head.ended_early
     if head.outcome is None:
-        return head.ended_early or "it was never closed"
+        return ended_early or "it was never closed"
     for stem, array in arrays.items():
         if len(array) < body.lengths.get(stem, 0):
             return f"{stem}.bin has {len(array)} of its {body.lengths[stem]} records"
-    return head.ended_early
+    return ended_early
+
+
+def _beginning(head: Head, body: _Body, arrays: Mapping[str, Records]) -> Beginning:
+    """The first release wrote none. If it joined a run, its first block was nothing but gaps."""
+    beginning = body.beginning
+    if beginning is None:
+        first = int(arrays["progress"]["end_frame"][:1].max(initial=0))
+        gaps = arrays["gaps"][:_FIRST_GAPS]
+        before = (gaps["first_frame"] == 0) & (gaps["frames"] == first)
+        before &= np.isin(gaps["what"], ("spikes", "units", "results", "samples"))
+        first *= bool((before & np.isin(gaps["cause"], ("", BEFORE))).any())
+        beginning = Beginning(first, has_earlier=not first)
+    if not min(beginning.first_frame, *beginning.repeated.values(), 0) >= 0 or (
+        beginning.first_frame >> 62
+    ):
+        raise BadInput("its beginning has a frame or a count below 0, or beyond any run")
+    if beginning.run_started or not head.started:
+        return beginning
+    try:
+        opened = datetime.fromisoformat(head.started.replace("Z", "+00:00"))
+        started = opened - timedelta(seconds=beginning.first_frame / body.board.profile.rate_hz)
+    except (ValueError, OverflowError):
+        return beginning
+    return replace(beginning, run_started=started.isoformat())
 
 
 def _written(records: Records) -> int:
@@ -209,7 +278,7 @@ def _without_zeros(arrays: Mapping[str, Records]) -> dict[str, Records]:
     return {stem: array[: counts.get(stem)] for stem, array in arrays.items()}
 
 
-def _with_gap(gaps: Records, what: str, first: int, end: int, count: int, cause: str) -> Records:
+def with_gap(gaps: Records, what: str, first: int, end: int, count: int, cause: str) -> Records:
     gap = np.zeros(1, gaps.dtype)
     gap["what"], gap["first_frame"], gap["count"] = what, first, count
     gap["frames"], gap["cause"] = max(end - first, 0), cause
@@ -221,10 +290,10 @@ def _with_missing(arrays: Mapping[str, Records], stem: str, count: int, end_fram
     if count <= 0:
         return arrays["gaps"]
     first_frame = int(arrays[stem]["frame"][-1:].max(initial=-1)) + 1
-    return _with_gap(arrays["gaps"], stem, first_frame, end_frame, count, "cut_short")
+    return with_gap(arrays["gaps"], stem, first_frame, end_frame, count, "cut_short")
 
 
-def _in_whole_stretches(blind: Records) -> Records:
+def in_whole_stretches(blind: Records) -> Records:
     """They are stored as the blocks brought them, cut wherever a block ended."""
     firsts, ends = joined(blind["first_frame"], blind["first_frame"] + blind["frames"]).T
     whole = np.empty(len(firsts), DTYPES["blind"])
@@ -253,7 +322,7 @@ def read_head(folder: Path) -> Head:
     return _head(parse_yaml(text.partition("\nboard:")[0], path))
 
 
-def _read(folder: Path) -> Recording:
+def read_folder(folder: Path) -> Recording:
     path = folder / layout.DESCRIPTION
     if not path.exists() and (folder / CLAIM).exists():
         raise BadInput(f"it has no {path.name}; it may have been cut short before its first frame")
@@ -280,9 +349,13 @@ def _read(folder: Path) -> Recording:
     arrays["gaps"] = _with_missing(arrays, "spikes", lost_spikes, frames)
     lost_units = max(body.lengths.get("units", 0), units_written) - len(arrays["units"])
     arrays["gaps"] = _with_missing(arrays, "units", lost_units * bool(body.run.units), frames)
+    beginning = _beginning(head, body, arrays)
     if body.signals.only_units:
-        arrays["gaps"] = _with_gap(arrays["gaps"], "spikes", 0, frames, 0, NOT_TAKEN)
-    arrays["blind"] = _in_whole_stretches(arrays["blind"])
+        arrays["gaps"] = with_gap(arrays["gaps"], "spikes", 0, frames, 0, NOT_TAKEN)
+    arrays["blind"] = in_whole_stretches(arrays["blind"])
+    series: dict[str, Any] = {stem: arrays[stem] for stem in DTYPES}
+    for stem in beginning.repeated.keys() & layout.EVENTS:
+        series[stem] = series[stem][beginning.repeated[stem] :]
     return Recording(
         folder=folder,
         board=replace(body.board, profile=profile),
@@ -302,18 +375,11 @@ def _read(folder: Path) -> Recording:
         field=signals.field and replace(signals.field, counts=arrays["field"]),
         warnings=body.signals.warnings,
         only_units=body.signals.only_units,
-        _sent_entries=arrays["sent"],
-        _sent_values=arrays["sent-values"],
-        **{stem: arrays[stem] for stem in DTYPES},
+        waveform_channels=body.signals.waveform_channels,
+        waveforms_of_units=body.signals.waveforms_of_units,
+        parts=(folder,),
+        beginning=beginning,
+        continued=head.continued,
+        stored=arrays,
+        **series,
     )
-
-
-def open_recording(folder: str | os.PathLike[str]) -> Recording:
-    try:
-        return _read(Path(folder))
-    except (FileNotFoundError, NotADirectoryError) as error:
-        raise BadInput(f"{folder} is not a recording: {error.filename}: {error.strerror}") from None
-    except OSError as error:
-        raise BadInput(f"cannot open the recording {folder}: {error.strerror}") from None
-    except BadInput as error:
-        raise BadInput(f"cannot open the recording {folder}: {error}") from None

@@ -32,6 +32,8 @@ class Signals:
     samples_first_frame: int = 0
     waveform_frames: int = 0
     waveform_peak_index: int = 0
+    waveform_channels: tuple[int, ...] = ()  # If not every channel's were taken.
+    waveforms_of_units: bool = False  # Each is of a unit's spike, at its home.
     snapshots: tuple[Snapshot, ...] = ()
     levels_frame: int | None = None
     levels_estimated: bool = True

@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime, timezone
 from io import FileIO
 from pathlib import Path
@@ -57,6 +57,18 @@ def _write_new(path: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
+@dataclass(frozen=True)
+class Beginning:
+    """Where in its run a recording begins, and what its user said of it."""
+
+    first_frame: int = 0
+    run_started: str | None = None  # The time of frame 0, in UTC.
+    has_earlier: bool = True  # It holds what was in force at its first frame.
+    part: int | None = None
+    repeated: dict[str, int] = field(default_factory=dict)  # From the parts before, by file.
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+
 class RecordingWriter:
     """Appends a run to its folder. Once a write has failed it takes no more, and is cut short."""
 
@@ -68,6 +80,7 @@ class RecordingWriter:
         source: str | None,
         signals: Signals | None = None,
         find_units: Callable[[int], bytes] | None = None,
+        beginning: Beginning | None = None,
     ) -> None:
         """`signals` names what else the blocks will bring. `find_units` takes a checksum."""
         self._folder, self._find_units = folder, find_units
@@ -77,7 +90,7 @@ class RecordingWriter:
         self._lengths: dict[str, int] = {}
         self._unsynced: set[str] = set()
         self._routines: list[RoutineInfo] = []
-        self._end_frame = 0
+        self._end_frame = beginning.first_frame if beginning else 0
         self._cause = "it was closed"
         self._open_for_writing = True
         # What a listing needs comes before `board`, where read_head stops.
@@ -88,8 +101,10 @@ class RecordingWriter:
             "started": datetime.now(timezone.utc).isoformat(timespec="seconds"),
             "outcome": None,
             "ended_early": None,
+            "continued": False,
             "board": asdict(replace(board, profile=replace(board.profile, positions=()))),
             "run": asdict(run),
+            "beginning": asdict(beginning or Beginning()),
         }
         units = find_units(run.units_crc) if find_units and run.units_crc is not None else None
         with self._writing():
@@ -114,8 +129,9 @@ class RecordingWriter:
             self._open(routine, source)
             self._describe()
 
-    def add_sent(self, name: str, values: Records) -> None:
-        entry = np.array([(name, self._end_frame, values.size)], layout.OTHER_DTYPES["sent"])
+    def add_sent(self, name: str, values: Records, after_frame: int | None = None) -> None:
+        after_frame = self._end_frame if after_frame is None else after_frame
+        entry = np.array([(name, after_frame, values.size)], layout.OTHER_DTYPES["sent"])
         with self._writing():
             self._write({"sent-values": values.astype("<f8").ravel(), "sent": entry})
 
@@ -164,7 +180,9 @@ class RecordingWriter:
             if time.monotonic() - self._synced_s > SYNC_INTERVAL_S:
                 self._sync()
 
-    def close(self, outcome: RunStatus | None, ended_early: str | None = None) -> None:
+    def close(
+        self, outcome: RunStatus | None, ended_early: str | None = None, continued: bool = False
+    ) -> None:
         """With no outcome, or with a reason, the recording says that it was cut short."""
         try:
             if (outcome or ended_early) and self._open_for_writing:
@@ -174,6 +192,7 @@ class RecordingWriter:
                     self._description |= {
                         "outcome": outcome and asdict(outcome),
                         "ended_early": ended_early,
+                        "continued": continued,
                     }
                     self._describe()
         finally:

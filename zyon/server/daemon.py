@@ -14,6 +14,7 @@ from zyon.server.access.audit import Audit
 from zyon.server.access.control import Control
 from zyon.server.access.keys import Access, KeyCommands
 from zyon.server.calls import Call, Caller, Deferred, Reply
+from zyon.server.runs.history import RunHistory
 from zyon.server.runs.host_requests import HostRequestCommands
 from zyon.server.runs.instrument import Instrument
 from zyon.server.runs.pacing import POLL_S
@@ -58,6 +59,7 @@ class Daemon:
             SampleRequests: lambda: self._working().sample_requests,
             UnitFiles: lambda: self._working().unit_files,
             HostRequestCommands: lambda: self._working().host_requests,
+            RunHistory: lambda: self._working().runs,
             Storage: lambda: self._storage,
             KeyCommands: lambda: KeyCommands(access, self._control),
             UpdateCommands: lambda: UpdateCommands(system),

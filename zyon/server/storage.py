@@ -8,6 +8,7 @@ from zyon.errors import BadInput, ZyonError, unknown_name
 from zyon.protocol.messages import Fetch, NamedRecording, NoArguments, Recordings, StoredRecording
 from zyon.protocol.names import is_plain, plain_name
 from zyon.recording import read_head
+from zyon.recording.layout import part_folders
 from zyon.server.calls import Call, Reply
 
 FETCH_BYTES = 2 << 20
@@ -20,13 +21,14 @@ def free_bytes(folder: Path) -> int:
 
 
 def _started_and_state(folder: Path) -> tuple[str | None, str]:
+    parts = part_folders(folder) or [folder]
     try:
-        head = read_head(folder)
+        started, head = read_head(parts[0]).started, read_head(parts[-1])
     except BadInput:
         return None, "unreadable"
-    if head.outcome is None:
-        return head.started, "cut short"
-    return head.started, "ended early" if head.ended_early else "complete"
+    if head.outcome is None or head.continued:
+        return started, "cut short"
+    return started, "ended early" if head.ended_early else "complete"
 
 
 class Storage:
@@ -55,7 +57,8 @@ class Storage:
 
     def on_fetch(self, request: Fetch, _: Call) -> Reply:
         name, file, offset_bytes = request.name, request.file, request.offset_bytes
-        size_bytes = self._files(self._known(name)).get(file)
+        # Not all the files, for each piece: a day's recording may have thousands of parts.
+        size_bytes = self._files(self._known(name), file.rpartition("/")[0]).get(file)
         if size_bytes is None:
             raise unknown_name("file", file, self._files(name))
         if not 0 <= offset_bytes <= size_bytes:
@@ -84,8 +87,12 @@ class Storage:
             raise unknown_name("recording", name, self._names())
         return name
 
-    def _files(self, name: str) -> dict[str, int]:
-        files = (each for each in (self._folder() / name).iterdir() if not each.is_symlink())
+    def _files(self, name: str, only_part: str = "") -> dict[str, int]:
+        """Those of a part are named as in part-0001/spikes.bin."""
+        root = self._folder() / name
+        parts = [part for part in part_folders(root) if only_part in ("", part.name)]
+        folders = [root, *(part for part in parts if not part.is_symlink())]
+        files = (each for one in folders for each in one.iterdir() if not each.is_symlink())
         # A draft of the description comes and goes while a recording is open.
         kept = (each for each in files if each.suffix != ".new" and each.is_file())
-        return {each.name: each.stat().st_size for each in sorted(kept)}
+        return {each.relative_to(root).as_posix(): each.stat().st_size for each in sorted(kept)}

@@ -119,7 +119,8 @@ class SimulatedBoard:
             self.overlay.write(offset, word)
             if self.overlay.running and not was_running:
                 self._permitted_frame, self._failure = 0, None
-                self._started_s = time.monotonic()
+                before_s = self.overlay.frames_written / self._source.profile.rate_hz
+                self._started_s = time.monotonic() - before_s
                 if self.cpu1:
                     self.cpu1.set_clock(0)
 

@@ -64,7 +64,9 @@ class ScriptedChain:
             parameters if script.hides_spikes else replace(parameters, blanking_frames=0)
         )
         self._unmasked = np.array(parameters.channel_table) != MASKED
-        self._frame = self._dropped = self._blanked_until = 0
+        # The frames before the script's first are like dropped ones: the chain never counts them.
+        self._frame = self._dropped = script.first_frame
+        self._blanked_until = 0
         self._block = 0, 0
         self.checkpoint()
 

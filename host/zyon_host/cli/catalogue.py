@@ -47,6 +47,7 @@ COMMANDS = {
             f"burst.c {_SERVED}",
         ),
         ("set", "change a routine's parameters, all in one frame", f"threshold=8 {_SERVED}"),
+        ("annotate", "note something in the run, with its frame", f'"TTX 1 uM in" {_SERVED}'),
         ("swap", "replace the routine without stopping the run", f"rate-flash {_SERVED}"),
         (
             "stop",

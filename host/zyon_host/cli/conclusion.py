@@ -19,6 +19,7 @@ from zyon.errors import ZyonError, missing_libraries
 from zyon.recording import open_recording
 from zyon.units import Units
 from zyon_host.cli import terminal
+from zyon_host.cli.signals import signal_facts, signal_rows
 from zyon_host.cli.summary import Summary
 from zyon_host.client import RunFault
 from zyon_host.experiments import Experiment, Findings, Reports
@@ -130,8 +131,8 @@ def _png(experiment: Experiment, reports: Reports, title: str) -> bytes:
     return content.getvalue()
 
 
-def _print(summary: Summary, findings: Findings | None) -> None:
-    terminal.print_rows(summary.as_rows(with_results=findings is None))
+def _print(summary: Summary, findings: Findings | None, more: dict[str, object]) -> None:
+    terminal.print_rows({**summary.as_rows(with_results=findings is None), **more})
     if findings:
         _print_findings(findings)
         _print_first_rows(findings)
@@ -145,7 +146,11 @@ def conclude(
     experiment: Experiment | None = None,
     learnt: Units | None = None,
 ) -> None:
-    failures: list[str] = []
+    failures = [summary.card_failure] if summary.card_failure else []
+    recording = None
+    if folder is not None:
+        with _noting(failures, f"open {folder}"):
+            recording = open_recording(folder)
     files: dict[str, str | None] = dict.fromkeys(("table", "figure", "recording", "picture"))
     findings = None
     if experiment:
@@ -159,7 +164,7 @@ def conclude(
                 file=sys.stderr,
             )
     if not as_json:
-        _print(summary, findings)
+        _print(summary, findings, signal_rows(recording) if recording else {})
     if experiment:
         table, figure = _unused_pair(folder or Path(), experiment.name)
         if findings:
@@ -174,15 +179,17 @@ def conclude(
                 files["units_file"] = _write_new(path, learnt.to_bytes())
     if folder is not None:
         files["recording"] = str(folder)
+    if folder is not None and recording:
         with _noting(failures, f"draw {folder / PICTURE}"):
             # Late, because Matplotlib is slow to import.
             from zyon_host.offline.picture import draw
 
-            draw(open_recording(folder), folder / PICTURE)
+            draw(recording, folder / PICTURE)
             files["picture"] = str(folder / PICTURE)
     if as_json:
         found = {"findings": _findings_json(findings) if findings else None}
-        print(json.dumps({**summary.as_json(), **found, **files}, indent=2))
+        signals = signal_facts(recording) if recording else {}
+        print(json.dumps({**summary.as_json(), **found, **signals, **files}, indent=2))
     else:
         kept = {name.replace("_", " "): path for name, path in files.items() if path}
         terminal.print_rows(kept | {"recording": folder or "none here; -o FOLDER keeps one"})

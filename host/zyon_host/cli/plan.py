@@ -5,13 +5,15 @@ import math
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from zyon.errors import BadInput
+from zyon.protocol.limits import check_recording_options
 from zyon_host.cli.flags.common import flat_layout
 from zyon_host.client import Board
 from zyon_host.client.inputs import read_npy
 from zyon_host.client.plan import RunPlan
+from zyon_host.metadata import read_metadata
 from zyon_host.plugins import NAMES
 
 Assignments = Iterable[tuple[str, str]]
@@ -66,10 +68,32 @@ def connect_for(plan: RunPlan, arguments: argparse.Namespace, **options: Any) ->
     return plan.connect(arguments.board, **options)
 
 
-def field_choice(arguments: argparse.Namespace) -> list[int] | bool | None:
-    """As Board.run takes it. With no recording, nothing would read the band."""
+def recording_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """What the flags of `add_recording_flags` ask for, as Board.run and Board.follow take it."""
     if arguments.command == "run" and not arguments.output:
-        if arguments.field:
-            raise BadInput("--field chooses what goes into the recording; give -o FOLDER too")
-        return False
-    return cast(list[int] | bool | None, arguments.field)
+        on_card = () if arguments.record_on_board is None else ("split", "metadata")
+        for name in (
+            "waveforms",
+            "waveforms_of",
+            "samples",
+            "field",
+            "snapshot",
+            "split",
+            "metadata",
+        ):
+            value = getattr(arguments, name)
+            if value is not None and value is not False and name not in on_card:
+                flag = name.replace("_", "-")
+                raise BadInput(f"--{flag} is for a recording on this computer; give -o FOLDER too")
+        # Nothing would read the band.
+        arguments.field = False
+    check_recording_options(arguments.split, None)
+    return {
+        "channels": arguments.samples,
+        "waveforms": arguments.waveforms_of or arguments.waveforms,
+        "snapshot_s": arguments.snapshot,
+        "field": arguments.field,
+        "only_units": arguments.only_units,
+        "split_s": arguments.split,
+        "metadata": arguments.metadata and read_metadata(arguments.metadata),
+    }

@@ -13,31 +13,16 @@ from zyon.protocol.messages import Description, RecordingStatus, RoutineInfo, Ru
 from zyon_host.cli.terminal import array_words, blind_words, late_words, recording_words
 from zyon_host.experiments import Reports
 from zyon_host.experiments.collecting import Collector
-from zyon_host.line_use import LineUse, after_the_end
+from zyon_host.line_use import REASONS, LineUse, after_the_end
 from zyon_host.words import counted
 
-REASONS = {
-    "no_such_line": "the lines are 0 to 15, and those of 16 to 19 that `lines` describes",
-    "width": "a width of 0, over the line's max_width_us, or on an analogue line not in tens",
-    "interval": "sooner than the line's min_interval_us after its last pulse",
-    "duty": "over the line's max_duty_percent",
-    "busy": "the line still had a stimulus waiting",
-    "count": "a train of fewer than one pulse",
-    "delay": "a delay below 0",
-    "amplitude": "too small, below 0, or over the line's max_amplitude or max_level",
-    "charge": "over the line's max_charge",
-    "balance": "a biphasic line takes only biphasic pulses",
-    "shape": "not a stimulus that this kind of line gives",
-    "late": "its frame had passed",
-    "no_such_image": "not below zyon_images()",
-    "cancelled": "dropped by a cancel, or by a swap",
-    "stopped": "asked for in zyon_on_start or zyon_on_stop, or while stimulation was stopped",
-}
 KEPT_LOG_LINES = 100
 _LOSSES = {
     "routine": "frames skipped: it was too slow",
     "input": "frames dropped: malformed, missing, or DDR was too slow",
     "unsorted": "detections in frames with too many to sort",
+    **dict.fromkeys(("samples", "field", "snapshot"), "samples lost"),
+    "waveforms": "lost, or too near the run's start or end",
 }
 
 
@@ -54,6 +39,8 @@ class Summary:
         """`collect` also keeps every result and stimulus, for `reports`."""
         self._collector = Collector(board.profile, routine) if collect else None
         self.frames = self.spikes = self.lost_frames = self.late_frames = 0
+        self._first_frame: int = board.source.get("first_frame", 0)
+        self.annotations = 0
         self.worst_late_us = 0.0
         self.blind_frames = self.masked_channels = self.units = self.unit_spikes = 0
         self._loads: list[int] = []
@@ -84,6 +71,16 @@ class Summary:
     @property
     def _refusals(self) -> Counter[str]:
         return self._refused - Counter(stopped=len(self._after_the_end))
+
+    @property
+    def card_failure(self) -> str | None:
+        if not (self._on_board and self._on_board.ended_early):
+            return None
+        lacking = max(self._first_frame + self.frames - self._on_board.frames, 0)
+        return (
+            f"the board's recording {self._on_board.name} lacks the run's last "
+            f"{lacking / self._board.profile.rate_hz:.1f} s, since {self._on_board.ended_early}"
+        )
 
     @property
     def lost_reports(self) -> int:
@@ -124,14 +121,15 @@ class Summary:
             self._swaps.append({"frame": frame, "routine": name, "unseen_frames": unseen})
         for frame, stopped in block.stimulation_stops.tolist():
             self._stops.append({"frame": frame, "stopped": stopped})
-        self.frames = block.end_frame
+        self.frames = block.end_frame - self._first_frame
+        self.annotations += len(block.annotations)
         self.spikes += len(block.spikes)
         self.unit_spikes += len(block.units)
         self._loads += block.unit_loads["frame"].tolist()
         self._kinds.update(block.stimuli["kind"].tolist())
         self._refused.update(block.refused["reason"].tolist())
-        beyond = after_the_end(block.refused, self.frames)
-        kept = [frame for frame in self._after_the_end if frame >= self.frames]
+        beyond = after_the_end(block.refused, block.end_frame)
+        kept = [frame for frame in self._after_the_end if frame >= block.end_frame]
         self._after_the_end = kept + block.refused["frame"][beyond].tolist()
         for name in ("stimuli", "amplitudes", "shams"):
             self._line_use.add(name, getattr(block, name))
@@ -157,6 +155,7 @@ class Summary:
             "parameters": self._routine.values,
             "channels": self._board.profile.channels,
             "rate_hz": self._board.profile.rate_hz,
+            "first_frame": self._first_frame,
             "frames": self.frames,
             "spikes": self.spikes,
             "units": self.units,
@@ -179,6 +178,7 @@ class Summary:
             "results": self._results,
             "log_lines": self.log_lines,
             "log": list(self._log),
+            "annotations": self.annotations,
             "swaps": self._swaps,
             "stimulation_stops": self._stops,
             "recording_on_board": asdict(self._on_board) if self._on_board else None,
@@ -201,7 +201,8 @@ class Summary:
             + (f"{counted(levels, 'level')}, " if levels else "")
             + counted(kinds["image"], "image"),
             **self._line_use.words(only_described=True),
-            "lost, late": f"{counted(self.lost_frames, 'frame')} lost, "
+            "lost, late": f"{counted(self.lost_frames, 'frame')} lost"
+            + (" on the way here, MORE ON THE CARD; " if self.card_failure else ", ")
             + late_words(self.late_frames, self.worst_late_us),
         }
         if self.units:
@@ -228,8 +229,10 @@ class Summary:
         for name, result in self._results.items() if with_results else ():
             last = "" if result["last"] is None else f", last {result['last']:.4g} {result['unit']}"
             rows[f"result {name}"] = f"{counted(result['count'], 'value')}{last}".rstrip()
+        if self.annotations:
+            rows["annotations"] = str(self.annotations)
         if self._stopped_by:
             rows["stopped by"] = self._stopped_by
         if self._on_board:
-            rows["on the board"] = recording_words(self._on_board)
+            rows["on the board"] = recording_words(self._on_board, self._first_frame)
         return rows

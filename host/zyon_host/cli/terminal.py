@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 from tqdm import tqdm
 
+from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
 from zyon.protocol.messages import RecordingStatus, RoutineInfo
 from zyon.protocol.names import printable
@@ -45,7 +46,8 @@ class EarlyWarnings:
 
     def follow(self, board: "Board", end_frame: int) -> None:
         # Before that, one pulse's blanking would be a large share of the run.
-        if end_frame >= board.profile.frames(1):
+        assert board.run_info
+        if end_frame >= board.run_info.first_frame + board.profile.frames(1):
             self.tell(board.run_warnings())
 
     def tell(self, sentences: Iterable[str], again: bool = False) -> None:
@@ -55,6 +57,15 @@ class EarlyWarnings:
             if remedy not in self._told or (again and self._told[remedy] != sentence):
                 self._told[remedy] = sentence
                 warn([sentence])
+
+
+def annotation_words(frame: int, text: str, profile: ArrayProfile) -> str:
+    return plain(f"noted at {frame / profile.rate_hz:.3f} s (frame {frame}): {text}")
+
+
+def tell_annotations(annotations: Records, profile: ArrayProfile) -> None:
+    for frame, text in annotations.tolist():
+        tqdm.write(annotation_words(frame, text, profile), file=sys.stderr)
 
 
 def blind_words(blind_frames: int, frames: int) -> str:
@@ -133,9 +144,9 @@ def late_words(frames: int, worst_us: float) -> str:
     return f"{frames} late, by up to {worst_us:.1f} us" if frames else "0 late"
 
 
-def recording_words(recording: RecordingStatus) -> str:
+def recording_words(recording: RecordingStatus, first_frame: int = 0) -> str:
     early = f"; it ENDED EARLY, since {recording.ended_early}" if recording.ended_early else ""
-    return f"{recording.name}, {counted(recording.frames, 'frame')}{early}"
+    return f"{recording.name}, {counted(recording.frames - first_frame, 'frame')}{early}"
 
 
 def size_words(size_bytes: int) -> str:

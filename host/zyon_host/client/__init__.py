@@ -46,6 +46,7 @@ def connect(
     well: str | None = None,
     stream: str | None = None,
     segment: int | None = None,
+    first_frame: int | None = None,
     timeout_s: float = TIMEOUT_S,
     reconnect_s: float = RECONNECT_S,
 ) -> Board:
@@ -54,6 +55,7 @@ def connect(
     `source` and `seed` are the simulator's, and `rate_hz` to `uv_per_count` describe a flat file.
     A tissue object as `source` is simulated in this process, so the script can read its truth.
     `well`, `stream` and `segment` choose a part of a file that has several.
+    Each run of a simulated board begins at `first_frame`.
     """
     if not 0 < (typed.as_number(timeout_s) or 0) <= MAX_TIMEOUT_S:
         raise BadInput(f"timeout_s must be above 0 and at most {MAX_TIMEOUT_S}, not {timeout_s!r}")
@@ -71,6 +73,7 @@ def connect(
         "well": well,
         "stream": stream,
         "segment": segment,
+        "first_frame": first_frame,
     }
     given = {name: value for name, value in options.items() if value is not None}
     if address == "sim":
@@ -94,7 +97,7 @@ def connect(
 def _simulator(options: dict[str, Any]) -> Simulator:
     if isinstance(options.get("source", ""), str):
         return SimulatorProcess(typed.build(SimulatorOptions, options))
-    if extra := options.keys() - {"source", "config", "real_time"}:
+    if extra := options.keys() - {"source", "config", "real_time", "first_frame"}:
         raise BadInput(
             f"a tissue object is made already, so it takes no {', '.join(sorted(extra))}"
         )

@@ -33,11 +33,12 @@ from zyon_host.client.simulator import Simulator
 from zyon_host.client.stimulating import Stimulating
 from zyon_host.client.stream import CPU1_PATIENCE_S, Stream, Timeouts
 from zyon_host.client.units import UnitFiles, UnitsLike, as_units
-from zyon_host.client.wanted import NO_FIELD, NO_UNITS, Wanted
+from zyon_host.client.wanted import NO_FIELD, NO_UNITS, Wanted, WaveformsLike
 from zyon_host.link.connection import NoAnswer, Progress
 
 if TYPE_CHECKING:
     from zyon_host.compiler import RoutineSource
+    from zyon_host.metadata import MetadataLike
 
 _LISTENER = "#include <zyon.h>\n\nvoid zyon_on_frame(const zyon_frame *frame) { (void)frame; }\n"
 _NEVER_BEGUN = "this run never began: it starts with the loop, as in `for block in board.run():`"
@@ -94,9 +95,9 @@ class Board(Stimulating):
         self._simulator = simulator
         self._routine_id: str | None = None
         self._chain_crc: int | None = None
-        self._sources: dict[str, str | None] = {}
-        # For recordings: the arrays and images of this client's that the board now holds.
-        self._arrays: dict[str, Records] = {}
+        # For recordings: the texts of the routines that this client uploaded, by their ids.
+        self.sources: dict[str, str | None] = {}
+        self._sent: dict[str, Records] = {}  # Its arrays and images, which need no fetching back.
         self._images: dict[int, Records] = {}
         self._stream: Stream | None = None
         self._reading = False
@@ -131,8 +132,13 @@ class Board(Stimulating):
         crc = self._stream.info.units_crc if self._stream else None
         return None if crc is None else self._unit_files.parsed(crc)
 
+    @property
+    def run_earlier(self) -> Block | None:
+        """What was still in force when `follow` joined that run; None if that was at its start."""
+        return self._stream.earlier if self._stream else None
+
     def run_warnings(self, since_frame: int = 0) -> tuple[str, ...]:
-        """What `watch` has found wrong with that run's signal, each with its remedy."""
+        """What `watch` has found wrong with that run's signal or the card, each with its remedy."""
         return self._stream.warnings(since_frame) if self._stream else ()
 
     @property
@@ -191,7 +197,7 @@ class Board(Stimulating):
         parts = [words.tobytes()] if words.size else []
         self._ask("image", messages.SendImage(image), messages.Status, parts=parts)
         self._images[image] = words
-        self._record_sent({f"image {image}": words})
+        self._keep_sent({f"image {image}": words})
 
     def load_units(self, units: UnitsLike | None) -> None:
         """This client's runs sort by them from now on. None ends that.
@@ -203,7 +209,7 @@ class Board(Stimulating):
             return
         data, status = as_units(units).to_bytes(), self.status()
         if "field" not in status.config:
-            raise ZyonError("this board's release cannot sort units; update it with `zyon update`")
+            raise self._too_old("sort units")
         run = status.run.id if status.run and status.run.running else None
         self._ask("units", messages.SendUnits(run), messages.Status, CPU1_PATIENCE_S, [data])
         self._units_crc = self._unit_files.keep(data)
@@ -273,27 +279,32 @@ class Board(Stimulating):
         if_lost: messages.IfLost | None = None,
         grace_s: float = messages.GRACE_S,
         channels: ArrayLike | None = None,
-        waveforms: bool = False,
+        waveforms: WaveformsLike = False,
         snapshot_s: float | None = None,
         levels: bool = False,
         field: ArrayLike | bool | None = None,
         watch: bool = False,
         only_units: bool = False,
         low_latency: bool = False,
+        split_s: float | None = None,
+        metadata: "MetadataLike" = None,
     ) -> Blocks:
         """Starts when the loop over it does, and stops when that loop is left.
 
         With no `seconds`, it goes on until `stop`, zyon_finish(), or the end of a recorded source.
         `if_lost` is what the board does once this process has been silent for `grace_s`.
-        Blocks bring the samples of `channels`, and `waveforms`. A recording can end with
+        Blocks bring the samples of `channels`, and `waveforms`: True for every spike's, some
+        channels, or "units". A recording can end with
         `snapshot_s` of the whole array, and with its `levels`. If the run has a field band, blocks
         bring up to 256 channels of it; `field` is other channels, True for all, or False for none.
         `watch` looks for faults of the signal, for `run_warnings` and the recording.
         `only_units` leaves the electrodes' spikes on the board, which spares its link.
         `low_latency` brings a block as soon as there is one, for a script that answers it.
+        Each recording gets `metadata`, and rolls to a new part every `split_s`.
         """
         more = channels, waveforms, snapshot_s, levels, field, watch, only_units
         asked = Wanted.checked(self.description, record, *more)
+        asked = asked.recorded(split_s, metadata, record is not None or record_on_board is not None)
         wanted = self._checked(asked, joins=False)
         if low_latency:
             self._require_lines("run with low latency")
@@ -310,6 +321,9 @@ class Board(Stimulating):
             grace_s=grace_s,
             low_latency=bool(low_latency),
         )
+        if record_on_board is not None and (wanted.split_s or wanted.metadata):
+            self._require_revision("split its recordings, or keep metadata in them")
+            request = replace(request, split_s=wanted.split_s, metadata=wanted.metadata)
         folder = None if record is None else Path(record)
         return Blocks(self, self._run(request, folder, wanted), starts_run=True)
 
@@ -320,12 +334,14 @@ class Board(Stimulating):
         past_s: float | None = None,
         bookmark: str | None = None,
         channels: ArrayLike | None = None,
-        waveforms: bool = False,
+        waveforms: WaveformsLike = False,
         snapshot_s: float | None = None,
         levels: bool = False,
         field: ArrayLike | bool | None = None,
         watch: bool = False,
         only_units: bool = False,
+        split_s: float | None = None,
+        metadata: "MetadataLike" = None,
     ) -> Blocks:
         """The blocks of the board's latest run, whoever began it. Leaving the loop stops nothing.
 
@@ -340,7 +356,7 @@ class Board(Stimulating):
             raise BadInput("past_s and bookmark each say where to begin; give one of them")
         more = channels, waveforms, snapshot_s, levels, field, watch, only_units
         asked = Wanted.checked(self.description, record, *more)
-        wanted = self._checked(asked, joins=True)
+        wanted = self._checked(asked.recorded(split_s, metadata, record is not None), joins=True)
         folder = None if record is None else Path(record)
         return Blocks(self, self._follow(request, folder, wanted))
 
@@ -379,7 +395,9 @@ class Board(Stimulating):
         if source.text is not None:
             parts.append(source.text.encode())
         info = self._ask("upload", request, messages.RoutineInfo, parts=parts)
-        self._routine_id, self._sources[info.id], self._arrays = info.id, source.text, {}
+        self._routine_id, self.sources[info.id] = info.id, source.text
+        for name in [name for name in self._sent if not name.startswith("image ")]:
+            del self._sent[name]
         self._keep_arrays(info, parameters)
         return info
 
@@ -395,8 +413,13 @@ class Board(Stimulating):
 
     def _keep_arrays(self, info: messages.RoutineInfo, values: Mapping[str, object]) -> None:
         arrays = {name: as_array(name, values[name]) for name in values if name in info.lengths}
-        self._arrays |= arrays
-        self._record_sent(arrays)
+        self._keep_sent(arrays)
+
+    def _keep_sent(self, values: Mapping[str, Records]) -> None:
+        self._sent.update(values)
+        # A later board tells every recording itself.
+        if not self.description.revision:
+            self._record_sent(values)
 
     def _record_sent(self, arrays: Mapping[str, Records]) -> None:
         if self._stream and self._stream.writer:
@@ -412,14 +435,14 @@ class Board(Stimulating):
         self, request: messages.Start, folder: Path | None, wanted: Wanted
     ) -> Generator[Block, None, None]:
         _check_free(folder)
-        if wanted.only_units and self._units_crc is None:
+        if wanted.needs_units and self._units_crc is None:
             raise BadInput(NO_UNITS)
         self._clear_leftovers()
         images = tuple((image, image_crc(words)) for image, words in self._images.items())
         request = replace(request, routine=self._routine_id, unix_time_s=time.time())
         request = replace(request, units_crc=self._units_crc)
         info = self._start(replace(request, chain_crc=self._chain_crc, image_crcs=images))
-        joined = messages.Joined(info, messages.Cursor())
+        joined = messages.Joined(info, cursors.at_start(info.first_frame))
         yield from self._stream_of(joined, folder, wanted, own=True)
 
     def _clear_leftovers(self) -> None:
@@ -445,20 +468,17 @@ class Board(Stimulating):
     ) -> Generator[Block, None, None]:
         wanted = wanted.for_run(self.description, joined.run)
         about, files = self.description, self._unit_files
-        stream = self._stream = Stream(
-            self._connection, joined, self._timeouts, self._sources, own, about, wanted, files
-        )
+        stream = Stream(self._connection, joined, self._timeouts, own, about, wanted, files)
+        self._stream = stream
         try:
             if folder is not None:
-                from zyon.recording import RecordingWriter
+                from zyon_host.client.recording import HostRecording
 
-                source = self._sources.get(joined.run.routine.id)
-                signals = wanted.signals(self.profile.rate_hz, joined.run)
-                stream.record(
-                    RecordingWriter(folder, about, joined.run, source, signals, files.find)
-                )
-                images = {f"image {n}": words for n, words in self._images.items() if words.size}
-                self._record_sent(self._arrays | images if own else {})
+                known = self.sources, self._sent, files
+                stream.writer = HostRecording(folder, about, joined, wanted, *known)
+                if own and not about.revision:
+                    self._record_sent({name: of for name, of in self._sent.items() if of.size})
+            stream.catch_up()
             self._reading = True
             yield from stream
         finally:

@@ -51,7 +51,7 @@ class Capacity:
             raise BadInput(
                 f"waveforms of this run's {spikes_hz:.0f} spikes/s x {frames} samples x "
                 f"{SAMPLE_BYTES} bytes = {needed / 1e6:.4g} MB/s.{beside} But {self._allowance()}; "
-                "leave out the waveforms or some channels, or mask the noisiest"
+                "take those of some channels or of units, as with --waveforms-of"
             )
 
     def snapshot_takes_s(self, seconds: float) -> float:
@@ -80,7 +80,7 @@ class Capacity:
         return (
             f"one client may take {self.spare_bytes_per_s(0) / 1e6:g} MB/s, which is "
             f"{STEADY_SHARE:.0%} of the link's {self.bytes_per_s / 1e6:g} "
-            "(stream_mb_per_s in the board's zyon.yaml)"
+            "(the board's setting stream_mb_per_s)"
         )
 
     def _down(self, frames: int) -> str:

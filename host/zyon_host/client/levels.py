@@ -59,7 +59,7 @@ def read_levels(ask: Ask, fetcher: SampleFetcher, profile: ArrayProfile) -> Leve
 def recent_spikes(ask: Ask, now: messages.Joined, rate_hz: float) -> tuple[int, Records]:
     """The frame from which they are, and the spikes."""
     run, end, pieces = now.run.id, now.cursor, [np.empty(0, DETECTION)]
-    bytes_per_s = end.spikes / max(end.frames, 1) * rate_hz * SPIKE.size_bytes
+    bytes_per_s = end.spikes / max(end.frames - now.run.first_frame, 1) * rate_hz * SPIKE.size_bytes
     past_s = min(SPIKES_S, MOST_SPIKE_BYTES / max(bytes_per_s, 1))
     cursor = ask("follow", messages.Follow(run, past_s), messages.Joined)[0].cursor
     first_frame = cursor.frames

@@ -9,7 +9,7 @@ import weakref
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 from zyon import typed
 from zyon.abi.check import Check
@@ -26,6 +26,17 @@ from zyon_host.link.connection import CARD_PATIENCE_S, Connection, Presence, Pro
 T = TypeVar("T")
 
 SELFTEST_S = 300.0
+
+
+def _new_file(draft: Path, name: str) -> BinaryIO:
+    """The board chose the name, so it must not lead out of the folder."""
+    from zyon.recording.layout import part_number
+
+    part, _, own_name = name.rpartition("/")
+    if part_number(part):
+        draft, name = draft / part, own_name
+        draft.mkdir(exist_ok=True)
+    return (draft / plain_name(name, "a file's name")).open("xb")
 
 
 def _fetch_recording(
@@ -51,7 +62,7 @@ def _fetch_recording(
         draft = Path(scratch) / "recording"
         draft.mkdir()
         for file_name, size_bytes in stored[name].files.items():
-            with (draft / plain_name(file_name, "a file's name")).open("xb") as file:
+            with _new_file(draft, file_name) as file:
                 while file.tell() < size_bytes:
                     request = messages.Fetch(name, file_name, file.tell())
                     _, parts = connection.request(
@@ -186,6 +197,14 @@ class Session:
             if self._presence:
                 self._presence.end()
             self._connection.close()
+
+    def _require_revision(self, purpose: str) -> None:
+        if not self.description.revision:
+            raise self._too_old(purpose)
+
+    def _too_old(self, purpose: str) -> ZyonError:
+        advice = f"this board's release cannot {purpose}; update it with `zyon update`"
+        return ZyonError(self._connection.aimed(advice))
 
     def _is_remembered(self) -> bool:
         """Whether the board holds anything for this client."""

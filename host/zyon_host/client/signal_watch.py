@@ -87,6 +87,7 @@ class SignalWatch:
         # Simulated tissue is meant to have some, as every real array has.
         self._expected = self._unmasked.copy()
         self._expected[source.get("dead_channels", [])] = False
+        self._run_began: int = source.get("first_frame", 0)
         self.has_signal = "spikes" not in source
         self._found: dict[str, tuple[int, str]] = {}
         self._first_frame = self._counted_from = self._end_frame = first_frame
@@ -100,7 +101,7 @@ class SignalWatch:
             self._judge_rates(LEAST_RUNAWAY_S)
         found = [words for frame, words in self._found.values() if frame >= since_frame]
         masked = masked_warnings(self.masked_channels, self._profile.channels)
-        return [*found, *blind_warnings(blind_frames, self._end_frame), *masked]
+        return [*found, *blind_warnings(blind_frames, self._end_frame - self._run_began), *masked]
 
     def add_spikes(self, spikes: Records, end_frame: int) -> None:
         """All that came up to `end_frame`, in order."""

@@ -17,6 +17,7 @@ from zyon.protocol.series import DTYPES
 from zyon.spans import stretches
 from zyon_host.client.capacity import Capacity
 from zyon_host.client.sample_fetcher import Ask, Channels, SampleFetcher
+from zyon_host.client.units import UnitFiles
 from zyon_host.client.wanted import Wanted, waveform_shape
 
 if TYPE_CHECKING:
@@ -32,8 +33,12 @@ Gaps = list[tuple[str, int, int, int, str]]
 class SignalReader:
     """Adds samples and waveforms to blocks, once their spikes are safe. What is gone is a gap."""
 
-    def __init__(self, ask: Ask, board: Description, run: RunInfo, wanted: Wanted) -> None:
-        self.wanted = wanted
+    def __init__(
+        self, ask: Ask, board: Description, run: RunInfo, wanted: Wanted, unit_files: UnitFiles
+    ) -> None:
+        self.wanted, self._homes = wanted, None
+        if wanted.waveforms_of_units and run.units_crc is not None:
+            self._homes = unit_files.parsed(run.units_crc).table["channel"]
         self._ask, self._board, self._run = ask, board, run
         self._fetcher: SampleFetcher | None = None
         self._frames, self._peak = waveform_shape(board.profile.rate_hz)
@@ -82,7 +87,7 @@ class SignalReader:
         if (field := self.wanted.field_channels) is not None and block.end_frame:
             count = -(-block.end_frame // self._run.field_step_frames) * len(field)
             gaps.append(("field", 0, block.end_frame, count, "before"))
-        return _with_gaps(block, gaps)
+        return replace(_with_gaps(block, gaps), lost_frames=0)
 
     def conclude(self, writer: "RecordingWriter") -> None:
         """Adds what a recording takes at its end."""
@@ -100,17 +105,18 @@ class SignalReader:
         held = self.fetcher.refresh()
         frames = max(self._board.profile.frames(self.wanted.snapshot_s or 0), 1)
         samples = self.fetcher.samples(None, None, frames)
-        first = max(held.end_frame - frames, 0)
+        first = max(held.end_frame - frames, self._run.first_frame)
         gaps = _losses(self.fetcher, "snapshot", samples, first, held.end_frame)
         return samples, np.array(gaps, DTYPES["gaps"])
 
     def _waveforms(self, block: Block, gaps: Gaps) -> Records:
-        spikes, fetcher = block.spikes, self.fetcher
+        spikes, fetcher = self._chosen(block), self.fetcher
         firsts = spikes["frame"] - self._peak
         waveforms = np.zeros(len(spikes), waveform_dtype(self._frames))
         waveforms["frame"], waveforms["channel"] = spikes["frame"], spikes["channel"]
         causes = np.full(len(spikes), "link", "<U16")
-        causes[(firsts < 0) | (firsts + self._frames > fetcher.held.end_frame)] = "edge"
+        ends = firsts + self._frames
+        causes[(firsts < self._run.first_frame) | (ends > fetcher.held.end_frame)] = "edge"
         # Counted in the run's own time, so that a simulator that waits loses what a board would.
         block_s = (block.end_frame - block.first_frame) / self._board.profile.rate_hz
         allowed_bytes = self._saved_bytes + self._spare_bytes_per_s * block_s
@@ -138,9 +144,25 @@ class SignalReader:
                 gaps.append(("waveforms", first, last + 1 - first, stop - start, cause))
         return waveforms.compress(kept)
 
+    def _chosen(self, block: Block) -> Records:
+        """The frame and the channel of each spike that is to have its waveform."""
+        if self._homes is not None:
+            spikes = np.zeros(len(block.units), DTYPES["spikes"])
+            spikes["frame"], spikes["channel"] = (
+                block.units["frame"],
+                self._homes[block.units["unit"]],
+            )
+            return spikes
+        if (channels := self.wanted.waveform_channels) is None:
+            return block.spikes
+        return block.spikes.compress(np.isin(block.spikes["channel"], channels))
+
     def _of_lost_spikes(self, block: Block) -> Gaps:
-        lost = block.gaps[block.gaps["what"] == "spikes"][["first_frame", "frames", "count"]]
-        return [("waveforms", first, frames, n, "spikes") for first, frames, n in lost.tolist()]
+        """Of chosen channels, nobody knows how many."""
+        what = "units" if self.wanted.waveforms_of_units else "spikes"
+        lost = block.gaps[block.gaps["what"] == what][["first_frame", "frames", "count"]].tolist()
+        known = self.wanted.waveform_channels is None
+        return [("waveforms", first, frames, n * known, "spikes") for first, frames, n in lost]
 
 
 def _await(fetcher: SampleFetcher, end_frame: int) -> None:

@@ -36,6 +36,7 @@ class SimulatorOptions:
     well: str | None = None
     stream: str | None = None
     segment: int | None = None
+    first_frame: int = 0
 
     def __post_init__(self) -> None:
         # Now, since some are first used by another process, in the middle of a request.

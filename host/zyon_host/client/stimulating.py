@@ -1,5 +1,6 @@
-"""What a script asks of the lines and of the routine, while a run goes on."""
+"""What a script asks of the lines and of the routine, or notes, while a run goes on."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
@@ -9,9 +10,10 @@ import numpy as np
 
 from zyon import typed
 from zyon.abi.batch import Records
-from zyon.errors import BadInput, ZyonError
+from zyon.errors import BadInput
 from zyon.lines import Lines
 from zyon.protocol import messages
+from zyon.protocol.limits import check_annotation
 from zyon_host.client.session import Session
 
 LineLike = int | str
@@ -105,6 +107,15 @@ class Stimulating(Session, ABC):
             self._record_sent({f"message {number}": np.array(message.values)})
         return number
 
+    def annotate(self, text: str) -> int | None:
+        """Returns the frame that it was stamped with. It needs a controller's key, not control."""
+        request = typed.build(
+            messages.Annotate, {"text": text, "id": os.urandom(8).hex(), "run": self._run_id}
+        )
+        check_annotation(text)
+        self._require_revision("take annotations")
+        return self._ask("annotate", request, messages.Annotated).frame
+
     @property
     @abstractmethod
     def _run_id(self) -> str | None:
@@ -119,7 +130,7 @@ class Stimulating(Session, ABC):
 
     def _require_lines(self, purpose: str) -> None:
         if "lines" not in self._board_config:
-            raise ZyonError(f"this board's release cannot {purpose}; update it with `zyon update`")
+            raise self._too_old(purpose)
 
     def _stimulate(
         self,

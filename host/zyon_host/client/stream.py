@@ -5,14 +5,16 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from zyon.abi.batch import Batch
 from zyon.errors import ZyonError
 from zyon.protocol import cursors, messages, wire
 from zyon.protocol.blocks import Block, decode_batch
+from zyon_host.client.card import card_warnings
 from zyon_host.client.signals import SignalReader
 from zyon_host.client.units import UnitFiles
 from zyon_host.client.wanted import Wanted
@@ -21,7 +23,7 @@ from zyon_host.link.connection import Connection, NoAnswer
 from zyon_host.link.handshake import KeyRefused
 
 if TYPE_CHECKING:
-    from zyon.recording import RecordingWriter
+    from zyon_host.client.recording import Fetched, HostRecording
     from zyon_host.client.watching import RunWatch
 
 T = TypeVar("T")
@@ -29,7 +31,6 @@ T = TypeVar("T")
 # The board waits some seconds for a routine to start or to finish.
 CPU1_PATIENCE_S = 35.0
 LAST_TRY_S = 1.0
-LEFT_EARLY = "its client stopped following the run"
 KEY_REFUSED = "the board no longer accepted its client's key"
 BOARD_LOST = "its client lost the board"
 GOES_ON = "The run goes on, and the board is recording it; `zyon stop` ends it"
@@ -53,20 +54,20 @@ class Stream:
         connection: Connection,
         joined: messages.Joined,
         timeouts: Timeouts,
-        sources: Mapping[str, str | None],
         own: bool,
         board: messages.Description,
         wanted: Wanted,
         unit_files: UnitFiles,
     ) -> None:
-        """`sources` are the texts of this client's routines, by id. An `own` run ends with this."""
+        """An `own` run ends with this."""
         self.info, self.cursor, self.own = joined.run, joined.cursor, own
         self.routines = [self.info.routine]
         self.status: messages.RunStatus | None = None
-        self.writer: RecordingWriter | None = None
+        self.writer: HostRecording | None = None
+        self.earlier: Block | None = None
         self.ended = False
-        self._connection, self._timeouts, self._sources = connection, timeouts, sources
-        self._signals = SignalReader(self._ask, board, self.info, wanted)
+        self._connection, self._timeouts, self._board = connection, timeouts, board
+        self._signals = SignalReader(self._ask, board, self.info, wanted, unit_files)
         self.watch: RunWatch | None = None
         if wanted.watch:
             from zyon_host.client import watching
@@ -92,31 +93,44 @@ class Stream:
                 )
                 delivery, parts = self._ask("read", request, messages.Delivery)
                 batch = wire.batch_from_parts(self.cursor.frames, delivery.cursor.frames, parts)
-                block = decode_batch(batch, self.info, [*self.routines[1:], *delivery.routines])
-                block = block if batch.is_empty else self._signals.fill(block)
+                block = self._decode(delivery, batch)
+                has_news = not batch.is_empty or bool(delivery.annotations)
+                block = self._signals.fill(block) if has_news else block
+                sent = self.writer.fetch(self._ask, delivery) if self.writer else []
                 if self.watch:
                     self.watch.add(block, delivery.last)
             except ZyonError as error:
                 self._board_failure = KEY_REFUSED if isinstance(error, KeyRefused) else BOARD_LOST
                 kept = "; the recording holds the run up to there" if self.writer else ""
-                fate = f". {self._fate()}" if self.own and isinstance(error, NoAnswer) else ""
+                fate = self._fate() if self.own and isinstance(error, NoAnswer) else ""
                 where = f"after frame {self.cursor.frames}"
                 raise type(error)(f"{where}: {error}{kept}{fate}") from None
             with holding_interrupts() if self.writer else nullcontext():
-                self._accept(delivery, block)
-            if not batch.is_empty:
+                self._accept(delivery, batch, block, sent)
+            if has_news:
                 yield block
 
     def warnings(self, since_frame: int = 0) -> tuple[str, ...]:
-        blind_frames = self.status.blind_frames if self.status else 0
-        return tuple(self.watch.warnings(blind_frames, since_frame)) if self.watch else ()
+        return (*self._signal_warnings(since_frame), *self._card_warnings())
 
-    def record(self, writer: "RecordingWriter") -> None:
-        self.writer = writer
-        # A recording counts from the run's start, so what came before it is a gap there.
-        before = cursors.only(self._takes, cursors.missed(messages.Cursor(), self.cursor))
-        if not before.is_empty:
-            writer.append(self._signals.unread(decode_batch(before, self.info)))
+    def catch_up(self) -> None:
+        """Learns what was in force when it joined, and gives that to its recording."""
+        if self.cursor == cursors.at_start(self.info.first_frame):
+            return
+        if self._board.revision:
+            request = messages.ReadEarlier(self.info.id, self.cursor)
+            delivery, parts = self._ask("earlier", request, messages.Delivery)
+            batch = wire.batch_from_parts(0, self.cursor.frames, parts)
+        else:
+            status = self._ask("status", messages.NoArguments(), messages.Status)[0].run
+            assert status
+            delivery = messages.Delivery(self.cursor, False, status)
+            batch = cursors.missed(messages.Cursor(), self.cursor)
+        batch = cursors.only(self._takes, batch)
+        self.earlier = self._signals.unread(self._decode(delivery, batch))
+        sent = self.writer.fetch(self._ask, delivery) if self.writer else []
+        with holding_interrupts():
+            self._accept(delivery, batch, self.earlier, sent)
 
     def close(self) -> None:
         """Stops an own run that is still going, and lets the recording have the rest of it."""
@@ -125,17 +139,26 @@ class Stream:
             if self.own and not self.ended:
                 self._stop()
             if self.writer:
-                self.writer.add_warnings(self.warnings())
+                self.writer.part.add_warnings(self._signal_warnings())
             if self.writer and not self._board_failure:
-                self._signals.conclude(self.writer)
+                self._signals.conclude(self.writer.part)
         finally:
-            if self.ended:
-                self._close_writer(self.status)
-            elif self.own or self._board_failure:
-                self._close_writer(None, self._board_failure)
-            else:
-                self._close_writer(self.status, LEFT_EARLY)
+            # One that only follows has all that it asked for, whenever it leaves.
+            whole = self.ended or not (self.own or self._board_failure)
+            self._close_writer(self.status if whole else None, self._board_failure)
             self.ended = True
+
+    def _signal_warnings(self, since_frame: int = 0) -> tuple[str, ...]:
+        blind_frames = self.status.blind_frames if self.status else 0
+        return tuple(self.watch.warnings(blind_frames, since_frame)) if self.watch else ()
+
+    def _card_warnings(self) -> list[str]:
+        recording = self.status.recording if self.status else None
+        return card_warnings(recording, self._board.profile.rate_hz, self.info.planned_frames)
+
+    def _decode(self, delivery: messages.Delivery, batch: Batch) -> Block:
+        routines = [*self.routines[1:], *delivery.routines]
+        return decode_batch(batch, self.info, routines, delivery.annotations)
 
     def _close_at_exit(self) -> None:
         pid, thread = self._reader
@@ -166,12 +189,12 @@ class Stream:
                     address = self._connection.address
                     _log.warning("%s does not answer; trying for %g s more", address, reconnect_s)
 
-    def _accept(self, delivery: messages.Delivery, block: Block) -> None:
+    def _accept(
+        self, delivery: messages.Delivery, batch: Batch, block: Block, sent: "Fetched"
+    ) -> None:
         try:
             if self.writer:
-                for routine in delivery.routines:
-                    self.writer.add_routine(routine, self._sources.get(routine.id))
-                self.writer.append(block)
+                self.writer.add(delivery, batch, block, sent)
             self.cursor, self.routines = delivery.cursor, [*self.routines, *delivery.routines]
         except BaseException as error:
             on_board = delivery.run.recording
@@ -182,10 +205,15 @@ class Stream:
             # Part of the block may be on disk, and anything written after it would be misread.
             self._close_writer(None)
             if spared:
-                raise type(error)(f"{error}. {GOES_ON}") from None
+                raise type(error)(f"{error}. {self._connection.aimed(GOES_ON)}") from None
             raise
         self._lost_frames += block.lost_frames
-        self.status = replace(delivery.run, lost_frames=self._lost_frames)
+        before, self.status = self.status, replace(delivery.run, lost_frames=self._lost_frames)
+        card, card_before = self.status.recording, before and before.recording
+        is_news = card and card.ended_early and not (card_before and card_before.ended_early)
+        # Whoever watches asks for the warnings.
+        if is_news and not self.watch:
+            _log.warning("%s", *self._card_warnings())
         self.ended = delivery.last
 
     def _stop(self) -> None:
@@ -205,16 +233,18 @@ class Stream:
         except NoAnswer as error:
             # A routine that is slow to finish is worth the wait, and a board that is gone is not.
             if not self._connection.reachable():
-                raise NoAnswer(f"{error}. {self._fate()}") from None
+                raise NoAnswer(f"{error}{self._fate()}") from None
             ask(self._timeouts.timeout_s + CPU1_PATIENCE_S)
         for _ in self:
             pass
 
     def _fate(self) -> str:
+        if self._connection.own_simulator:
+            return ""
         fate = f"the board ends it after {self.info.grace_s:g} s without this client"
         if self.info.if_lost != "stop":
             fate = "it goes on stimulating; end it with `zyon stop`"
-        return f"If the run is still going, {fate}"
+        return self._connection.aimed(f". If the run is still going, {fate}")
 
     def _close_writer(
         self, outcome: messages.RunStatus | None, ended_early: str | None = None

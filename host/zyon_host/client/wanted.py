@@ -1,8 +1,9 @@
 """What a client wants with a run's blocks, checked against what the board and its link can give."""
 
+import dataclasses
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,23 +13,27 @@ from zyon.abi.profile import ArrayProfile
 from zyon.dsp.filters import field_step_frames
 from zyon.dsp.settings import FieldSettings
 from zyon.errors import BadInput
+from zyon.protocol.limits import check_recording_options
 from zyon.protocol.messages import Description, RunInfo, Status
 from zyon_host.client.capacity import Capacity
 from zyon_host.client.sample_fetcher import Channels, as_channels
 
 if TYPE_CHECKING:
     from zyon.recording.signals import Signals
+    from zyon_host.metadata import MetadataLike
+
+WaveformsLike = bool | ArrayLike | Literal["units"]
 
 BEFORE_PEAK_S, AFTER_PEAK_S = 0.001, 0.0015
 # Field potentials are wide, and even so many channels make 3 GB an hour.
 USUAL_FIELD_CHANNELS = 256
 NO_FIELD = "there is no field band; put `field: true` in the configuration"
-NO_UNITS = "the run has no units to take alone; give it some, from `zyon learn`"
+NO_UNITS = "the run has no units to take alone, or for their waveforms; give it some, from `zyon learn`"
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """What a stream takes from the sample ring."""
+    """What a stream takes from the sample ring, and how it is recorded."""
 
     channels: Channels | None = None
     waveforms: bool = False
@@ -37,6 +42,10 @@ class Wanted:
     field: Channels | bool | None = None  # None is the usual channels, if the run has the band.
     watch: bool = False
     only_units: bool = False
+    waveform_channels: Channels | None = None  # None is all.
+    waveforms_of_units: bool = False
+    split_s: float | None = None
+    metadata: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def checked(
@@ -44,14 +53,18 @@ class Wanted:
         board: Description,
         folder: object,
         channels: ArrayLike | None,
-        waveforms: bool,
+        waveforms: WaveformsLike,
         snapshot_s: float | None,
         levels: bool,
         field: ArrayLike | bool | None,
         watch: bool,
         only_units: bool = False,
     ) -> "Wanted":
-        if only_units and waveforms:
+        of_units, some = isinstance(waveforms, str) and waveforms == "units", None
+        if np.ndim(waveforms) or (isinstance(waveforms, str) and not of_units):
+            some = as_channels(waveforms, board.profile.channels)
+        waveforms = some is not None or bool(waveforms)
+        if only_units and waveforms and not of_units:
             raise BadInput("waveforms are of the electrodes' spikes, which only_units leaves out")
         chosen = None if channels is None else as_channels(channels, board.profile.channels)
         Capacity.of(board).check_stream(0 if chosen is None else len(chosen))
@@ -63,9 +76,20 @@ class Wanted:
         if field is not None and field is not False:
             band = as_channels(None if field is True else field, board.profile.channels)
         seconds = snapshot_s and float(snapshot_s)
-        return cls(
-            chosen, bool(waveforms), seconds, bool(levels), band, bool(watch), bool(only_units)
-        )
+        flags = bool(watch), bool(only_units)
+        return cls(chosen, waveforms, seconds, bool(levels), band, *flags, some, of_units)
+
+    def recorded(self, split_s: float | None, metadata: "MetadataLike", anywhere: bool) -> "Wanted":
+        if split_s is None and metadata is None:
+            return self
+        from zyon_host.metadata import checked_metadata
+
+        if not anywhere:
+            raise BadInput("a split and metadata are for a recording, and none is asked for")
+        if split_s is not None and (split_s := typed.as_number(split_s)) is None:
+            raise BadInput("split_s must be a number of seconds")
+        check_recording_options(split_s, facts := checked_metadata(metadata))
+        return replace(self, split_s=split_s, metadata=facts)
 
     def check_against(self, board: Description, status: Status, joins: bool) -> None:
         """Only a run that is already going has a rate of spikes to judge by."""
@@ -78,13 +102,16 @@ class Wanted:
             capacity.check_field(len(self.field_channels), self.channel_count, step)
         if self.snapshot_s:
             capacity.check_snapshot(self.snapshot_s, status.ring_frames, run_goes_on=False)
-        if self.waveforms and joins and run and run.running and run.frames:
-            spikes_hz = run.spikes / run.frames * rate_hz
+        frames = run.frames - board.source.get("first_frame", 0) if run else 0
+        # The board's totals do not say how fast some chosen channels fire.
+        if self.waveforms and self.waveform_channels is None and joins and run and run.running:
+            spikes = run.unit_spikes if self.waveforms_of_units else run.spikes
+            spikes_hz = spikes / max(frames, 1) * rate_hz
             capacity.check_waveforms(self.channel_count, spikes_hz, waveform_shape(rate_hz)[0])
 
     def for_run(self, board: Description, run: RunInfo) -> "Wanted":
         """With the channels of the field band settled."""
-        if self.only_units and not run.units:
+        if self.needs_units and not run.units:
             raise BadInput(NO_UNITS)
         step = run.field_step_frames
         if self.field is not None or not step:
@@ -92,6 +119,10 @@ class Wanted:
         most = Capacity.of(board).most_field_channels(self.channel_count, step)
         most = min(most, USUAL_FIELD_CHANNELS)
         return replace(self, field=even_lattice(board.profile, most) if most > 0 else False)
+
+    @property
+    def needs_units(self) -> bool:
+        return self.only_units or self.waveforms_of_units
 
     @property
     def field_channels(self) -> Channels | None:
@@ -107,7 +138,9 @@ class Wanted:
         frames, peak = waveform_shape(rate_hz) if self.waveforms else (0, 0)
         channels = () if self.channels is None else tuple(self.channels.tolist())
         signals = Signals(channels, waveform_frames=frames, waveform_peak_index=peak)
-        signals = replace(signals, only_units=self.only_units)
+        some = () if self.waveform_channels is None else tuple(self.waveform_channels.tolist())
+        signals = replace(signals, only_units=self.only_units, waveform_channels=some)
+        signals = replace(signals, waveforms_of_units=self.waveforms_of_units)
         if self.field_channels is None:
             return signals
         field = tuple(self.field_channels.tolist())

@@ -27,7 +27,8 @@ def yoked_to(recording: "Recording") -> dict[str, object]:
     values = recording.run.routine.values
     if np.isin(recording.changes["name"], _SAME).any():
         raise BadInput(f"the stimulus was changed during {recording.folder}, so it cannot be yoked")
-    if recording.cut_short or (recording.gaps["what"] == "stimuli").any():
+    whole = recording.reaches_the_end and not recording.first_frame
+    if not whole or (recording.gaps["what"] == "stimuli").any():
         raise BadInput(f"{recording.folder} may lack some of its stimuli, so it cannot be yoked")
     given = (
         each["frame"][each["line"] == values["line"]]

@@ -3,16 +3,15 @@
 Each function takes a folder or an open recording, and loads its library only when it is called.
 """
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from zyon.extras import require
 from zyon_host.client.inputs import PathLike
-from zyon_host.export.contents import Contents, ExportWarning
+from zyon_host.export.contents import Contents, ExportWarning, warn
 from zyon_host.export.csv_files import write_table, write_tables
-from zyon_host.export.metadata import Metadata, metadata_of
 from zyon_host.export.tables import table_named
+from zyon_host.metadata import MetadataLike, checked_metadata, merged_metadata
 from zyon_host.offline.checked import RecordingLike
 from zyon_host.output import check_target
 
@@ -33,12 +32,16 @@ __all__ = [
 def to_nwb(
     recording: RecordingLike,
     path: PathLike,
-    metadata: Metadata | Mapping[str, Any] | PathLike | None = None,
+    metadata: MetadataLike = None,
     *,
     overwrite: bool = False,
 ) -> None:
-    """`metadata` is a YAML file about the subject and the session, or a mapping of that shape."""
-    facts, contents = metadata_of(metadata), Contents(recording)
+    """`metadata` is a YAML file about the subject and the session, or a mapping of that shape.
+
+    It goes over any that the recording has.
+    """
+    given, contents = checked_metadata(metadata, warn), Contents(recording)
+    facts = merged_metadata(contents.recording.metadata, given)
     check_target(Path(path), contents.recording.folder, overwrite)
     require("pynwb", "writing NWB")
     from zyon_host.export.nwb import write_nwb

@@ -18,7 +18,7 @@ from zyon.recording import Recording
 from zyon.recording.unseen import spans_of
 from zyon_host.client.signal_watch import blind_warnings
 from zyon_host.mapped import in_pieces, map_of
-from zyon_host.offline.checked import CheckedRecording, RecordingLike
+from zyon_host.offline.checked import LACKS_EARLIER, CheckedRecording, RecordingLike
 from zyon_host.recorded_units import CheckedUnits, as_channels
 
 UNSORTED, SORTED = SERIES["spikes"].description, SERIES["units"].description
@@ -54,12 +54,17 @@ class Contents(CheckedRecording):
         folder = self.recording.folder
         if why := self.recording.why_cut_short:
             warn(f"{folder} was cut short, since {why}; it is used as far as it got")
-        lost = np.diff(spans_of(self.recording.gaps, ("units", "unsorted"), self.end_frame)).sum()
+        if not self.recording.beginning.has_earlier:
+            warn(f"{folder} {LACKS_EARLIER}")
+        lost = np.diff(spans_of(self.recording.losses, ("units", "unsorted"), self.end_frame)).sum()
         if lost and not self.recording.only_units:
             warn(f"{folder} lacks spikes of units in {lost} frames, which is not silence")
         if self.lost_frames:
             warn(f"{folder} lacks the spikes of {self.lost_frames} frames, which is not silence")
-        for sentence in blind_warnings(self.blind_frames, self.end_frame):
+        losses = self.recording.losses[self.recording.losses["cause"] != "edge"]
+        if lost := int(losses["count"][losses["what"] == "waveforms"].sum()):
+            warn(f"{folder} lacks {lost} of the waveforms that it was to have")
+        for sentence in blind_warnings(self.blind_frames, self.end_frame - self.first_frame):
             warn(f"in {folder}, {sentence}")
 
     @property
@@ -68,6 +73,7 @@ class Contents(CheckedRecording):
             "run_id": self.recording.run.id,
             "routine": self.recording.run.routine.name,
             "rate_hz": self.profile.rate_hz,
+            "first_frame": self.first_frame,
             "frames": self.end_frame,
             "lost_frames": self.lost_frames,
             "blind_frames": self.blind_frames,

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from zyon.extras import check_installed
 from zyon_host.export.contents import Contents
+from zyon_host.export.images import images_of, rgb_of
 from zyon_host.export.tables import Columns, Table, all_tables
 from zyon_host.mapped import pieces
 from zyon_host.output import whole_file, whole_folder
@@ -68,4 +70,10 @@ def write_tables(contents: Contents, folder: Path) -> dict[str, int]:
     with whole_folder(folder) as draft:
         for table in tables:
             _write(table, draft / f"{table.name}.csv")
+        if images := images_of(contents.recording):
+            check_installed("writing the images", "PIL")
+            from PIL import Image
+
+            for number, image in enumerate(images):
+                Image.fromarray(rgb_of(image)).save(draft / f"picture-{number}.png")
     return {table.name: table.rows for table in tables}

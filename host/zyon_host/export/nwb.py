@@ -14,22 +14,27 @@ import h5py
 import numpy as np
 import pynwb
 from pynwb.epoch import TimeIntervals
+from pynwb.image import ImageSeries
 
 from zyon import __version__
 from zyon.abi.lines import LINES, STEP_US
 from zyon.array_types import Integers
 from zyon.errors import BadInput, ZyonError
 from zyon.lines import Line
-from zyon.recording import layout, read_head
+from zyon.protocol.series import SERIES
+from zyon.recording import Recording, Sent, layout
 from zyon.recording.reader import LIMITS
 from zyon.textfile import read_text
 from zyon_host.export import nwb_signals, tables
 from zyon_host.export.contents import SORTED, UNSORTED, Contents, warn
-from zyon_host.export.metadata import Metadata, Subject, moment
-from zyon_host.export.nwb_data import dynamic_table
+from zyon_host.export.images import images_of, number_of, rgb_of
+from zyon_host.export.nwb_data import dynamic_table, streamed
 from zyon_host.export.tables import of_columns
+from zyon_host.metadata import Metadata, Subject, moment
+from zyon_host.offline.checked import LACKS_EARLIER
 from zyon_host.offline.light import stop_frames
 from zyon_host.output import whole_file
+from zyon_host.words import sound
 
 # NWB's own ways to say that something is not known. The age is a range with no upper end.
 _UNKNOWN = {"subject_id": "unknown", "sex": "U", "age": "P0D/"}
@@ -90,8 +95,9 @@ def _subject(contents: Contents, given: Subject) -> Any:
     return pynwb.file.Subject(**facts | {"description": " ".join(notes).strip() or None})
 
 
-def _start_time(folder: Path, metadata: Metadata) -> datetime:
-    stated = metadata.session_start_time or read_head(folder).started
+def _start_time(recording: Recording, metadata: Metadata) -> datetime:
+    """Of frame 0, from which every time in the file counts."""
+    stated, folder = metadata.session_start_time or recording.run_started, recording.folder
     if not stated:
         raise BadInput(
             f"{folder} does not say when it began; give session_start_time in --metadata"
@@ -111,12 +117,16 @@ def _text_of(path: Path) -> str:
     return read_text(path, min(2 * path.stat().st_size, LIMITS.size_bytes))
 
 
-def _notes(contents: Contents) -> str:
+def _notes(contents: Contents, own: str | None) -> str:
     recording, outcome = contents.recording, contents.recording.outcome
     why, lost, blind = recording.why_cut_short, contents.lost_frames, contents.blind_frames
+    first, rate_hz = contents.first_frame, contents.profile.rate_hz
     notes = [
         f"The recording was cut short, since {why}." if why else "The recording is complete.",
-        f"It has {contents.end_frame} frames at {contents.profile.rate_hz:.10g} Hz.",
+        f"It has {contents.end_frame - first} frames at {rate_hz:.10g} Hz.",
+        f"It begins {first / rate_hz:.3f} s into its run, from whose start times count."
+        * (first > 0),
+        "" if recording.beginning.has_earlier else f"It {LACKS_EARLIER}.",
         f"The spikes of {lost} frames were lost; see invalid_times." if lost else "",
         f"The detector was blind in {blind} frames; see invalid_times." if blind else "",
         *(f"Warning: {sentence}." for sentence in recording.warnings),
@@ -125,7 +135,7 @@ def _notes(contents: Contents) -> str:
     ]
     if contents.units:
         notes[-1] = f"Units: {SORTED} Any electrodes' spikes are in zyon/threshold_crossings."
-    return " ".join(filter(None, notes))
+    return "\n\n".join(filter(None, [own, " ".join(filter(None, notes))]))
 
 
 def _image_ends(contents: Contents, frames: Integers) -> Integers:
@@ -134,6 +144,40 @@ def _image_ends(contents: Contents, frames: Integers) -> Integers:
     stops = np.append(stop_frames(contents.recording), last)
     next_stops = stops[np.searchsorted(stops[:-1], frames)]
     return np.asarray(np.minimum(np.append(frames[1:], last), next_stops))
+
+
+def _pictures(images: list[Sent], frames: Integers, numbers: Integers) -> Integers:
+    """For each image that was shown, the last that had been sent under its number."""
+    found = np.full(len(frames), -1)
+    for index, image in enumerate(images):
+        found[(numbers == number_of(image)) & (frames >= image.after_frame)] = index
+    return found
+
+
+def _add_images(file: Any, contents: Contents) -> None:
+    if not (images := images_of(contents.recording)):
+        return
+    series = ImageSeries(
+        name="sent_images",
+        description="The images that the board was sent, as rows, columns and red, green and blue. "
+        "Its time is only their order: zyon/sent_images and the intervals `images` say when.",
+        data=streamed(len(images), lambda a, b: np.array([*map(rgb_of, images[a:b])])),
+        unit="n.a.",
+        rate=1.0,
+    )
+    file.add_stimulus_template(series)
+
+
+def _add_annotations(file: Any, contents: Contents) -> None:
+    """Before pynwb 4 there are no tables of events, and they are only in zyon/annotations."""
+    notes = contents.recording.with_earlier().annotations
+    if not len(notes) or not hasattr(file, "add_events_table"):
+        return
+    table = file.create_events_table(
+        name="annotations", description=SERIES["annotations"].description
+    )
+    for frame, text in zip(notes["frame"].tolist(), sound(notes["text"]).tolist(), strict=True):
+        table.add_event(timestamp=frame / contents.profile.rate_hz, annotation=text)
 
 
 def _line_names(contents: Contents, numbers: Integers) -> dict[str, Any]:
@@ -156,7 +200,7 @@ def _add_analog_intervals(file: Any, contents: Contents) -> None:
         start_time=start_s,
         # A level takes one step, and a biphasic pulse has one between its phases.
         stop_time=start_s + (lasting_us + STEP_US * (is_biphasic | (lasting_us == 0))) / 1e6,
-        kind=tables.sound(given["kind"]),
+        kind=sound(given["kind"]),
         **{name: given[name] for name in ("line", "width_us", "amplitude")},
         amplitude_unit=units.take(given["line"], mode="clip"),
         **_line_names(contents, given["line"]),
@@ -165,8 +209,10 @@ def _add_analog_intervals(file: Any, contents: Contents) -> None:
 
 
 def _add_intervals(file: Any, contents: Contents) -> None:
-    rate_hz, stimuli = contents.profile.rate_hz, contents.recording.stimuli
-    first_s, end_s = contents.unseen_spans.T / rate_hz
+    rate_hz, stimuli = contents.profile.rate_hz, contents.recording.with_earlier().stimuli
+    seen = contents.recording.units if contents.recording.only_units else contents.spikes
+    unseen = contents.unseen_spans.clip(contents.first_frame)
+    first_s, end_s = nwb_signals.without(unseen, seen).T / rate_hz
     if len(first_s):
         why = "Spikes were lost, or the detector was blanked; zyon/gaps and zyon/blind say which."
         lost = of_columns("invalid_times", why, start_time=first_s, stop_time=end_s)
@@ -183,6 +229,8 @@ def _add_intervals(file: Any, contents: Contents) -> None:
             stop_s = start_s + columns["width_us"] / 1e6
         else:
             stop_s = _image_ends(contents, stimuli["frame"][chosen]) / rate_hz
+            if images := images_of(contents.recording):
+                columns["picture"] = _pictures(images, stimuli["frame"][chosen], columns["image"])
         description = f"Each {kind} that was delivered, for as long as it lasted."
         table = of_columns(f"{kind}s", description, start_time=start_s, stop_time=stop_s, **columns)
         file.add_time_intervals(dynamic_table(table, kind=TimeIntervals))
@@ -207,14 +255,14 @@ def _add_tables(file: Any, contents: Contents, sources: list[str]) -> None:
 
 
 def write_nwb(contents: Contents, path: Path, metadata: Metadata, overwrite: bool) -> None:
-    recording, folder = contents.recording, contents.recording.folder
+    recording, folder = contents.recording, contents.recording.parts[-1]
     suffixes = ["", *(f"-{number}" for number in range(1, len(recording.routines)))]
     sources = [_text_of(folder / f"routine{suffix}.c") for suffix in suffixes]
     file = pynwb.NWBFile(
         session_description=metadata.session_description
         or f"A run of the routine {recording.run.routine.name} on {contents.profile.name}.",
         identifier=str(uuid.uuid4()),
-        session_start_time=_start_time(folder, metadata),
+        session_start_time=_start_time(recording, metadata),
         session_id=metadata.session_id or recording.run.id,
         experiment_description=metadata.experiment_description,
         experimenter=list(metadata.experimenter) or None,
@@ -223,7 +271,7 @@ def write_nwb(contents: Contents, path: Path, metadata: Metadata, overwrite: boo
         keywords=list(metadata.keywords) or None,
         pharmacology=metadata.pharmacology,
         slices=metadata.slices,
-        notes=_notes(contents),
+        notes=_notes(contents, metadata.notes),
         data_collection=_text_of(folder / layout.DESCRIPTION) or None,
         source_script=sources[0] or None,
         source_script_file_name="routine.c" if sources[0] else None,
@@ -241,6 +289,8 @@ def write_nwb(contents: Contents, path: Path, metadata: Metadata, overwrite: boo
         nwb_signals.add_samples(file, contents)
         _add_intervals(file, contents)
         _add_analog_intervals(file, contents)
+        _add_images(file, contents)
+        _add_annotations(file, contents)
         _add_tables(file, contents, sources)
         if contents.units and crossings is not None:
             file.processing["zyon"].add(crossings)

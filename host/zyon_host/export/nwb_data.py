@@ -20,7 +20,7 @@ _RENAMED = {"name": "label"}
 MEANINGS = {
     "frame": "Frames since the start of the run.",
     "first_frame": "The first frame that it concerns.",
-    "after_frame": "The last frame that the client had seen by then.",
+    "after_frame": "A frame that had passed when the board got it.",
     "time_s": "Seconds since the start of the run.",
     "start_time": "In seconds.",
     "stop_time": "In seconds.",
@@ -60,7 +60,8 @@ MEANINGS = {
     "name": "Its name.",
     "index": "Its index, such as a channel.",
     "value": "Its value; for a change of an array, the array's length.",
-    "text": "The line.",
+    "text": "The text.",
+    "picture": "Its index in the series sent_images; -1 for a full field, or one not recorded.",
     "late_us": "By how much, in microseconds.",
     "routine": "Its id in the table of routines.",
     "unseen_frames": "The frames before it that no routine saw.",

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from pynwb.ecephys import LFP, ElectricalSeries, ElectrodesTable, FilteredEphys
 from pynwb.misc import Units
 
+from zyon.abi.batch import Records
 from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.array_types import Floats, Integers
 from zyon.protocol.samples import Samples
-from zyon.spans import between
+from zyon.spans import Spans, between, joined
 from zyon.units import WAVEFORM_PEAK
 from zyon_host.export import tables
 from zyon_host.export.contents import (
@@ -26,10 +27,26 @@ from zyon_host.export.contents import (
     samples_of,
 )
 from zyon_host.export.nwb_data import MEANINGS, dynamic_table, streamed, streamed_array
-from zyon_host.mapped import copied, pieces
+from zyon_host.mapped import copied, in_pieces, pieces
 
 # NWB repeats the observed intervals for every unit.
 MOST_INTERVALS = 1 << 22
+
+
+def without(unseen: Spans, spikes: Records) -> Spans:
+    """Shortened from the nearer edge, so that none holds a spike.
+
+    A gap is of the frames in which spikes were reported, and each is some frames after its peak.
+    """
+    firsts, ends = unseen.T.copy()
+    for piece in in_pieces(spikes) if len(unseen) else ():
+        spans = (np.searchsorted(unseen[:, 0], piece["frame"], "right") - 1).clip(0)
+        inside = (piece["frame"] >= unseen[spans, 0]) & (piece["frame"] < unseen[spans, 1])
+        frames, spans = piece["frame"][inside], spans[inside]
+        late = 2 * frames >= unseen[spans].sum(axis=1)
+        np.minimum.at(ends, spans[late], frames[late])
+        np.maximum.at(firsts, spans[~late], frames[~late] + 1)
+    return joined(firsts, ends)
 
 
 def _column(name: str, description: str, data: Any) -> Any:
@@ -110,7 +127,7 @@ def sorted_units(file: Any, contents: Contents, scratch: Path) -> Any:
         return None
     table, own = units.learnt.table, tables.unit_columns(units.learnt)
     ids, homes = own.pop("unit"), own.pop("channel").astype(np.int64)
-    observed_s = between(units.unseen_spans, units.end_frame) / rate_hz
+    observed_s = between(without(units.unseen_spans, units.spikes), units.end_frame) / rate_hz
     trains, meaning = by_unit(units, rate_hz, scratch), MEANINGS["fit_percent"]
     columns = _train_columns(file, trains, ids, homes, observed_s, fit_percent=meaning)
     for name, values in own.items():
@@ -134,7 +151,11 @@ def crossings(file: Any, contents: Contents, scratch: Path, name: str) -> Any:
     fired, rate_hz = np.flatnonzero(contents.spike_counts), contents.profile.rate_hz
     if not len(fired):
         return None
-    trains, observed_s = by_channel(contents, scratch), contents.observed_spans / rate_hz
+    unseen = without(contents.unseen_spans, contents.spikes)
+    trains, observed_s = (
+        by_channel(contents, scratch),
+        between(unseen, contents.end_frame) / rate_hz,
+    )
     meaning = "Each filtered peak, in microvolts."
     columns = _train_columns(file, trains, fired, fired, observed_s, amplitude_uv=meaning)
     if has_waveforms := len(contents.recording.waveforms) > 0:

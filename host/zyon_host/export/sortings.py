@@ -125,7 +125,7 @@ def converted(contents: Contents, snapshot: int | None, electrodes: bool) -> Spi
     sorting, probe = sort(contents, spikes, every, 0), _probe(contents, every)
     if samples is None:
         return SpikeInterfaceObjects(sorting, probe, None, None)
-    gaps = contents.recording.gaps
+    gaps = contents.recording.losses
     if lost := int(
         gaps["frames"][gaps["what"] == ("samples" if snapshot is None else "snapshot")].sum()
     ):

@@ -14,7 +14,9 @@ from zyon.protocol.samples import Samples, microvolts
 from zyon.protocol.series import RESULT_DTYPE, SERIES
 from zyon.units import Units
 from zyon_host.export.contents import UNSORTED, Contents, samples_of
+from zyon_host.export.images import images_of, is_image, number_of
 from zyon_host.mapped import copied, let_go
+from zyon_host.words import sound
 
 Columns = dict[str, NDArray[Any]]
 
@@ -43,18 +45,9 @@ def of_columns(name: str, description: str, /, **columns: NDArray[Any]) -> Table
     return Table(name, description, rows, lambda a, b: {k: v[a:b] for k, v in columns.items()})
 
 
-def sound(texts: NDArray[Any]) -> NDArray[Any]:
-    """A damaged record may hold what no encoding can write."""
-    texts = np.array(texts)
-    letters = texts.view("<u4").reshape(len(texts), texts.itemsize // 4)
-    within = np.logical_or.accumulate(letters[:, ::-1] > 0, axis=1)[:, ::-1]
-    surrogate = (letters >= 0xD800) & (letters < 0xE000)
-    letters[(letters > 0x10FFFF) | surrogate | (within & (letters == 0))] = 0xFFFD
-    return texts
-
-
 def _columns(records: Records, rate_hz: float) -> Columns:
     columns: Columns = {}
+    records = np.asanyarray(records)
     for name in records.dtype.names or ():
         values = records[name]
         columns[name] = sound(values) if values.dtype.kind == "U" else np.array(values)
@@ -136,7 +129,7 @@ def _results(contents: Contents) -> Table:
     return _end_to_end("results", "The routine's results, name after name.", parts, nothing)
 
 
-def _sent(contents: Contents) -> Table:
+def _sent(contents: Contents, with_images: bool) -> Table:
     def part(values: Records) -> Table:
         def columns(start: int, stop: int) -> Columns:
             return {"index": np.arange(start, stop), "value": copied(values[start:stop])}
@@ -146,10 +139,22 @@ def _sent(contents: Contents) -> Table:
     parts = [
         _with_constants(part(each.values), name=each.name, after_frame=each.after_frame)
         for each in contents.recording.sent
+        if with_images or not is_image(each)
     ]
     types = {"name": "U1", "after_frame": "i8", "index": "i8", "value": "f8"}
     nothing = {name: np.empty(0, dtype) for name, dtype in types.items()}
-    return _end_to_end("sent", "Arrays and images that the board was sent.", parts, nothing)
+    return _end_to_end("sent", "Arrays and messages that the board was sent.", parts, nothing)
+
+
+def sent_images(contents: Contents) -> Table:
+    images = images_of(contents.recording)
+    return of_columns(
+        "sent_images",
+        "The images that the board was sent, in order.",
+        picture=np.arange(len(images)),
+        image=np.array([*map(number_of, images)], np.int64),
+        after_frame=np.array([each.after_frame for each in images], np.int64),
+    )
 
 
 def electrodes(contents: Contents) -> Table:
@@ -219,7 +224,7 @@ def event_tables(contents: Contents) -> list[Table]:
         for name, declared in SERIES.items()
         if name != "spikes"
     ]
-    return [*series, _sent(contents)]
+    return [*series, _sent(contents, with_images=False), sent_images(contents)]
 
 
 def all_tables(contents: Contents) -> list[Table]:
@@ -239,6 +244,8 @@ def all_tables(contents: Contents) -> list[Table]:
 
 def table_named(contents: Contents, name: str) -> Table:
     tables = {table.name: table for table in all_tables(contents)}
+    # Asked for by name, it has every pixel too, as it had in the first release.
+    tables["sent"] = _sent(contents, with_images=True)
     if name not in tables:
         raise unknown_name("table", name, tables)
     return tables[name]

@@ -22,12 +22,16 @@ def neo_block(contents: Contents) -> Any:
     rate_hz, trains = contents.profile.rate_hz, by_channel(contents)
     segment = neo.Segment(description=UNSORTED, **contents.annotations)
     end_s, rate = contents.end_frame / rate_hz * quantities.s, rate_hz * quantities.Hz
+    # A spike is reported some frames after its peak, which may so be before the first frame.
+    peaks = [each["frame"][0] for each in (contents.spikes, contents.recording.units) if len(each)]
+    start_s = min([contents.first_frame, *peaks]) / rate_hz * quantities.s
     positions = zip(contents.profile.grid(), contents.profile.xy_um().tolist(), strict=True)
 
     def train(stored: ByChannel, number: int, kind: str, beside: str, **facts: Any) -> Any:
         return neo.SpikeTrain(
             stored.times_s[stored.of(number)],
             units=quantities.s,
+            t_start=start_s,
             t_stop=end_s,
             sampling_rate=rate,
             name=f"{kind} {number}",
@@ -49,6 +53,8 @@ def neo_block(contents: Contents) -> Any:
             segment.spiketrains.append(train(trains, unit, "unit", "fit_percent", **facts))
     for name, label in (("stimuli", "kind"), ("refused", "reason"), ("triggers", "input")):
         segment.events.append(_events(contents, name, label))
+    if len(contents.recording.annotations):
+        segment.events.append(_events(contents, "annotations", "text"))
     for name, spans in (("lost", contents.lost_spans), ("blind", contents.blind_spans)):
         if len(spans) or name == "lost":
             first_s, last_s = spans.T / rate_hz * quantities.s

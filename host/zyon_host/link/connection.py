@@ -5,6 +5,7 @@ import getpass
 import hashlib
 import os
 import platform
+import re
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -33,6 +34,7 @@ RECONNECT_PAUSE_S = 0.05
 PING_EVERY_S = 0.5
 # After this a new connection is tried, since TCP waits ever longer between its own tries.
 PING_TIMEOUT_S = 3.0
+_ADVISED = re.compile(r"`(zyon (?:stop|swap|take|resume|update)(?: --[a-z]+)?)`")
 
 
 class NoAnswer(ZyonError):
@@ -69,8 +71,8 @@ class Connection:
     def __init__(self, address: str) -> None:
         self._peer = Address.parse(address)
         self.address = str(self._peer)
-        plain = isinstance(address, PlainAddress)
-        self._credentials = None if plain else find_credentials(self._peer)
+        self.own_simulator = isinstance(address, PlainAddress)
+        self._credentials = None if self.own_simulator else find_credentials(self._peer)
         self._identity = {"client": os.urandom(8).hex(), "name": own_name()}
         self._number = 0
         self._daemon: str | None = None  # Changes when the board restarts.
@@ -117,13 +119,22 @@ class Connection:
             if changes:
                 digest = _digest(command, arguments, parts)
                 self._unanswered = _Unanswered(digest, number, time.monotonic())
+            if self.own_simulator:
+                raise NoAnswer(
+                    f"no answer in {timeout_s:g} s from the simulated board that this started; "
+                    "it may have been killed, as when memory runs out. No real board was used"
+                ) from None
             raise NoAnswer(
                 f"no answer from {self.address} in {timeout_s:g} s; "
                 "check the address, and that zyond or `zyon sim` is running there"
             ) from None
         if refusal := self._refusal(reply):
-            raise _ERRORS.get(refusal.kind, ZyonError)(refusal.message)
+            raise _ERRORS.get(refusal.kind, ZyonError)(self.aimed(refusal.message))
         return typed.build(answer, reply.get("result"), command, lenient=True), reply_parts
+
+    def aimed(self, advice: str) -> str:
+        """With no address, a command in it would go to the lab's own board, whichever this is."""
+        return _ADVISED.sub(lambda found: f"`{found[1]} --board {self.address}`", advice)
 
     def close(self) -> None:
         self._closed = True

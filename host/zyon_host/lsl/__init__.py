@@ -79,6 +79,8 @@ def _markers(block: Block) -> Iterator[dict[str, Any]]:
         yield {"event": "trigger", "frame": frame, "input": number}
     for frame, stopped in block.stimulation_stops.tolist():
         yield {"event": "stimulation", "frame": frame, "stopped": stopped}
+    for frame, text in block.annotations.tolist():
+        yield {"event": "annotation", "frame": frame, "text": text}
     for what, frame, frames, count in block.gaps[
         ["what", "first_frame", "frames", "count"]
     ].tolist():

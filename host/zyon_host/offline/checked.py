@@ -8,26 +8,24 @@ import numpy as np
 from zyon.errors import BadInput
 from zyon.protocol.series import SPIKE_LOSSES, UNIT_LOSSES
 from zyon.recording import Recording, open_recording
-from zyon.recording.unseen import spans_in, spans_of, unseen_spans
+from zyon.recording.unseen import spans_in, spans_of
 from zyon.spans import Spans, between
 from zyon_host.client.signal_watch import blind_warnings, masked_count, masked_warnings
 from zyon_host.mapped import in_pieces
-from zyon_host.recorded_units import CheckedUnits
+from zyon_host.recorded_units import CheckedUnits, unseen_in
 
 RecordingLike = Recording | str | os.PathLike[str]
-
-
-def joined_frame(recording: Recording) -> int:
-    """A recording that began during its run has a gap for all that came before."""
-    gaps, what = recording.gaps, "units" if recording.only_units else "spikes"
-    before = gaps[(gaps["first_frame"] == 0) & (gaps["what"] == what) & (gaps["cause"] == "")]
-    return min(int(before["frames"].max(initial=0)), recording.frames)
+LACKS_EARLIER = (
+    "joined its run with the first release, which did not keep what had been changed by then: "
+    "its parameters, image and stop of stimulation may have differed"
+)
 
 
 def signal_faults(recording: Recording) -> Sequence[str]:
     """Those that its client noted; or, if it watched for none, those that need no watching."""
+    length_frames = recording.frames - recording.first_frame
     return recording.warnings or (
-        *blind_warnings(int(recording.blind["frames"].sum()), max(recording.frames, 1)),
+        *blind_warnings(int(recording.blind["frames"].sum()), max(length_frames, 1)),
         *masked_warnings(masked_count(recording.run.config), recording.profile.channels),
     )
 
@@ -44,10 +42,11 @@ class CheckedRecording:
         self.units = CheckedUnits(recording) if recording.run.units else None
         self.end_frame = max(recording.frames, self._count_spikes())
         losses = UNIT_LOSSES if recording.only_units else SPIKE_LOSSES
-        self.lost_spans = spans_of(recording.gaps, losses, self.end_frame)
+        self.first_frame = recording.first_frame
+        self.lost_spans = spans_of(recording.losses, losses, self.end_frame)
         self.blind_spans = spans_in(recording.blind, self.end_frame)
         # No spikes in these does not mean that there were none.
-        self.unseen_spans = unseen_spans(recording.gaps, recording.blind, self.end_frame, losses)
+        self.unseen_spans = unseen_in(recording, self.end_frame, losses)
 
     @property
     def lost_frames(self) -> int:

@@ -27,7 +27,7 @@ def stop_frames(recording: Recording) -> Integers:
 
 def light_of(recording: Recording) -> Light:
     frames, levels = [], []
-    for stimuli in in_pieces(recording.stimuli, _STIMULI_AT_ONCE):
+    for stimuli in in_pieces(recording.with_earlier().stimuli, _STIMULI_AT_ONCE):
         images = stimuli[stimuli["kind"] == "image"]
         total = sum(images["rgb"] >> shift & 0xFF for shift in (16, 8, 0))
         frames.append(images["frame"].copy())

@@ -16,7 +16,9 @@ from zyon_host.experiments import reports_of
 from zyon_host.export.contents import samples_of
 from zyon_host.line_use import LINE_SERIES, LineUse, after_the_end
 from zyon_host.mapped import copied, in_pieces
-from zyon_host.offline.checked import CheckedRecording, joined_frame, signal_faults
+from zyon_host.metadata import metadata_words
+from zyon_host.offline.checked import LACKS_EARLIER, CheckedRecording, signal_faults
+from zyon_host.offline.picture import annotations_of
 from zyon_host.plugins import find_experiment
 from zyon_host.report.figures import new_figure, picture
 from zyon_host.report.page import Facts, Note, Page, Part, Section, array_facts, table
@@ -28,6 +30,7 @@ from zyon_host.report.units import units_section
 from zyon_host.words import counted, shown
 
 _MOST_SERIES = 6
+_MOST_ANNOTATIONS = 500
 _PIECE_RECORDS = 1 << 16
 _MOST_POINTS = 20_000
 _SHAPE_CHANNELS = 6
@@ -41,6 +44,8 @@ _LACKING = {
     "unsorted": "The sorter had no time for {} of the detections, so units lack spikes there",
     "log": "It lacks {} of the log's lines",
     "samples": "It lacks {} of the samples",
+    "waveforms": "It lacks {} of the waveforms",
+    "sent": "It lacks {} of the arrays and images that the board was sent",
     "field": "It lacks {} of the field band's samples",
     "routine": "The routine was too slow to see {} of the frames",
 }
@@ -49,7 +54,10 @@ _LACKING = {
 def _findings(recording: Recording) -> list[Part]:
     name = recording.run.routine.name
     # Findings from only some of the results would look whole, and be false.
-    if "results" in recording.gaps["what"] or not (experiment := find_experiment(name)):
+    partial = (
+        recording.first_frame > recording.run.first_frame or "results" in recording.gaps["what"]
+    )
+    if partial or not (experiment := find_experiment(name)):
         return []
     reports = reports_of(recording)
     try:
@@ -116,10 +124,12 @@ def _cautions(checked: CheckedRecording) -> Iterator[str]:
         yield f"The recording was cut short, since {recording.why_cut_short}."
     if recording.outcome and recording.outcome.fault:
         yield f"The run ended in a fault: {recording.outcome.fault}"
-    rate_hz, first_frame = recording.profile.rate_hz, joined_frame(recording)
+    rate_hz, first_frame = recording.profile.rate_hz, recording.first_frame
     if first_frame:
         yield f"It begins {shown(first_frame / rate_hz)} s into its run, from which times count."
-    if lost := checked.lost_frames - first_frame:
+    if not recording.beginning.has_earlier:
+        yield f"It {LACKS_EARLIER}."
+    if lost := checked.lost_frames:
         lost_s = shown(lost / rate_hz)
         yield f"The spikes of {lost_s} s were lost. Rates and trials leave that time out."
     if checked.blind_frames:
@@ -128,7 +138,7 @@ def _cautions(checked: CheckedRecording) -> Iterator[str]:
             "Rates and trials leave that time out."
         )
     yield from (f"{sentence[:1].upper()}{sentence[1:]}." for sentence in signal_faults(recording))
-    gaps = recording.gaps[recording.gaps["cause"] != "before"]
+    gaps = recording.losses[recording.losses["cause"] != "edge"]
     for what, words in _LACKING.items():
         if count := int(gaps["count"][gaps["what"] == what].sum()):
             yield f"{words.format(f'{count:,}')}."
@@ -148,17 +158,20 @@ def _facts(checked: CheckedRecording) -> dict[str, str]:
         )
         spikes = f"{len(recording.units):,} of {counted(recording.run.units, 'unit')}{crossings}"
     return {
-        **array_facts(recording.profile, checked.end_frame - joined_frame(recording)),
+        **array_facts(recording.profile, checked.end_frame - recording.first_frame),
         "source": f"{source} ({recording.board.platform})",
         "routine": ", then ".join(routine.name for routine in recording.routines),
         "spikes": spikes,
         "stimuli": f"{len(recording.stimuli):,} delivered, {len(recording.refused):,} refused",
+        **({"parts": str(len(recording.parts))} if recording.parts[1:] else {}),
+        **metadata_words(recording.metadata),
     }
 
 
 def _shapes(recording: Recording) -> Part:
-    spread = recording.waveforms[:: len(recording.waveforms) // _SHAPES_SEARCHED + 1]
-    step = max(_BYTES_AT_ONCE // spread.strides[0], 1)
+    every = len(recording.waveforms) // _SHAPES_SEARCHED + 1
+    spread = recording.waveforms[::every]
+    step = max(_BYTES_AT_ONCE // (every * spread.dtype.itemsize), 1)
     waveforms = np.concatenate([piece.copy() for piece in in_pieces(spread, step)])
     counts = np.bincount(waveforms["channel"])
     busiest = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), _SHAPE_CHANNELS)]
@@ -205,9 +218,14 @@ def _signal_sections(recording: Recording) -> Iterator[Section]:
 def recording_page(folder: Path) -> Page:
     checked = CheckedRecording(folder)
     recording, xy_um = checked.recording, checked.profile.xy_um()
-    sections = [units_section(checked, checked.units)] if checked.units else []
+    notes, sections = annotations_of(recording), []
+    if notes:
+        listed = table("What was noted", ("time (s)", "text"), notes, len(notes), _MOST_ANNOTATIONS)
+        sections.append(Section("Annotations", [listed]))
+    if checked.units:
+        sections.append(units_section(checked, checked.units))
     if not recording.only_units:
-        sections += spike_sections(recorded_trains(checked), xy_um, events_of(recording))
+        sections += spike_sections(recorded_trains(checked), xy_um, events_of(recording), notes)
     sections += [
         *_line_sections(recording),
         *_routine_sections(recording),

@@ -23,7 +23,7 @@ _BINS_BEFORE, _BINS_AFTER = 20, 80
 def events_of(recording: Recording) -> dict[str, Floats]:
     """The times of each kind, for the kinds that are commonest."""
     stimuli, triggers = recording.stimuli, recording.triggers
-    images, gaps, light = stimuli[stimuli["kind"] == "image"], recording.gaps, light_of(recording)
+    images, gaps, light = stimuli[stimuli["kind"] == "image"], recording.losses, light_of(recording)
     # The light is not known under a stored image, before the first one, or across lost entries.
     steps = np.diff(light.levels, prepend=np.nan)
     after_loss = np.searchsorted(light.frames, gaps["first_frame"][gaps["what"] == "stimuli"])

@@ -1,13 +1,13 @@
 """The sections that any spikes get, wherever they came from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from zyon.array_types import Floats
 from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes.trains import AnyTrains
-from zyon_host.offline.picture import Raster, shade_unseen
+from zyon_host.offline.picture import Raster, mark_annotations, shade_unseen
 from zyon_host.report.census import (
     INTERVAL_EDGES_MS,
     KINDS,
@@ -22,12 +22,14 @@ from zyon_host.report.page import Facts, Note, Picture, Section, table
 from zyon_host.report.stimulus import stimulus_section
 from zyon_host.words import shown
 
+Notes = Sequence[tuple[float, str]]
+
 ACTIVE_HZ = 0.1
 _MOST_MARKS = 2000
 _BUSIEST = 10
 
 
-def _course(trains: AnyTrains, events_s: Mapping[str, Floats]) -> Picture:
+def _course(trains: AnyTrains, events_s: Mapping[str, Floats], notes: Notes) -> Picture:
     # A recording may begin hours into its run.
     joined = len(trains.lost_s) > 0 and trains.lost_s[0, 0] == 0
     start_s, lost_s = trains.seen_spans_s[int(joined), 0], trains.lost_s[int(joined) :]
@@ -41,8 +43,11 @@ def _course(trains: AnyTrains, events_s: Mapping[str, Floats]) -> Picture:
     known = trains.only_blinded(edges_s[:-1], edges_s[1:]) & (seen_s > 0.1 * np.diff(edges_s))
     rates_hz = raster.counts.sum(axis=0) / np.where(known, seen_s, np.nan)
     shade_unseen(above, edges_s, lost_s)
+    mark_annotations(above, notes)
     rate.stairs(rates_hz, edges_s, color="k")
     rate.set(xlabel="time (s)", ylabel="spikes/s, all channels", ylim=(0, None))
+    rate.set_xlim(edges_s[0], edges_s[-1])
+    rate.ticklabel_format(axis="x", useOffset=False, style="plain")
     across = rate.get_xaxis_transform()
     for row, (name, times_s) in enumerate(events_s.items()):
         marks_s = times_s[:: len(times_s) // _MOST_MARKS + 1]
@@ -66,7 +71,7 @@ def _spread(census: Census, xy_um: Floats, rates_hz: Floats) -> Picture:
 
 
 def _activity_section(
-    trains: AnyTrains, census: Census, xy_um: Floats, events_s: Mapping[str, Floats]
+    trains: AnyTrains, census: Census, xy_um: Floats, events_s: Mapping[str, Floats], notes: Notes
 ) -> Section:
     rates_hz = spikes.rates_hz(trains)
     active = rates_hz >= ACTIVE_HZ
@@ -83,7 +88,7 @@ def _activity_section(
         "Activity",
         [
             Facts(facts),
-            _course(trains, events_s),
+            _course(trains, events_s, notes),
             _spread(census, xy_um, rates_hz),
             table("Channels that fired, busiest first", header, rows, len(busiest), _BUSIEST),
         ],
@@ -122,13 +127,13 @@ def _burst_section(trains: AnyTrains, census: Census, xy_um: Floats) -> Section:
 
 
 def spike_sections(
-    trains: AnyTrains, xy_um: Floats, events_s: Mapping[str, Floats]
+    trains: AnyTrains, xy_um: Floats, events_s: Mapping[str, Floats], notes: Notes = ()
 ) -> Iterator[Section]:
     if not len(trains):
         yield Section("Activity", [Note("There are no spikes.")])
         return
     census = take_census(trains.stretches(), trains.channel_count)
-    yield _activity_section(trains, census, xy_um, events_s)
+    yield _activity_section(trains, census, xy_um, events_s, notes)
     yield _burst_section(trains, census, xy_um)
     if events_s:
         yield stimulus_section(trains, xy_um, events_s)

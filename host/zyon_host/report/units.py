@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from zyon.array_types import Floats
 from zyon_host.client.units import POOR_FIT_PERCENT
 from zyon_host.mapped import in_pieces
-from zyon_host.offline.checked import CheckedRecording, joined_frame
+from zyon_host.offline.checked import CheckedRecording
 from zyon_host.offline.picture import Raster, shade_unseen
 from zyon_host.recorded_units import CheckedUnits
 from zyon_host.report.figures import new_figure, picture
@@ -39,7 +39,7 @@ def _draw_fits(axes: Axes, fits: Floats, span_s: tuple[float, float]) -> None:
 
 def units_section(checked: CheckedRecording, units: CheckedUnits) -> Section:
     recording, rate_hz, learnt = checked.recording, checked.profile.rate_hz, units.learnt
-    first_frame = min(joined_frame(recording), units.end_frame - 1)
+    first_frame = min(recording.first_frame, units.end_frame - 1)
     span_s = first_frame / rate_hz, units.end_frame / rate_hz
     raster = Raster(len(units.counts), *span_s)
     for spikes in in_pieces(units.spikes):

@@ -21,6 +21,7 @@ from zyon.server.assembly import daemon_with
 from zyon.server.net.transport import Server
 from zyon.sim.board import SimulatedBoard
 from zyon.sim.dirty import Dirty
+from zyon.sim.later import Later
 from zyon.source import Source, SpikeSource, TissueSettings
 from zyon_host.client.simulator import SimulatorOptions
 from zyon_host.link.address import PlainAddress
@@ -43,6 +44,12 @@ def _on_rig(source: Source, config: Config) -> Source:
     return Dirty(source, config.tissue, source.describe().get("seed", 0))
 
 
+def _from_frame(source: Source, first_frame: int) -> Source:
+    if first_frame and isinstance(source, SpikeSource):
+        raise BadInput("first_frame renumbers a signal, and this source has only spikes")
+    return Later(source, first_frame) if first_frame else source
+
+
 def _without_chain(config: Config, source: SpikeSource) -> Config:
     """So that the routine expects no delay and no settling, and the recording claims no filter."""
     detector = DetectorSettings("static", threshold_uv=source.profile.uv_per_count)
@@ -60,13 +67,12 @@ def simulated_server(
 ) -> Iterator[Server]:
     """`tissue` takes the place of the options' source, and is left open."""
     config = parse_config(options.config)
-    with (
-        closing(_open(options, config)) if tissue is None else nullcontext(tissue) as source,
-        closing(SimulatedBoard(_on_rig(source, config), config.memory, options.real_time)) as board,
-    ):
-        if isinstance(source, SpikeSource):
-            config = _without_chain(config, source)
-        yield Server(daemon_with(board.platform, config, storage, keys_from), port)
+    with closing(_open(options, config)) if tissue is None else nullcontext(tissue) as source:
+        played = _from_frame(_on_rig(source, config), options.first_frame)
+        with closing(SimulatedBoard(played, config.memory, options.real_time)) as board:
+            if isinstance(source, SpikeSource):
+                config = _without_chain(config, source)
+            yield Server(daemon_with(board.platform, config, storage, keys_from), port)
 
 
 class SimulatorThread:

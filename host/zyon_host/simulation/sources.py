@@ -38,13 +38,14 @@ class Replay(SpikeTimes):
         super().__init__(file)
         first, channels = recording.samples_first_frame, recording.sample_channels
         chosen = Samples(first, channels, recording.samples, recording.uv_per_count)
+        self._folder = recording.parts[0]
         self._recorded = [*recording.snapshots, chosen]
         self._units = CheckedUnits(recording) if recording.run.units else None
 
     def describe(self) -> dict[str, Any]:
         if self._units is None:
             return super().describe()
-        file = self._file.path.resolve() / units_name(0)
+        file = self._folder.resolve() / units_name(0)
         return super().describe() | {"units": str(file), "numbering": self._units.learnt.numbering}
 
     def units_in(self, first_frame: int, count: int) -> Records:
@@ -63,7 +64,7 @@ class Replay(SpikeTimes):
             end = min(first_frame + count, samples.end_frame)
             if start < end:
                 counts = samples.counts[start - samples.first_frame : end - samples.first_frame]
-                counts = np.where(counts == NO_SAMPLE, 0, counts)
+                counts = np.where(np.asarray(counts) == NO_SAMPLE, 0, counts)
                 if (scale := samples.uv_per_count / self._step_uv) != 1:
                     counts = np.rint(counts * scale).clip(-FULL_SCALE, FULL_SCALE)
                 frames[start - first_frame : end - first_frame, samples.channels] = counts
@@ -73,7 +74,7 @@ class Replay(SpikeTimes):
 def open_replay(folder: Path, layout: FlatLayout | None = None) -> SpikeTimes:
     recording = open_recording(folder)
     refuse_layout(layout, f"{folder}, a recording,")
-    warnings, gaps = [], recording.gaps
+    warnings, gaps = [], recording.losses
     if why := recording.why_cut_short:
         warnings.append(f"it was cut short, since {why}, and is played as far as it got")
     if lost := int(gaps["frames"][np.isin(gaps["what"], ("units", "unsorted"))].sum()):
@@ -94,6 +95,7 @@ def open_replay(folder: Path, layout: FlatLayout | None = None) -> SpikeTimes:
     pieces = in_pieces(recording.spikes, spike_store.CHUNK_SPIKES)
     chunks = (Chunk(each["frame"], each["channel"], each["amplitude_uv"]) for each in pieces)
     file = SpikeFile(folder, recording.profile, recording.frames, chunks, warnings, triggers)
+    file.first_frame = recording.first_frame
     return Replay(file, recording)
 
 

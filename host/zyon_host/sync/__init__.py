@@ -79,7 +79,10 @@ def align(
             theirs = replace(theirs, ignored=sync_channel)
     comparison = Comparison(checked, theirs, tolerance_ms / 1000) if theirs else None
     sent = SentPulses(
-        period_frames, -(-recording.frames // period_frames), own.rate_hz, recording.cut_short
+        period_frames,
+        -(-recording.frames // period_frames),
+        own.rate_hz,
+        not recording.reaches_the_end,
     )
     try:
         trains = find_trains(line.edges_s, pulse_s[0], line.step_s)

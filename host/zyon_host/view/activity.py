@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from zyon.abi.batch import Records
-from zyon_host.view.light import last_shown, shades_at
+from zyon.protocol.messages import Annotation
+from zyon_host.view.answers import annotations_in
+from zyon_host.view.light import extreme_shades, last_shown
 from zyon_host.view.queries import ActivityQuery
 from zyon_host.view.timeline import SPIKE_DISORDER_FRAMES, Timeline, index_of, pieces
 
@@ -32,7 +34,8 @@ class Marks:
     triggers: Records
     late: Records  # Or never seen by the routine.
     stopped: Records  # Stimulation was.
-    light: Records
+    light: Records  # The brightest in each column.
+    darkest: Records
     blind: Records  # The share of each column, in tenths rounded up.
 
 
@@ -52,6 +55,7 @@ class Activity:
     marks: Marks
     channel_rate_hz: Records
     image_frame: int | None  # Of the latest image, so that the page knows when to ask for it.
+    annotations: list[Annotation]
     of_units: bool = False  # Then every channel above is a unit.
     fit_percent: Records | None = None
 
@@ -156,7 +160,7 @@ def _marks(timeline: Timeline, edges: Records, end_frame: int) -> Marks:
         marked(series.triggers),
         marked(series.late) | unseen,
         _stopped(timeline, edges),
-        shades_at(timeline, edges, end_frame),
+        *extreme_shades(timeline, edges, end_frame),
         np.ceil(10 * timeline.blind_frames(edges) / np.diff(edges)).astype(np.uint8),
     )
 
@@ -191,6 +195,7 @@ def activity(timeline: Timeline, query: ActivityQuery) -> Activity:
         _marks(timeline, edges, end_frame),
         channel_rates(timeline, end_frame, query.rate_window_s),
         shown.frame if (shown := last_shown(timeline, end_frame)) else None,
+        annotations_in(timeline, int(edges[0]), end_frame + 1),
         homes is not None,
         None if homes is None else _fits(timeline, end_frame, query.rate_window_s),
     )

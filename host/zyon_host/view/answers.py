@@ -9,12 +9,14 @@ import numpy as np
 from zyon.abi.batch import Records
 from zyon.lines import Lines
 from zyon.protocol import samples
-from zyon.protocol.messages import RoutineInfo, RunStatus
-from zyon_host.line_use import LINE_SERIES, LineUse
+from zyon.protocol.messages import Annotation, RoutineInfo, RunStatus
+from zyon_host.line_use import LINE_SERIES, REASONS, LineUse, after_the_end
+from zyon_host.mapped import in_pieces
 from zyon_host.view.queries import MAX_PICKED
 from zyon_host.view.timeline import Timeline, index_of, pieces, text_of
 
 LOG_LINES = 100
+REFUSALS_SEARCHED = 2000
 CURVE_POINTS = 300
 # Every fourth row and column of the projector's image is about what the page has room for.
 PICTURE_STEP = 4
@@ -28,17 +30,18 @@ class Result:
     unit: str
     last: str | None  # As text, since JSON has no NaN.
     index: int
-    # Of the span, thinned.
+    # Of the span: the least and the greatest in each of CURVE_POINTS columns.
     before_s: Records
     values: Records
 
 
 @dataclass(frozen=True)
 class LogLine:
-    """One line that the routine logged, with its time in the run."""
+    """One line that the routine logged, or an annotation, with its time in the run."""
 
     time_s: float
     text: str
+    is_annotation: bool
 
 
 @dataclass(frozen=True)
@@ -48,14 +51,62 @@ class ReportsAnswer:
     results: list[Result]
     log: list[LogLine]
     lines: dict[str, str]  # What each did in the span.
+    refusals: list[str]  # Each reason, with when it last applied.
+
+
+def annotations_in(timeline: Timeline, first_frame: int, end_frame: int) -> list[Annotation]:
+    """Of more than a page can show, an even choice."""
+    notes = timeline.series.annotations
+    start, stop = index_of(notes, first_frame), index_of(notes, end_frame)
+    return [
+        Annotation(int(notes["frame"][n]), text_of(notes["text"][n : n + 1]))
+        for n in range(start, stop, (stop - start) // CURVE_POINTS + 1)
+    ]
+
+
+def _extremes(records: Records, column_frames: int) -> Records:
+    """In order. A value that is not a number counts as the greatest, and so breaks the curve."""
+    if not len(records):
+        return records
+    columns = records["frame"] // column_frames
+    order = np.lexsort((records["value"], columns))
+    changes = np.flatnonzero(np.diff(columns[order]))
+    return records[np.unique(order[np.r_[0, changes, changes + 1, -1]])]
+
+
+def _refusals(timeline: Timeline, end_frame: int) -> list[str]:
+    stop = index_of(timeline.series.refused, end_frame + 1)
+    refused = np.asarray(timeline.series.refused[max(stop - REFUSALS_SEARCHED, 0) : stop])
+    refused = refused[~after_the_end(refused, timeline.end_frame)][::-1]
+    found = []
+    for at in np.sort(np.unique(refused["reason"], return_index=True)[1]):
+        reason, time_s = (
+            text_of(refused["reason"][at : at + 1]),
+            refused["frame"][at] / timeline.profile.rate_hz,
+        )
+        found.append(f"Refused, last at {time_s:.1f} s ({reason}): {REASONS.get(reason, reason)}")
+    return found
+
+
+def _log_lines(timeline: Timeline, name: str, end_frame: int) -> list[LogLine]:
+    records, rate_hz = getattr(timeline.series, name), timeline.profile.rate_hz
+    stop = index_of(records, end_frame + 1)
+    last = np.asarray(records[max(stop - LOG_LINES, 0) : stop])
+    return [
+        LogLine(frame / rate_hz, text_of(last["text"][n : n + 1]), name == "annotations")
+        for n, frame in enumerate(last["frame"].tolist())
+    ]
 
 
 def _result(
     timeline: Timeline, name: str, unit: str, records: Records, end_frame: int, span_s: float
 ) -> Result:
-    start = index_of(records, end_frame - timeline.profile.frames(span_s))
-    stop = index_of(records, end_frame + 1)
-    curve = records[start : stop : max(-(-(stop - start) // CURVE_POINTS), 1)]
+    span_frames = timeline.profile.frames(span_s)
+    start, stop = index_of(records, end_frame - span_frames), index_of(records, end_frame + 1)
+    # Columns are fixed to the run's frames, so that the curve keeps its shape as it scrolls.
+    column_frames = max(span_frames // CURVE_POINTS, 1)
+    kept = (_extremes(piece, column_frames) for piece in in_pieces(records[start:stop]))
+    curve = _extremes(np.concatenate([records[:0], *kept]), column_frames)
     return Result(
         name,
         unit,
@@ -74,18 +125,15 @@ def reports(
         for piece in pieces(getattr(timeline.series, name), first_frame, end_frame):
             use.add(name, piece)
     units = {spec.name: spec.unit for routine in routines for spec in routine.results}
-    log = timeline.series.log
-    stop = index_of(log, end_frame + 1)
+    log = _log_lines(timeline, "log", end_frame) + _log_lines(timeline, "annotations", end_frame)
     return ReportsAnswer(
         [
             _result(timeline, name, units.get(name, ""), records, end_frame, span_s)
             for name, records in timeline.series.results.items()
         ],
-        [
-            LogLine(log["frame"][n] / timeline.profile.rate_hz, text_of(log["text"][n : n + 1]))
-            for n in range(max(stop - LOG_LINES, 0), stop)
-        ],
+        sorted(log, key=lambda line: line.time_s),
         use.words(),
+        _refusals(timeline, end_frame),
     )
 
 
@@ -118,6 +166,8 @@ class About:
     overview_hz: Records | None  # A whole recording's population rate.
     units: UnitPlaces | None = None
     only_units: bool = False
+    annotations: Sequence[Annotation] = ()  # Of a recording.
+    facts: Mapping[str, str] | None = None  # Its metadata.
     most_picked: int = MAX_PICKED
 
 

@@ -42,6 +42,7 @@ class Electrode:
     no_trace: str = ""  # Why there is none.
     no_waveforms: str = ""
     field: Trace | None = None  # Over the same frames.
+    searching: bool = False  # For earlier waveforms, which the page must ask for again.
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from zyon.abi.profile import ArrayProfile
 from zyon.protocol.blocks import Block
 from zyon.protocol.series import DTYPES, RESULT_DTYPE, Series
 from zyon.units import Units
-from zyon_host.view.timeline import SPIKE_DISORDER_FRAMES, Timeline
+from zyon_host.view.timeline import SPIKE_DISORDER_FRAMES, Timeline, losses_in
 
 SPIKES_BYTES = 48 << 20
 OTHER_BYTES = 4 << 20
@@ -56,6 +56,12 @@ class History:
         self.lost: Counter[str] = Counter()  # How many of each kind, since the view joined.
         self._publish(0, 0)
 
+    def add_earlier(self, block: Block) -> None:
+        """What was in force when the view joined. Its gaps are nothing that the view lost."""
+        for name, tail in self._tails.items():
+            if name != "gaps":
+                tail.extend(getattr(block, name))
+
     def add(self, block: Block) -> None:
         for name, tail in self._tails.items():
             if len(records := getattr(block, name)):
@@ -64,8 +70,8 @@ class History:
             if name not in self._results:
                 self._results[name] = Tail(RESULT_DTYPE, RESULT_BYTES)
             self._results[name].extend(records)
-        for what, count in block.gaps[["what", "count"]].tolist():
-            self.lost = self.lost + Counter({what: count})
+        if len(block.gaps):
+            self.lost = self.lost + losses_in(block.gaps)
         if self._first_frame is None:
             self._first_frame = block.first_frame
         for spikes in (self._tails["spikes"], self._tails["units"]):

@@ -16,6 +16,8 @@ from zyon_host.view.activity import activity
 from zyon_host.view.answers import PICTURE_STEP, About, LevelsAnswer, Missing, PictureAnswer, State
 from zyon_host.view.electrodes import Electrodes, Trace, electrode, field_trace, spikes_on
 from zyon_host.view.monitor import Monitor, SharedConnection
+from zyon_host.view.offer import Offer, offer
+from zyon_host.view.own_routine import OwnRoutine
 from zyon_host.view.reader import Reader
 from zyon_host.view.recorder import FolderRecorder, RecordingProgress
 from zyon_host.view.server import STOP_STIMULATION, Route
@@ -42,6 +44,11 @@ class LiveState:
     stop_unconfirmed: bool
     progress: RecordingProgress | None
     working_folder: str
+    address: (
+        str | None
+    )  # For a command that is to reach the board; None if it is our own simulator.
+    restarted: bool  # What is shown is of a run that the board no longer has.
+    own_routine: str | None  # Which Start would load, if the board has none.
 
 
 def _warnings(status: Status) -> tuple[str, ...]:
@@ -56,7 +63,7 @@ def _check_fresh(seen_s: float) -> None:
 
 def _check_routine(board: Board, shown_id: str) -> None:
     routine = board.status().routine
-    if routine is None or routine.id != shown_id:
+    if (routine.id if routine else "") != shown_id:
         raise ZyonError("the board's routine is no longer the one shown; nothing was changed")
 
 
@@ -70,9 +77,11 @@ class Live:
         simulated: bool = False,
         seed: int | None = None,
         units: Units | None = None,
+        own_routine: OwnRoutine | None = None,
     ) -> None:
-        """`board` is this object's to use until it is closed. A `simulated` one is ours alone."""
+        """A `simulated` board is ours alone."""
         self._address, self._simulated = board.address, simulated
+        self._own_routine, self._sources = own_routine, board.sources
         self._monitor = Monitor(board)
         # A simulator ends with this process anyway, and should outlast Ctrl-Z.
         self._reader = Reader(
@@ -82,9 +91,8 @@ class Live:
         self._samples = SharedConnection(board.address, self._monitor)
         self._measuring = SharedConnection(board.address, self._monitor)
         self._pictures = SharedConnection(board.address, self._monitor)
-        # Only the Board that uploaded a routine has its source, for the recording.
-        self._recording = SharedConnection(board.address, self._monitor, board)
-        self._recorder = FolderRecorder(self._recording, working_folder)
+        self._recording = SharedConnection(board.address, self._monitor)
+        self._recorder = FolderRecorder(self._recording, working_folder, self._sources)
 
     def routes(self) -> Mapping[str, Route]:
         return {
@@ -101,6 +109,8 @@ class Live:
             "stop": (queries.StopQuery, self._stop),
             "set": (queries.ChangeQuery, self._set),
             "take_control": (NoArguments, lambda _: self._take_control()),
+            "annotate": (queries.AnnotateQuery, self._annotate),
+            "offer": (queries.OfferQuery, self._offer),
             "record": (queries.RecordQuery, self._recorder.begin),
             "end_recording": (NoArguments, lambda _: self._recorder.end()),
             STOP_STIMULATION: (NoArguments, lambda _: self._stop_button.stop()),
@@ -112,6 +122,9 @@ class Live:
             _check_routine(board, routine_id)
             if (run := board.status().run) and run.running:
                 raise ZyonError("a run is already in progress")
+            if self._own_routine:
+                board.sources = self._sources
+                self._own_routine.renew(board)
         self._reader.start()
 
     def close(self) -> None:
@@ -131,6 +144,9 @@ class Live:
     def _state(self, moment: queries.Moment) -> State:
         latest, history = self._monitor.latest, self._reader.history
         status, timeline = latest.status, history.timeline
+        own = self._own_routine
+        if own:
+            own.see(status.routine)
         notes = (latest.description.source.get("warning"), self._reader.trouble)
         return State(
             timeline.key,
@@ -158,6 +174,9 @@ class Live:
                 self._stop_button.unconfirmed,
                 self._recorder.progress,
                 str(self._recorder.working_folder),
+                None if self._simulated else self._address,
+                self._reader.has_run and status.run is None,
+                own.loaded.name if own else None,
             ),
         )
 
@@ -232,6 +251,14 @@ class Live:
         with connect(self._address) as board:
             _check_routine(board, request.routine)
             board.set(**request.values)
+
+    def _annotate(self, request: queries.AnnotateQuery) -> None:
+        with connect(self._address) as board:
+            board.annotate(request.text)
+
+    def _offer(self, query: queries.OfferQuery) -> Offer:
+        latest, timeline = self._monitor.latest, self._reader.history.timeline
+        return offer(latest.description, latest.status.ring_frames, timeline, query)
 
     def _take_control(self) -> None:
         with connect(self._address) as board:

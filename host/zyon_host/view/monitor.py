@@ -79,10 +79,9 @@ class Monitor:
 class SharedConnection:
     """Lends one connection to one thread at a time, and renews it if the board has changed."""
 
-    def __init__(self, address: str, monitor: Monitor, lent: Board | None = None) -> None:
-        """It begins with the `lent` board, which it leaves to its owner to close."""
+    def __init__(self, address: str, monitor: Monitor) -> None:
         self._address, self._monitor = address, monitor
-        self._board = self._lent = lent
+        self._board: Board | None = None
         self._turn = threading.Lock()
 
     @contextmanager
@@ -107,5 +106,5 @@ class SharedConnection:
 
     def _hang_up(self) -> None:
         board, self._board = self._board, None
-        if board is not None and board is not self._lent:
+        if board is not None:
             board.close()

@@ -1,7 +1,6 @@
 """A recording as the page sees it. An answer reads only the stretch that it shows."""
 
 import secrets
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -12,8 +11,8 @@ from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH
 from zyon.protocol.messages import NoArguments, RoutineInfo
 from zyon.protocol.samples import microvolts
 from zyon.recording import Recording
-from zyon_host.mapped import in_pieces
-from zyon_host.offline.checked import joined_frame, signal_faults
+from zyon_host.metadata import metadata_words
+from zyon_host.offline.checked import LACKS_EARLIER, signal_faults
 from zyon_host.view import answers, queries
 from zyon_host.view.activity import activity, overview_hz
 from zyon_host.view.answers import PICTURE_STEP, About, LevelsAnswer, Missing, PictureAnswer, State
@@ -29,11 +28,11 @@ from zyon_host.view.electrodes import (
 )
 from zyon_host.view.light import last_shown
 from zyon_host.view.server import Route
-from zyon_host.view.timeline import PIECE_RECORDS, Timeline, index_of, latest, text_of
+from zyon_host.view.stored_waveforms import StoredWaveforms
+from zyon_host.view.timeline import PIECE_RECORDS, Timeline, index_of, losses_in, text_of
 
 # How far before a trace the spikes are sought whose waveforms are cut from samples.
 EARLIER_S = 2.0
-SEARCHED_WAVEFORMS = 1 << 18
 
 
 def _trace(recording: Recording, channel: int, first_frame: int, shown: range) -> Trace | str:
@@ -43,7 +42,9 @@ def _trace(recording: Recording, channel: int, first_frame: int, shown: range) -
     for start, counts in stretches:
         if start < shown.stop and shown.start < start + len(counts):
             skipped = max(first_frame - start, 0)
-            uv = microvolts(counts[skipped : shown.stop - start], recording.uv_per_count)
+            uv = microvolts(
+                np.asarray(counts[skipped : shown.stop - start]), recording.uv_per_count
+            )
             return Trace(start + skipped, uv)
     if not stretches:
         return f"Only spikes were recorded. For a trace: zyon record --samples {channel}"
@@ -52,20 +53,25 @@ def _trace(recording: Recording, channel: int, first_frame: int, shown: range) -
     return f"This channel has samples from {first_s:.3f} to {end_s:.3f} s."
 
 
-def _stored_waveforms(recording: Recording, channel: int, end_frame: int) -> Waveforms:
-    found = latest(
-        recording.waveforms,
-        end_frame,
-        WAVEFORMS,
-        lambda piece: piece["channel"] == channel,
-        SEARCHED_WAVEFORMS,
-    )
+def _with_stored_waveforms(
+    one: Electrode, recording: Recording, stored: StoredWaveforms, end_frame: int
+) -> Electrode:
+    found, is_over = stored.latest(one.channel, end_frame, WAVEFORMS)
     uv = microvolts(found["counts"], recording.uv_per_count)
-    return Waveforms(found["frame"].astype(np.float64), uv, recording.waveform_peak_index)
+    return replace(
+        one,
+        waveforms=Waveforms(found["frame"].astype(np.float64), uv, recording.waveform_peak_index),
+        no_waveforms="It has none before this time." if is_over else "Looking further back…",
+        searching=not is_over,
+    )
 
 
 def _recorded_electrodes(
-    recording: Recording, timeline: Timeline, channels: tuple[int, ...], shown: range
+    recording: Recording,
+    timeline: Timeline,
+    stored: StoredWaveforms,
+    channels: tuple[int, ...],
+    shown: range,
 ) -> list[Electrode]:
     profile, found = recording.profile, []
     first_frame = shown.start - profile.frames(EARLIER_S)
@@ -73,41 +79,38 @@ def _recorded_electrodes(
     for channel in channels:
         trace = _trace(recording, channel, first_frame, shown)
         one = electrode(channel, spikes, trace, shown, profile.rate_hz)
-        if len(recording.waveforms):
-            one = replace(one, waveforms=_stored_waveforms(recording, channel, shown.stop))
+        if len(recording.waveforms) and channel in (recording.waveform_channels or [channel]):
+            one = _with_stored_waveforms(one, recording, stored, shown.stop)
+        elif one.waveforms is None and len(recording.waveforms):
+            one = replace(one, no_waveforms="This electrode's waveforms were not recorded.")
         elif one.waveforms is None:
             one = replace(one, no_waveforms="For waveforms: zyon record --waveforms")
+        else:
+            one = replace(one, no_waveforms=f"No spike in the {EARLIER_S:g} s before this.")
         found.append(replace(one, field=field_trace(recording.field, channel, shown)))
     return found
-
-
-def _losses(gaps: Records, first_frame: int) -> dict[str, int]:
-    lost: Counter[str] = Counter()
-    for piece in in_pieces(gaps, PIECE_RECORDS):
-        # A spike at the very start or end has no whole waveform to lose.
-        piece = piece[(piece["first_frame"] >= first_frame) & (piece["cause"] != "edge")]
-        kinds, kind_of = np.unique(piece["what"], return_inverse=True)
-        for at, count in enumerate(np.bincount(kind_of, piece["count"])):
-            lost[text_of(kinds[at : at + 1])] += int(count)
-    return dict(+lost)
 
 
 class Playback:
     """Answers the page's requests from a recording, at whichever time the user chooses."""
 
     def __init__(self, recording: Recording) -> None:
-        self._recording = recording
-        first_frame = joined_frame(recording)
+        self._recording = recording = recording.with_earlier()
+        self._waveforms = StoredWaveforms(recording.waveforms, recording.profile.channels)
         self._timeline = Timeline(
             secrets.token_hex(6),
             recording.profile,
             recording,
-            first_frame,
+            recording.first_frame,
             recording.frames,
             recording.learnt,
         )
-        self._lost = _losses(recording.gaps, first_frame)
-        self._faults = signal_faults(recording)
+        self._lost = dict(losses_in(recording.losses))
+        self._warnings = [*signal_faults(recording)]
+        if not recording.beginning.has_earlier:
+            self._warnings.insert(0, f"this recording {LACKS_EARLIER}")
+        if why := recording.why_cut_short:
+            self._warnings.insert(0, f"this recording was cut short, since {why}")
 
     def routes(self) -> Mapping[str, Route]:
         return {
@@ -126,8 +129,10 @@ class Playback:
             channels = tuple(recording.field.channels.tolist())
         name = recording.folder.resolve().name
         shown = self._timeline.of_units() if recording.only_units else self._timeline
-        return answers.about(
-            self._timeline, name, channels, overview_hz(shown), recording.only_units
+        return replace(
+            answers.about(self._timeline, name, channels, overview_hz(shown), recording.only_units),
+            annotations=answers.annotations_in(shown, shown.first_frame, shown.end_frame + 1),
+            facts=metadata_words(recording.metadata),
         )
 
     def _routine_at(self, frame: int) -> RoutineInfo:
@@ -147,7 +152,6 @@ class Playback:
     def _state(self, moment: queries.Moment) -> State:
         recording, timeline = self._recording, self._timeline
         end_frame = timeline.clamp(moment.end_frame)
-        why = recording.why_cut_short
         return State(
             timeline.key,
             timeline.end_frame,
@@ -157,10 +161,7 @@ class Playback:
                 timeline, recording.routines, recording.lines, end_frame, moment.span_s
             ),
             self._lost,
-            (
-                *([f"this recording holds less than its whole run: {why}"] if why else []),
-                *self._faults,
-            ),
+            tuple(self._warnings),
         )
 
     def _electrodes(self, query: queries.TraceQuery) -> Electrodes:
@@ -173,7 +174,7 @@ class Playback:
             shown.start,
             shown.stop,
             answers.detector_sign(recording.run.config),
-            _recorded_electrodes(recording, timeline, query.channels, shown),
+            _recorded_electrodes(recording, timeline, self._waveforms, query.channels, shown),
         )
 
     def _levels(self) -> LevelsAnswer | Missing:

@@ -1,6 +1,7 @@
 """The arguments of the page's requests, with the limits that bound the cost of an answer."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from zyon.abi.profile import ArrayProfile
 from zyon.errors import BadInput
@@ -83,7 +84,7 @@ class ResumeQuery:
 class StartQuery(ResumeQuery):
     """Starts a run. That allows stimulation too, so it has the same conditions."""
 
-    routine: str  # The id of the one that the page shows.
+    routine: str  # The id of the one that the page shows; empty if the board has none.
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,8 @@ class ChangeQuery:
     """Sets parameters, if the board still has the routine that the page shows."""
 
     routine: str
-    values: dict[str, float | tuple[float, ...]] = field(default_factory=dict)
+    # As they were typed, for the board to judge in the routine's own words.
+    values: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -109,3 +111,21 @@ class RecordQuery:
     past_s: float = 0.0
     channels: tuple[int, ...] = ()
     waveforms: bool = False
+    waveform_channels: tuple[int, ...] = ()  # If not all.
+    waveforms_of_units: bool = False
+    split_s: float | None = None
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class OfferQuery(Moment):
+    """Asks what a recording could have, with or without the picked electrodes' samples."""
+
+    samples: bool = False
+
+
+@dataclass(frozen=True)
+class AnnotateQuery:
+    """Notes something in the run in progress."""
+
+    text: str

@@ -59,6 +59,10 @@ class Reader:
                 raise ZyonError("no run was started: the one before is still being read") from None
             started.result()
 
+    @property
+    def has_run(self) -> bool:
+        return self._run_id is not None
+
     def close(self) -> None:
         """Stops a run that the page started."""
         self._closing.set()
@@ -106,6 +110,7 @@ class Reader:
             return
         if run is None or run.id in self._finished:
             self.trouble = None
+            self.signal_warnings = self.signal_warnings if run else ()
             if latest.description != self._description:
                 self._description, self._run_id, self.routines = latest.description, None, ()
                 self.history = History(latest.description.profile)
@@ -124,6 +129,8 @@ class Reader:
                     if board.run_info.id != self._run_id:
                         self._description, self._run_id = board.description, board.run_info.id
                         self.history = History(board.profile, learnt=board.run_units)
+                        if board.run_earlier:
+                            self.history.add_earlier(board.run_earlier)
                     self.routines, self._bookmark = board.run_routines, board.bookmark
                     self.history.add(block)
                     since_frame = block.end_frame - board.profile.frames(WARNING_LASTS_S)

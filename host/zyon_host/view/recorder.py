@@ -3,16 +3,18 @@
 import math
 import os
 import threading
+from collections import Counter
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol.names import plain_name
 from zyon.recording import check_free
-from zyon_host.client import Board, RunFault
+from zyon_host.client import Blocks, Board, RunFault
 from zyon_host.view.monitor import SharedConnection
 from zyon_host.view.queries import MAX_SPAN_S, RecordQuery
+from zyon_host.view.timeline import losses_in
 
 WAIT_S = 0.1
 CLOSE_S = 15.0
@@ -28,13 +30,19 @@ class RecordingProgress:
     waiting: bool = False  # For a run to begin.
     seconds: float = 0.0
     error: str | None = None
+    run: str | None = None
+    waveforms: int | None = None  # None unless they were asked for.
+    lost: dict[str, int] = field(default_factory=dict)  # By the kind of gap.
 
 
 class FolderRecorder:
     """Carries out the Record button in a thread, one recording at a time."""
 
-    def __init__(self, connection: SharedConnection, working_folder: Path) -> None:
-        self._connection, self.working_folder = connection, working_folder
+    def __init__(
+        self, connection: SharedConnection, working_folder: Path, sources: dict[str, str | None]
+    ) -> None:
+        """`sources` are the texts of the routines that the view has loaded."""
+        self._connection, self.working_folder, self._sources = connection, working_folder, sources
         self.progress: RecordingProgress | None = None
         self._lock = threading.Lock()
         self._ending = threading.Event()
@@ -53,6 +61,8 @@ class FolderRecorder:
             if self.progress and self.progress.active:
                 raise ZyonError(f"{self.progress.name} is being recorded; end that first")
             with self._connection.board() as board:
+                # Now, while the dialog is still open to show a refusal.
+                self._follow(board, folder, request, None).close()
                 run = board.status().run
             waiting = run is None or not run.running
             number = self.progress.number + 1 if self.progress else 1
@@ -93,24 +103,40 @@ class FolderRecorder:
                 return True
         return False
 
+    def _follow(
+        self, board: Board, folder: Path, request: RecordQuery, past_s: float | None
+    ) -> Blocks:
+        board.sources = self._sources
+        whose = "units" if request.waveforms_of_units else request.waveform_channels or True
+        return board.follow(
+            folder,
+            past_s=past_s,
+            channels=request.channels or None,
+            waveforms=request.waveforms and whose,
+            levels=True,
+            watch=True,
+            split_s=request.split_s,
+            metadata=request.metadata,
+        )
+
     def _record(
         self, board: Board, folder: Path, request: RecordQuery, past_s: float | None
     ) -> None:
         assert self.progress
         self.progress = replace(self.progress, waiting=False)
-        blocks = board.follow(
-            folder,
-            past_s=past_s,
-            channels=request.channels or None,
-            waveforms=request.waveforms,
-            levels=True,
-            watch=True,
-        )
-        frames, last_frame = 0, 0.0
-        with closing(blocks):
+        frames, waveforms, last_frame, lost = 0, 0, 0.0, Counter[str]()
+        with closing(self._follow(board, folder, request, past_s)) as blocks:
             for block in blocks:
                 frames += block.end_frame - block.first_frame
-                self.progress = replace(self.progress, seconds=frames / board.profile.rate_hz)
+                waveforms += len(block.waveforms)
+                lost += losses_in(block.gaps)
+                self.progress = replace(
+                    self.progress,
+                    seconds=frames / board.profile.rate_hz,
+                    run=board.run_info.id if board.run_info else None,
+                    waveforms=waveforms if request.waveforms else None,
+                    lost=dict(lost),
+                )
                 if self._ending.is_set():
                     last_frame = last_frame or _last_frame(board)
                     if block.end_frame >= last_frame:

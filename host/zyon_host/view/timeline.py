@@ -1,6 +1,7 @@
 """A run's records, live or mapped from disk, and how to find a stretch without reading them all."""
 
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 
@@ -77,7 +78,8 @@ def _near(spans: Records, edges: Records) -> Records:
 
 def index_of(records: Records, frame: int) -> int:
     """Not np.searchsorted, which would copy the whole column of a packed record first."""
-    return bisect_left(np.asarray(records)["frame"], frame)
+    plain = np.asarray(records) if isinstance(records, np.memmap) else records
+    return bisect_left(plain["frame"], frame)
 
 
 def pieces(
@@ -108,6 +110,17 @@ def latest(
         found = np.concatenate([piece[-count:], found])
         stop, step = stop - step, min(2 * step, PIECE_RECORDS)
     return found[-count:]
+
+
+def losses_in(gaps: Records) -> Counter[str]:
+    """By kind. A spike at the very start or end has no whole waveform to lose."""
+    lost: Counter[str] = Counter()
+    for piece in in_pieces(gaps, PIECE_RECORDS):
+        piece = piece[piece["cause"] != "edge"]
+        kinds, kind_of = np.unique(piece["what"], return_inverse=True)
+        for at, count in enumerate(np.bincount(kind_of, piece["count"])):
+            lost[text_of(kinds[at : at + 1])] += int(count)
+    return +lost
 
 
 def text_of(value: Records) -> str:

@@ -38,7 +38,8 @@ def test_a_follower_gets_what_the_owner_gets_and_leaving_stops_nothing(owner, fo
     for _ in follower.follow(record="part"):
         break
     assert owner.status().run.running
-    assert "stopped following" in zyon_host.open("part").why_cut_short
+    part = zyon_host.open("part")
+    assert not part.cut_short and not part.reaches_the_end
     with pytest.raises(ZyonError, match="in progress, begun by"):
         follower.upload("routine.elf")
     with pytest.raises(ZyonError, match="a run of its own"):
@@ -75,7 +76,7 @@ def test_earlier_runs_give_way_in_memory_and_leave_an_exact_gap(owner, follower,
     list(owner.run())
     earlier = f"{owner.run_info.id}{':0' * 8}"
     backlog = server_run.Backlog
-    monkeypatch.setattr(server_run, "Backlog", lambda frames: backlog(frames, max_bytes=1000))
+    monkeypatch.setattr(server_run, "Backlog", lambda frames, **rest: backlog(frames, max_bytes=1000))
     list(owner.run(seconds=0.1))
     (block,) = follower.follow(bookmark=earlier)
     assert block.gaps.tolist() == [("spikes", 0, 36_000, len(SPIKES), "")]

@@ -112,7 +112,8 @@ def test_with_low_latency_a_simulator_waits_for_the_script(board):
 
 def test_messages_reach_the_routine_and_the_recording(tmp_path):
     code = each_frame("zyon_message m; while (zyon_receive(&m)) zyon_report(r, m.values[line]);")
-    with zyon_host.connect("sim", source=planted(9000, 64), config=RIG) as board:
+    # CPU1 is given 128 at a time, so the run must outlast several polls.
+    with zyon_host.connect("sim", source=planted(45_000, 64), config=RIG) as board:
         code = f'ZYON_INT(line, 0, 0, 19, "", ""); {code}'
         board.upload(routine_file(tmp_path, code), line="<b>=trigger$x$")
         run_with(

@@ -13,7 +13,7 @@ from zyon.protocol.samples import Levels, Samples, waveform_dtype
 from zyon.protocol.series import DTYPES, RESULT_DTYPE
 from zyon.recording import open_recording
 from zyon.recording.signals import Signals
-from zyon.recording.writer import RecordingWriter
+from zyon.recording.writer import Beginning, RecordingWriter
 
 RATE_HZ, UV_PER_COUNT, PITCH_UM, FRAMES = 18_000, 0.125, 25.0, 3000
 PLACES = ((0, 0), (0, 1), (1, 0), (7, 3), (2, 9), (5, 5))
@@ -53,6 +53,7 @@ RECORDS = {
     "blind": [(1040, 20), (1100, 50)],
     "late": [(700, 12.5)],
     "log": list(enumerate(TEXTS, 10)),
+    "annotations": [(n, text) for n, text in enumerate(TEXTS, 700)],
     "swaps": [(2500, 1, 2)],
     "stimulation_stops": [(2800, True)],
 }
@@ -81,12 +82,12 @@ def _block(frames, records, results, **signals):
     )
 
 
-def _opened(name, signals=None):
+def _opened(name, signals=None, beginning=None):
     model = open_recording(ROOT / "tests/formats/recording-1")
     profile = replace(model.profile, channels=6, positions=PLACES, pitch_um=PITCH_UM)
     model.run.config["detector"]["masked_channels"] = [5]
     board = replace(model.board, profile=profile)
-    return RecordingWriter(Path(name), board, model.run, SOURCES[0], signals), model
+    return RecordingWriter(Path(name), board, model.run, SOURCES[0], signals, None, beginning), model
 
 
 def full(name="run", closed=True):
@@ -103,8 +104,8 @@ def full(name="run", closed=True):
     return Path(name)
 
 
-def plain(name="run", frames=FRAMES, closed=True, **records):
-    writer, model = _opened(name)
+def plain(name="run", frames=FRAMES, closed=True, first_frame=0, **records):
+    writer, model = _opened(name, None, Beginning(first_frame))
     if frames:
         writer.append(_block(frames, records, {}))
     writer.close(model.outcome if closed else None)

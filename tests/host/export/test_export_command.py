@@ -12,7 +12,8 @@ from zyon.errors import BadInput
 from zyon_host.cli import main
 from zyon_host.cli.terminal import ENDING_SIGNALS
 from zyon_host.export import ExportWarning
-from zyon_host.export.metadata import metadata_of
+from zyon_host.export.contents import warn
+from zyon_host.metadata import checked_metadata
 
 METADATA = """\
 subject:
@@ -96,13 +97,13 @@ def test_bad_input_leaves_nothing(here, capsys, arguments, message):
 def test_wrong_metadata_names_the_file_and_the_cause(text, message):
     Path("about.yaml").write_text(text)
     with pytest.raises(BadInput, match=f"about.yaml.*{message}"):
-        metadata_of("about.yaml")
+        checked_metadata("about.yaml")
 
 
 def test_a_code_page_is_read_with_a_warning():
     Path("about.yaml").write_text(METADATA, "cp1252")
     with pytest.warns(ExportWarning, match="Western code page"):
-        assert metadata_of("about.yaml").experimenter == ("Müller, Anna",)
+        assert checked_metadata("about.yaml", warn)["experimenter"] == "Müller, Anna"
 
 
 @pytest.mark.slow

@@ -313,7 +313,7 @@ def test_ctrl_c_with_the_link_down_is_answered_and_the_runs_fate_is_told(address
         assert any("has not yet confirmed the stop" in line for line in client.stderr)
         client.send_signal(signal.SIGINT)
         said = client.stderr.read()
-        assert "it goes on stimulating; end it with `zyon stop`" in said
+        assert f"it goes on stimulating; end it with `zyon stop --board {cable.address}`" in said
         assert " in 1 s;" in said, "it sat out its whole patience"
         assert other.status().run.running
 

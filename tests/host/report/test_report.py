@@ -116,9 +116,9 @@ def test_a_recording_that_joined_its_run_shows_its_own_stretch_and_no_findings(m
     monkeypatch.setattr(reporting, "reports_of", lambda _: pytest.fail("it has too few results"))
     fired = [(hour + frame, 1, -80) for frame in range(0, 54_000, 100)]
     gaps = [("spikes", 0, hour, 9, ""), ("results", 0, hour, 26, "")]
-    page = report(recordings.plain(frames=hour + 54_000, spikes=fired, gaps=gaps))
+    page = report(recordings.plain(frames=hour + 54_000, first_frame=hour, spikes=fired, gaps=gaps))
     assert (page.after("length"), page.after("network rate")) == ("3 s", "180 spikes/s")
-    assert "begins 3600 s into" in page.text and "lacks 26 of the routine's results" in page.text
+    assert "begins 3600 s into" in page.text and "lacks" not in page.text
     assert "were lost" not in page.text and drawn[0].axes[0].get_xlim() == (3600, 3603)
 
 

@@ -95,7 +95,8 @@ def test_each_kind_of_event_is_marked_in_its_column():
     marks = activity(timeline, ActivityQuery(span_s=1, columns=10)).marks
     flags = (marks.pulses, marks.refused, marks.triggers, marks.stopped)
     assert [np.flatnonzero(each).tolist() for each in flags] == [[3], [4], [0], [7, 8]]
-    assert marks.light.tolist() == [UNKNOWN] + [0xFF8000] * 5 + [STORED_IMAGE, 0, 0, 0]
+    assert marks.light.tolist() == [UNKNOWN] + [0xFF8000] * 5 + [STORED_IMAGE] * 2 + [0, 0]
+    assert marks.darkest.tolist() == [UNKNOWN] * 2 + [0xFF8000] * 5 + [0, 0, 0]
     assert activity(timeline, ActivityQuery(500, 0.1, columns=1)).marks.light == [0xFF8000]
 
 

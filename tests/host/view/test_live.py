@@ -119,9 +119,11 @@ def test_a_folder_is_new_and_inside_the_working_folder(view, here, tmp_path_fact
 
 def test_a_recording_that_fails_says_why_and_the_next_may_begin(view):
     start(view)
-    ask(view, "record", name="first", channels=[99])
+    with pytest.raises(BadInput, match="channel 99 does not exist"):
+        ask(view, "record", name="first", channels=[99])
+    ask(view, "record", name="first", waveforms=True, waveforms_of_units=True)
     state = until(view, lambda state: not state.live.progress.active)
-    assert "channel 99 does not exist" in state.live.progress.error and not Path("first").exists()
+    assert "no units" in state.live.progress.error and not Path("first").exists()
     ask(view, "record", name="second")
     with pytest.raises(ZyonError, match="second is being recorded"):
         ask(view, "record", name="third")

@@ -68,10 +68,11 @@ class Cpu1Driver:
         self._sent: Program | None = None
         self._wanted: Program | None = None
 
-    def clear(self) -> None:
+    def clear(self, first_frame: int = 0) -> None:
         """So that the last run's state and counts cannot pass for the next one's."""
         self.reset()
         self._mailbox_bytes[:] = 0
+        self.mailbox.frames_done = first_frame % (1 << 32)
 
     def reset(self) -> None:
         self._core.stop()

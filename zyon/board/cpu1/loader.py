@@ -49,6 +49,7 @@ class RunSetup:
     options: RunOptions
     units: int = 0
     settings: BoardSettings = field(default_factory=BoardSettings)
+    first_frame: int = 0  # Only a simulator begins later.
 
 
 @dataclass(frozen=True)

@@ -25,9 +25,10 @@ class SampleRing:
         memory: Memory,
         chain: ChainParameters,
         written: Callable[[], int],
+        first_frame: int = 0,
         field: bool = False,
     ) -> None:
-        self.channels, self._written = chain.channels, written
+        self.channels, self._written, self._first_frame = chain.channels, written, first_frame
         self._ring = rings.field if field else rings.samples
         self._delay_frames = chain.field_delay_frames if field else chain.delay_frames
         self._step = chain.field_step_frames if field else 1
@@ -39,7 +40,7 @@ class SampleRing:
     def held(self) -> range:
         written = self._written()
         oldest = written - self._ring.span * self._step
-        return range(max(oldest, 0), max(written - self._delay_frames, 0))
+        return range(*(max(at, self._first_frame) for at in (oldest, written - self._delay_frames)))
 
     def rows(self, wanted: range, channels: Integers | None) -> tuple[range, Frames]:
         """Those of the frames that the ring holds, and their samples."""

@@ -53,6 +53,7 @@ class SpikeFile:
     warnings: list[str] = field(default_factory=list)
     triggers: Mapping[int, int] = field(default_factory=dict)
     options: Mapping[str, object] = field(default_factory=dict)  # To open it again.
+    first_frame: int = 0  # Of a recording that began during its run.
 
 
 @dataclass(frozen=True)
@@ -172,7 +173,8 @@ class SpikeTimes(SpikeSource):
         self._spikes, given = spike_store.sort_spikes(_checked(file))
         end_frame = int(self._spikes["frame"][-1]) + 1 if given else 0
         self.frames = max(file.frames or 0, end_frame)
-        if not self.frames:
+        self.first_frame = int(self._spikes["frame"][:1].min(initial=file.first_frame))
+        if self.frames <= self.first_frame:
             raise BadInput(f"{file.path} is empty: it has no spikes, and no length")
         largest_uv = max((float(sizes_uv.max()) for sizes_uv in self._sizes_uv()), default=0.0)
         self.profile = _scaled(file.profile, largest_uv)
@@ -184,6 +186,7 @@ class SpikeTimes(SpikeSource):
 
     def describe(self) -> dict[str, Any]:
         facts = {"frames": self.frames, "spikes": len(self._spikes), **self._file.options}
+        facts |= {"first_frame": self.first_frame} if self.first_frame else {}
         return describe_file(self._file.path, self._warnings, **facts)
 
     def spikes_in(self, first_frame: int, count: int) -> Detections:

@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from zyon.errors import BadInput
+from zyon.recording import is_recording
 
 # Open Ephys keeps its header at Record Node/experiment/recording, below the session's folder.
 _DEEPEST = 3
@@ -34,7 +35,7 @@ class Vendor:
 def vendor_of(path: Path) -> Vendor | None:
     try:
         if path.is_dir():
-            return None if (path / "recording.yaml").exists() else _of_folder(path)
+            return None if is_recording(path) else _of_folder(path)
         return _of_file(path) if path.is_file() else None
     except OSError:
         # Whoever opens it next reports that.

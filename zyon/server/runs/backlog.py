@@ -2,12 +2,15 @@
 
 from bisect import bisect_right
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 from zyon.abi.batch import PARTS, Batch
 from zyon.errors import BadInput
 from zyon.protocol import cursors, wire
+from zyon.protocol.lasting import Key, lasting_in, supersede
 from zyon.protocol.messages import Cursor, Takes
 
 MAX_BYTES = 32 << 20
@@ -22,16 +25,19 @@ class _Entry(NamedTuple):
     size_bytes: int
     end: Cursor
     total_bytes: int  # Of the run, up to its end.
+    lasting: Mapping[Key, object]
 
 
 class Backlog:
     """Keeps what is unread or held while `max_bytes` last, and the rest for `keep_frames`."""
 
-    def __init__(self, keep_frames: int, max_bytes: int = MAX_BYTES) -> None:
-        self.end = Cursor()
+    def __init__(self, keep_frames: int, max_bytes: int = MAX_BYTES, first_frame: int = 0) -> None:
+        self.end = self._start = cursors.at_start(first_frame)
         self.size_bytes = 0
         self._furthest_frame = self._total_bytes = self._read_bytes = 0
-        self._start = Cursor()
+        # Of the batches that are gone, each with its batch's number.
+        self._lasting: dict[Key, tuple[int, object]] = {}
+        self._last_notice = 0
         self._held: Cursor | None = None
         self._bytes_before_held = 0
         self._entries: deque[_Entry] = deque()
@@ -55,13 +61,39 @@ class Backlog:
             self._bytes_before_held = self._entries[count - 1].total_bytes if count > 0 else 0
 
     def append(self, batch: Batch) -> None:
-        if batch.is_empty:
-            return
+        if not batch.is_empty:
+            self._append(batch, lasting_in(batch))
+
+    def announce(self, key: Key, notice: object) -> None:
+        """What goes to every reader beside the records, in a batch of no frames."""
+        self._append(Batch.of_gaps(self.end.frames, self.end.frames, []), {key: notice})
+        self._last_notice = self.end.batches
+
+    def notices(self, start: Cursor, end: Cursor) -> list[object]:
+        """Those between the two are among these. Of batches that are gone, those in force."""
+        if start.batches >= self._last_notice:
+            return []
+        first, stop = (max(each.batches - self._start.batches, 0) for each in (start, end))
+        kept = (entry.lasting.values() for entry in islice(self._entries, first, stop))
+        return [*self._gone_after(start), *(notice for each in kept for notice in each)]
+
+    def in_force(self, cursor: Cursor) -> list[object]:
+        """Stimuli, notes and notices, in the order in which they came."""
+        self.check(cursor)
+        held = {key: each for key, (at, each) in self._lasting.items() if at <= cursor.batches}
+        for entry in islice(self._entries, max(cursor.batches - self._start.batches, 0)):
+            supersede(held, entry.lasting)
+        return list(held.values())
+
+    def _gone_after(self, cursor: Cursor) -> list[object]:
+        return [each for batches, each in self._lasting.values() if batches > cursor.batches]
+
+    def _append(self, batch: Batch, lasting: Mapping[Key, object]) -> None:
         self.end = cursors.after(self.end, batch)
         parts = wire.batch_to_parts(batch)
         size_bytes = sum(map(len, parts)) + _OVERHEAD_BYTES
         self._total_bytes += size_bytes
-        self._entries.append(_Entry(parts, size_bytes, self.end, self._total_bytes))
+        self._entries.append(_Entry(parts, size_bytes, self.end, self._total_bytes, lasting))
         self.size_bytes += size_bytes
         stale_frame = self._furthest_frame - self._keep_frames
         if self._held:
@@ -106,7 +138,8 @@ class Backlog:
         self.check(cursor)
         pieces, size_bytes = [], 0
         if cursor.batches < self._start.batches:
-            pieces.append(wire.batch_to_parts(cursors.missed(cursor, self._start)))
+            missed = cursors.missed(cursor, self._start, self._gone_after(cursor))
+            pieces.append(wire.batch_to_parts(missed))
             cursor = self._start
         while cursor.batches < self.end.batches and size_bytes < MAX_REPLY_BYTES:
             entry = self._entries[cursor.batches - self._start.batches]
@@ -123,5 +156,8 @@ class Backlog:
         return [b"".join(part) for part in zip(*pieces, strict=True)], cursor
 
     def _drop_oldest(self) -> None:
-        _, size_bytes, self._start, _ = self._entries.popleft()
+        _, size_bytes, self._start, _, lasting = self._entries.popleft()
+        if lasting:
+            batches = self._start.batches
+            supersede(self._lasting, {key: (batches, each) for key, each in lasting.items()})
         self.size_bytes -= size_bytes

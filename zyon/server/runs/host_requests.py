@@ -1,4 +1,4 @@
-"""The commands by which a script stimulates, or sends its routine a message."""
+"""The commands by which a script stimulates, sends its routine a message, or annotates."""
 
 import numpy as np
 
@@ -7,9 +7,11 @@ from zyon.abi.records import StimulusKind
 from zyon.board.requests import CANCEL, Request
 from zyon.errors import BadInput, ZyonError
 from zyon.lines import Line, Lines
-from zyon.protocol import messages
+from zyon.protocol import limits, messages
+from zyon.protocol.names import plain_name
 from zyon.server.calls import Call, Reply
-from zyon.server.runs.run import Run, RunHistory
+from zyon.server.runs.history import RunHistory
+from zyon.server.runs.run import Run
 from zyon.typed import check_range
 
 _MOST = (1 << 31) - 1  # As in zyon.h.
@@ -63,8 +65,18 @@ class HostRequestCommands:
             return Reply(messages.Queued(None))
         number = run.acquisition.send(asked.values)
         if run.recorder:
-            run.recorder.add_sent(f"message {number}", np.array(asked.values))
+            run.recorder.add_sent(
+                f"message {number}", np.array(asked.values), run.backlog.end.frames
+            )
         return Reply(messages.Queued(number))
+
+    def on_annotate(self, asked: messages.Annotate, _: Call) -> Reply:
+        limits.check_annotation(asked.text)
+        own_id = asked.id and plain_name(asked.id, "an annotation's id")
+        if asked.run is None and not (self._runs.latest and self._runs.latest.running):
+            raise ZyonError("no run is in progress, so there is no frame to give the annotation")
+        run = self._running(asked.run)
+        return Reply(messages.Annotated(run.annotate(asked.text, own_id) if run else None))
 
     def _running(self, run_id: str | None) -> Run | None:
         """A script cannot know that its run ended a moment ago, so that is no error."""

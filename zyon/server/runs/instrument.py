@@ -23,13 +23,15 @@ from zyon.errors import BadInput, ZyonError
 from zyon.lines import Lines
 from zyon.protocol import messages, wire
 from zyon.protocol.checksums import CLIENT_SECTIONS, chain_crc, image_crc
-from zyon.protocol.limits import MAX_SECONDS
+from zyon.protocol.limits import MAX_SECONDS, check_recording_options
 from zyon.protocol.names import plain_name, printable
+from zyon.recording.run_writer import Choices
 from zyon.server.calls import Call, Caller, Reply
+from zyon.server.runs.history import RunHistory
 from zyon.server.runs.host_requests import HostRequestCommands
 from zyon.server.runs.recorder import Recorder
 from zyon.server.runs.routines import checksum, describe_program
-from zyon.server.runs.run import SAMPLES_S, Run, RunHistory
+from zyon.server.runs.run import SAMPLES_S, Run
 from zyon.server.runs.sample_requests import SampleRequests
 from zyon.server.runs.unit_files import UnitFiles
 from zyon.server.storage import Storage
@@ -62,6 +64,7 @@ class Instrument:
             platform.partitions.cpu1,
             self._board.projector.image_count,
             config.stream_mb_per_s,
+            messages.REVISION,
         )
         self.sample_requests = SampleRequests(
             platform.profile.channels, self._board.projector, config.stream_mb_per_s, self.runs
@@ -172,6 +175,7 @@ class Instrument:
                 f"a grace of {request.grace_s:g} s is not possible; "
                 f"give from {messages.LEAST_GRACE_S:g} to {MAX_SECONDS} s"
             )
+        check_recording_options(request.split_s, request.metadata)
         program, routine_info = self._uploaded()
         if request.routine not in (None, routine_info.id):
             raise ZyonError(
@@ -182,7 +186,7 @@ class Instrument:
         if request.units_crc is not None:
             units = self._suitable(parse_units(files.find(request.units_crc)))
         source = self._platform.feed.describe()
-        frames = source.get("frames")
+        first_frame, frames = source.get("first_frame", 0), source.get("frames")
         seed = source.get("seed", 0) if request.seed is None else request.seed
         options = RunOptions(seed, request.stop_if_late)
         if request.seconds is not None:
@@ -191,7 +195,7 @@ class Instrument:
                     f"a run of {request.seconds:g} s is not possible; "
                     f"give more than 0 and at most {MAX_SECONDS} s"
                 )
-            asked_frames = max(profile.frames(request.seconds), 1)
+            asked_frames = first_frame + max(profile.frames(request.seconds), 1)
             frames = min(asked_frames, frames or asked_frames)
         info = messages.RunInfo(
             id=run_id,
@@ -209,6 +213,7 @@ class Instrument:
             field_ring_frames=self._field_ring_frames,
             units=len(units.table) if units else 0,
             units_crc=request.units_crc,
+            first_frame=first_frame,
             **asdict(options),
         )
         if self.run:
@@ -220,7 +225,8 @@ class Instrument:
         )
         files.of_latest_run, recorder = request.units_crc, None
         if folder:
-            recorder = Recorder(folder, self.description, info, self._source, files.find)
+            choices = Choices(request.split_s, request.metadata or {})
+            recorder = Recorder(folder, self.description, info, self._source, files.find, choices)
         run = Run(info, acquisition, self._platform, recorder, caller, request.low_latency)
         self.runs.add(run)
         self._record_arrays(program, [name for name, n in routine_info.lengths.items() if n])
@@ -289,15 +295,15 @@ class Instrument:
             self.run.samples = self.run.field = None
 
     def _record_arrays(self, program: Program, names: Iterable[str]) -> None:
-        if self.run and self.run.running and self.run.recorder:
+        if self.run and self.run.running:
             for name in names:
-                self.run.recorder.add_sent(name, np.asarray(program.values[name]))
+                self.run.note_sent(name, np.asarray(program.values[name]))
 
     def _record_images(self, images: Iterable[int]) -> None:
-        if self.run and self.run.running and self.run.recorder:
+        if self.run and self.run.running:
             for image in images:
                 pixels = self._board.projector.sent.get(image, np.empty(0))
-                self.run.recorder.add_sent(f"image {image}", pixels)
+                self.run.note_sent(f"image {image}", pixels)
 
     def _derive_chain(self, config: Config) -> ChainParameters:
         chain = derive_parameters(config.chain, self._platform.profile)

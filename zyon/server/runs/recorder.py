@@ -8,10 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from zyon.abi.batch import Batch, Records
-from zyon.protocol import wire
+from zyon.protocol import cursors, wire
 from zyon.protocol.blocks import decode_batch
 from zyon.protocol.messages import (
-    Cursor,
     Delivery,
     Description,
     RecordingStatus,
@@ -19,13 +18,15 @@ from zyon.protocol.messages import (
     RunInfo,
     RunStatus,
 )
-from zyon.recording import RecordingFailed, RecordingWriter
+from zyon.recording import RecordingFailed
+from zyon.recording.run_writer import Choices, RunWriter
 from zyon.server.storage import free_bytes
 
 FULL = "the card is full"
 TOO_SLOW = "the card is too slow for the arrays and images that were sent"
 # More than a run can begin with.
 MAX_WAITING_BYTES = 64 << 20
+FORECAST_AFTER_S = 2.0
 
 _log = logging.getLogger(__name__)
 
@@ -39,30 +40,35 @@ class Recorder:
         board: Description,
         run: RunInfo,
         source: str | None,
-        find_units: Callable[[int], bytes] | None = None,
+        find_units: Callable[[int], bytes],
+        choices: Choices,
     ) -> None:
-        self._find_units = find_units
-        self.cursor, self.known_routines = Cursor(), 1
-        self.sources: dict[str, str | None] = {}
+        self.cursor, self.known_routines = cursors.at_start(run.first_frame), 1
+        self.sources = {run.routine.id: source}
         self.ended = False
         self._folder, self._run = folder, run
         self._later_routines: list[RoutineInfo] = []
-        self._frames = self._lost_frames = 0
+        self._frames, self._lost_frames = run.first_frame, 0
+        self._written_bytes = 0
+        self._full_at_frame: int | None = None
+        self._least_frames = board.profile.frames(FORECAST_AFTER_S)
         self._sent_bytes = self._stored_bytes = 0  # Each is moved by one thread only.
         self._overwhelmed = False
         self._ended_early: str | None = None
-        self._writer: RecordingWriter | None = None
+        self._writer: RunWriter | None = None
         self._outcome: RunStatus | None = None
         self._thread = ThreadPoolExecutor(1, "recorder")
         self._job: Future[None]
-        self._submit(lambda: self._open(board, source))
+        self._submit(lambda: self._open(board, find_units, choices))
 
     @property
     def ready(self) -> bool:
         return not self.ended and self._job.done()
 
     def status(self) -> RecordingStatus:
-        return RecordingStatus(self._folder.name, self._frames, self._ended_early)
+        return RecordingStatus(
+            self._folder.name, self._frames, self._ended_early, self._full_at_frame
+        )
 
     def take(self, delivery: Delivery, parts: list[bytes]) -> None:
         batch = wire.batch_from_parts(self.cursor.frames, delivery.cursor.frames, parts)
@@ -70,7 +76,7 @@ class Recorder:
         self.known_routines += len(delivery.routines)
         self._submit(lambda: self._write(delivery, batch))
 
-    def add_sent(self, name: str, values: Records) -> None:
+    def add_sent(self, name: str, values: Records, after_frame: int) -> None:
         """Unlike a block, it cannot become a gap, so too many of them end the recording."""
         if self.ended or self._overwhelmed:
             return
@@ -79,7 +85,7 @@ class Recorder:
         if self._overwhelmed:
             self._submit(lambda: self._close(TOO_SLOW))
         else:
-            self._submit(lambda: self._write_sent(name, values))
+            self._submit(lambda: self._write_sent(name, values, after_frame))
 
     def wait(self) -> None:
         self._job.result()
@@ -98,37 +104,40 @@ class Recorder:
 
         self._job = self._thread.submit(guarded)
 
-    def _open(self, board: Description, source: str | None) -> None:
-        self._writer = RecordingWriter(
-            self._folder, board, self._run, source, None, self._find_units
-        )
+    def _open(
+        self, board: Description, find_units: Callable[[int], bytes], choices: Choices
+    ) -> None:
+        self._writer = RunWriter(self._folder, board, self._run, self.sources, find_units, choices)
 
     def _write(self, delivery: Delivery, batch: Batch) -> None:
         assert self._writer
         self._outcome = replace(delivery.run, recording=None, lost_frames=self._lost_frames)
-        block = decode_batch(batch, self._run, [*self._later_routines, *delivery.routines])
-        if block.size_bytes >= free_bytes(self._folder):
+        self._later_routines += delivery.routines
+        block = decode_batch(batch, self._run, self._later_routines, delivery.annotations)
+        if (room_bytes := free_bytes(self._folder) - block.size_bytes) <= 0:
             self._close(FULL)
             return
-        for routine in delivery.routines:
-            self._writer.add_routine(routine, self.sources.get(routine.id))
-            self._later_routines.append(routine)
-        self._writer.append(block)
+        self._writer.append(block, batch, delivery.routines, self._outcome)
+        self._written_bytes += block.size_bytes
+        if (frames := block.end_frame - self._run.first_frame) >= self._least_frames:
+            room_frames = room_bytes * frames // max(self._written_bytes, 1)
+            self._full_at_frame = block.end_frame + min(room_frames, 1 << 48)
         self._frames, self._lost_frames = block.end_frame, self._lost_frames + block.lost_frames
         self._outcome = replace(self._outcome, lost_frames=self._lost_frames)
         if delivery.last:
             self._close(None)
 
-    def _write_sent(self, name: str, values: Records) -> None:
+    def _write_sent(self, name: str, values: Records, after_frame: int) -> None:
         assert self._writer
         if values.size * 8 >= free_bytes(self._folder):
             self._close(FULL)
         else:
-            self._writer.add_sent(name, values)
+            self._writer.add_sent(name, values, after_frame)
             self._stored_bytes += values.nbytes
 
     def _close(self, ended_early: str | None) -> None:
         writer, self._writer, self._ended_early = self._writer, None, ended_early
+        self._full_at_frame = None
         try:
             if writer:
                 writer.close(self._outcome, ended_early)

@@ -1,25 +1,33 @@
-"""Runs as clients see them: the latest and those before it, their totals and their streams."""
+"""A run as clients see it: its totals and its stream."""
 
 import time
-from collections import deque
+from collections import OrderedDict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from zyon.abi.batch import Batch
+from zyon.abi.batch import Batch, Records
 from zyon.abi.chain_registers import MAX_TAPS
-from zyon.abi.profile import ArrayProfile
 from zyon.abi.records import Outcome, StimulusKind
 from zyon.board.acquisition import Acquisition
 from zyon.board.cpu1.routine import Program
 from zyon.board.overlay.samples import SampleRing
 from zyon.board.platform import Platform
-from zyon.errors import ZyonError
-from zyon.protocol import limits, messages
-from zyon.protocol.messages import Cursor, Delivery, RoutineInfo, RunInfo, RunStatus
-from zyon.server.calls import Caller, Deferred, Reply
+from zyon.protocol import messages
+from zyon.protocol.lasting import MOST_ANNOTATIONS
+from zyon.protocol.messages import (
+    Annotation,
+    Cursor,
+    Delivery,
+    RoutineInfo,
+    RunInfo,
+    RunStatus,
+    SentInfo,
+)
+from zyon.server.calls import Caller
 from zyon.server.runs.backlog import Backlog
 from zyon.server.runs.pacing import POLL_S, Pacing
 from zyon.server.runs.recorder import Recorder
-from zyon.typed import check_range
+from zyon.server.runs.sent_values import SentValues
 
 KEEP_S = 10.0
 # How far a feed that can wait may run ahead of the quickest client: within the least watchdog_ms.
@@ -37,8 +45,30 @@ FILL_S = 1.0
 Delivered = tuple[Delivery, list[bytes]]
 
 
+def delivery_of(
+    cursor: Cursor,
+    last: bool,
+    status: RunStatus,
+    routines: Sequence[RoutineInfo],
+    notices: list[object],
+) -> Delivery:
+    if not notices:
+        return Delivery(cursor, last, status, tuple(routines))
+    annotations = tuple(each for each in notices if isinstance(each, Annotation))
+    sent = tuple(each for each in notices if isinstance(each, SentInfo))
+    return Delivery(cursor, last, status, tuple(routines), annotations, sent)
+
+
+def _deliver(run: "Run | PastRun", request: messages.Read, over: bool) -> Delivered:
+    parts, cursor = run.backlog.read(request.cursor, request.peek, request.takes)
+    last = over and cursor.batches == run.backlog.end.batches
+    routines = run.routines[max(request.known_routines, 0) :]
+    notices = run.backlog.notices(request.cursor, cursor)
+    return delivery_of(cursor, last, run.status(), routines, notices), parts
+
+
 def _nothing_held(info: RunInfo, frames: int) -> range:
-    end_frame = max(frames - info.delay_frames, 0)
+    end_frame = max(frames - info.delay_frames, info.first_frame)
     return range(end_frame, end_frame)
 
 
@@ -50,9 +80,18 @@ class PastRun:
     backlog: Backlog
     outcome: RunStatus
     routines: tuple[RoutineInfo, ...]
+    frame_0_s: float  # By time.monotonic.
+    sent: SentValues
     samples: None = None
     field: None = None
     running: bool = False
+
+    @property
+    def age_s(self) -> float:
+        return time.monotonic() - self.frame_0_s
+
+    def status(self) -> RunStatus:
+        return self.outcome
 
     def held(self, field: bool = False) -> range:
         return _nothing_held(self.info, self.outcome.frames)
@@ -61,9 +100,7 @@ class PastRun:
         return True
 
     def read(self, request: messages.Read) -> Delivered:
-        parts, cursor = self.backlog.read(request.cursor, request.peek, request.takes)
-        routines = self.routines[max(request.known_routines, 0) :]
-        return Delivery(cursor, cursor == self.backlog.end, self.outcome, routines), parts
+        return _deliver(self, request, over=True)
 
 
 class Run:
@@ -87,7 +124,12 @@ class Run:
         self.field = acquisition.field
         self._fill_frames = platform.profile.frames(FILL_S)
         self._fullest, self._fullest_frame = 0.0, 0
-        self._routines = [info.routine]
+        self.routines = [info.routine]
+        self.sent = SentValues()
+        self._annotated: OrderedDict[str, int] = OrderedDict()  # The latest frames, by their ids.
+        self._annotations = 0
+        self._rate_hz = platform.profile.rate_hz
+        self._timed = time.monotonic(), info.first_frame  # A moment, and its frame.
         self._newest = info.routine
         self.acquisition = acquisition
         self._feed = platform.feed
@@ -99,16 +141,22 @@ class Run:
         delay_frames = MAX_TAPS if info.field_step_frames else info.delay_frames
         self._least_lead = platform.profile.frames(LEAST_LEAD_S) + delay_frames + 2
         self._record_frames = max(platform.profile.frames(RECORD_EVERY_S), 1)
-        self.backlog = Backlog(platform.profile.frames(KEEP_S))
+        self.backlog = Backlog(platform.profile.frames(KEEP_S), first_frame=info.first_frame)
         self.backlog.hold(recorder.cursor if recorder else None)
         self._delivered = self._refused = self._lost_frames = 0
         self._stopped_by: str | None = None
-        self._permitted = self._lead_frames
+        self._permitted = info.first_frame + self._lead_frames
         self._feed.permit(self._permitted)
 
     @property
     def running(self) -> bool:
         return not self.acquisition.ended
+
+    @property
+    def age_s(self) -> float:
+        """By the newest frame, since a profile's rate is nominal and a day's error is minutes."""
+        at_s, frame = self._timed
+        return time.monotonic() - at_s + frame / self._rate_hz
 
     def held(self, field: bool = False) -> range:
         """The frames whose samples, or whose field band, a client can have."""
@@ -145,7 +193,9 @@ class Run:
 
     def retire(self) -> PastRun:
         self.close()
-        return PastRun(self.info, self.backlog, self.status(), tuple(self._routines))
+        frame_0_s, routines = time.monotonic() - self.age_s, tuple(self.routines)
+        # Its images would be kept for eight more runs, so they go.
+        return PastRun(self.info, self.backlog, self.status(), routines, frame_0_s, SentValues())
 
     def close(self) -> None:
         """Stops it, and waits until the card has all of it."""
@@ -165,12 +215,32 @@ class Run:
         self._newest = info
         self._note_hand_over()
 
+    def annotate(self, text: str, own_id: str | None) -> int:
+        """Returns its frame."""
+        if own_id and own_id in self._annotated:
+            return self._annotated[own_id]
+        frame, self._annotations = self.acquisition.frame_now, self._annotations + 1
+        key = "annotation", self._annotations % MOST_ANNOTATIONS
+        self.backlog.announce(key, Annotation(frame, text))
+        if own_id:
+            self._annotated[own_id] = frame
+        if len(self._annotated) > MOST_ANNOTATIONS:
+            self._annotated.popitem(last=False)
+        return frame
+
+    def note_sent(self, name: str, values: Records) -> None:
+        """An array or an image, for every recording of the run."""
+        frame = self.backlog.end.frames
+        self.backlog.announce(("sent", name), self.sent.add(name, values, frame))
+        if self.recorder:
+            self.recorder.add_sent(name, values, frame)
+
     def has_news(self, cursor: Cursor) -> bool:
         return self._settled or cursor.batches != self.backlog.end.batches
 
     def read(self, request: messages.Read) -> Delivered:
         # `_settled` is judged before the status, which then has the recording's last word.
-        delivery, parts = self._deliver(request, self._settled)
+        delivery, parts = _deliver(self, request, self._settled)
         if self.running and not request.peek:
             self._permitted = max(self._permitted, delivery.cursor.frames + self._lead_frames)
             self._feed.permit(self._permitted)
@@ -224,18 +294,12 @@ class Run:
         ):
             # A peek, so that what the card has written is still kept for a client that is away.
             request = messages.Read("", recorder.cursor, recorder.known_routines, True, "both")
-            recorder.take(*self._deliver(request, over))
+            recorder.take(*_deliver(self, request, over))
             self.backlog.hold(recorder.cursor)
 
-    def _deliver(self, request: messages.Read, over: bool) -> Delivered:
-        parts, cursor = self.backlog.read(request.cursor, request.peek, request.takes)
-        last = over and cursor.batches == self.backlog.end.batches
-        routines = tuple(self._routines[max(request.known_routines, 0) :])
-        return Delivery(cursor, last, self.status(), routines), parts
-
     def _note_hand_over(self) -> None:
-        if self.acquisition.routines_loaded > len(self._routines):
-            self._routines.append(self._newest)
+        if self.acquisition.routines_loaded > len(self.routines):
+            self.routines.append(self._newest)
 
     def _keep(self, batch: Batch) -> None:
         self._note_hand_over()
@@ -255,72 +319,8 @@ class Run:
             self._delivered += logged - refused - triggers
         self._lost_frames += batch.lost_frames
         self.backlog.append(batch)
+        if not self._waits and batch.end_frame > batch.first_frame:
+            self._timed = time.monotonic(), batch.end_frame
         fill = self.acquisition.ring_fill
         if fill >= self._fullest or batch.end_frame > self._fullest_frame + self._fill_frames:
             self._fullest, self._fullest_frame = fill, batch.end_frame
-
-
-class RunHistory:
-    """Keeps the latest run and a few before it, so that clients can finish reading them."""
-
-    def __init__(self, profile: ArrayProfile, past_runs: int) -> None:
-        self.latest: Run | None = None
-        self._past: deque[PastRun] = deque(maxlen=past_runs)
-        self._profile = profile
-
-    def add(self, run: Run) -> None:
-        if self.latest:
-            self._past.appendleft(self.latest.retire())
-        self.latest = run
-
-    def poll(self) -> None:
-        if self.latest is None:
-            return
-        self.latest.poll()
-        # Earlier runs give way, so that all together take no more memory than one.
-        room_bytes = self.latest.backlog.free_bytes
-        for past in self._past:
-            if past.backlog.size_bytes > room_bytes:
-                past.backlog.shrink(room_bytes)
-            room_bytes -= past.backlog.size_bytes
-
-    def find(self, run_id: str) -> Run | PastRun | None:
-        if self.latest and self.latest.info.id == run_id:
-            return self.latest
-        return next((past for past in self._past if past.info.id == run_id), None)
-
-    def sampled(self, run_id: str | None) -> Run | PastRun:
-        """For a client that is about to copy its samples. None is the latest."""
-        run = self.latest if run_id is None else self._known(run_id)
-        if run is None:
-            raise ZyonError("the board has had no run, so it has no samples; begin one first")
-        if isinstance(run, Run):
-            run.spare_samples()
-        return run
-
-    def follow(self, request: messages.Follow) -> Reply:
-        run = self.latest if request.run is None else self._known(request.run)
-        if run is None:
-            raise ZyonError("the board has had no run to follow; begin one with `zyon run`")
-        if request.past_s is None:
-            cursor = request.cursor or messages.Cursor()
-            run.backlog.check(cursor)
-            return Reply(messages.Joined(run.info, cursor))
-        check_range("past_s", request.past_s, 0, limits.MAX_SECONDS)
-        frame = run.backlog.end.frames - self._profile.frames(request.past_s)
-        return Reply(messages.Joined(run.info, run.backlog.before(frame)))
-
-    def read(self, request: messages.Read) -> Deferred:
-        run = self._known(request.run)
-        return Deferred(
-            lambda: run.has_news(request.cursor),
-            lambda: Reply(*run.read(request)),
-        )
-
-    def _known(self, run_id: str) -> Run | PastRun:
-        if (run := self.find(run_id)) is None:
-            raise ZyonError(
-                f"the board no longer has run {run_id}: it restarted, "
-                f"or has had more than {self._past.maxlen} runs since"
-            )
-        return run

@@ -11,8 +11,9 @@ from zyon.board.overlay.samples import within
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import limits, messages
 from zyon.server.calls import Call, Deferred, Reply
+from zyon.server.runs.history import RunHistory
 from zyon.server.runs.rate_limit import RateLimit
-from zyon.server.runs.run import PastRun, Run, RunHistory
+from zyon.server.runs.run import PastRun, Run
 
 _LAST_FRAME = 1 << 60
 

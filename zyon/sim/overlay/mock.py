@@ -228,8 +228,8 @@ class MockOverlay:
             Outputs(source, registers, self._memory),
             min(stop_frame or NEVER, front_end.frames or NEVER),
         )
-        self.frames_written = 0
-        for name in ("FRAMES", "SPIKES", "STIMULI", "UNITS"):
+        self.frames_written = registers["FRAMES_WRITTEN"] = front_end.first_frame
+        for name in ("SPIKES", "STIMULI", "UNITS"):
             registers[f"{name}_WRITTEN"] = 0
         registers["ENDING"] = registers["LINES_USED"] = 0
         # The sorter is charged its whole budget, since blocks of any length must give the same.

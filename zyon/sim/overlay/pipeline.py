@@ -10,7 +10,7 @@ from zyon.abi import records
 from zyon.abi.batch import Records
 from zyon.abi.memory import Region, frame_bytes
 from zyon.abi.records import BLIND_FLAG, FrameFault
-from zyon.array_types import Frames
+from zyon.array_types import Frames, Integers
 from zyon.board.platform import Memory
 from zyon.board.shared import padded_frames
 from zyon.dsp.parameters import ChainParameters
@@ -29,12 +29,13 @@ class FrontEnd:
         self._source = source
         self._replay: Frames | None = None
         self.faults: Mapping[int, FrameFault] = source.faults
-        self.frames = source.frames
+        self.first_frame, self.frames = source.first_frame, source.frames
         channels = source.profile.channels
         if registers["REPLAY"]:
             region = Region(registers["REPLAY_RING_ADDRESS"], registers["REPLAY_RING_BYTES"])
             slots = padded_frames(memory, region, channels)
             self._replay, self.faults, self.frames = slots[:, :channels], {}, None
+            self.first_frame = 0
         order = registers.per_channel("CHANNEL_ORDER")
         scrambled = source.in_wire_order and order != list(range(channels))
         self._position_of = np.argsort(order) if scrambled else None
@@ -87,6 +88,10 @@ class Pipeline:
         script = chain if isinstance(chain, ScriptedChain) else None
         self.sorting = Sorting(registers, memory, script) if registers["SORTER_BUDGET"] else None
         self._front_end = front_end
+        self.frames.written = self._samples.written = front_end.first_frame
+        self._field.written = chain.parameters.field_rows(front_end.first_frame)
+        if self.sorting:
+            self.sorting.tallies.written = front_end.first_frame
         self._blanked_left = self._blanked = 0
         self._raw = self._filtered = np.empty((0, channels), np.int16)
         self._staged_spikes = 0
@@ -112,20 +117,19 @@ class Pipeline:
         fault = self._front_end.faults.get(first, FrameFault.NONE)
         self._raw = self._front_end.read(first, len(slots))[: 0 if fault else None]
         if fault:
-            self._drops.append(first - len(self._drops))
+            self._drops.append(first - self._front_end.first_frame - len(self._drops))
         self._chain.checkpoint()
         found = self._process(slots[: len(self._raw)], first)
         bounds = np.arange(first, first + len(slots) + 1)
         if (len(found) > self.spikes.ring.guard and len(slots) > 1) or (
-            self.sorting and not self.sorting.stage(self._filtered, found, bounds, self._drops)
+            self.sorting and not self.sorting.stage(self._filtered, found, bounds, self._numbered)
         ):
             # So many would overwrite spikes that a reader may still count on.
             self._chain.rollback()
             return self.stage(len(slots) // 2)
-        if self._drops:
-            # The chain never saw the dropped frames, but they keep their numbers.
+        if self._drops or self._front_end.first_frame:
             for field in ("reported", "frame"):
-                found[field] += np.searchsorted(self._drops, found[field], side="right")
+                found[field] = self._numbered(found[field])
         self._staged_spikes = len(found)
         self.spikes.stage(_spike_records(found))
 
@@ -159,6 +163,11 @@ class Pipeline:
         self.frames.publish(frames)
         rows = self._chain.parameters.field_rows(self.frames.written)
         self._field.publish(rows - self._field.written)
+
+    def _numbered(self, seen: Integers) -> Integers:
+        """The chain counts from 0, and never saw the dropped frames, which keep their numbers."""
+        dropped = np.searchsorted(self._drops, seen, side="right")
+        return np.asarray(seen + dropped + self._front_end.first_frame)
 
     def _process(self, slots: Records, first_frame: int) -> Records:
         parameters, field = self._chain.parameters, None

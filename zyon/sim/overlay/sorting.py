@@ -1,5 +1,7 @@
 """The mock's sorter, with its banks in DDR and its two rings."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from zyon.abi import sorter
@@ -25,7 +27,11 @@ class Sorting:
         self._staged = np.zeros(0, sorter.TALLY.dtype)
 
     def stage(
-        self, filtered: Frames, found: Detections, bounds: Integers, drops: list[int]
+        self,
+        filtered: Frames,
+        found: Detections,
+        bounds: Integers,
+        numbered: Callable[[Integers], Integers],
     ) -> bool:
         """`bounds` are the edges of the block's frames. False if it gave too many to stage."""
         if self._load != self._registers["SORTER_LOAD"]:
@@ -37,11 +43,11 @@ class Sorting:
             self._sorter.rollback()
             return False
         records = np.empty(len(spikes), sorter.UNIT_SPIKE.dtype)
-        records["frame_low"] = spikes["frame"] + np.searchsorted(drops, spikes["frame"], "right")
+        records["frame_low"] = numbered(spikes["frame"])
         records["unit"], records["fit_percent"] = spikes["unit"], spikes["fit_percent"]
         self.spikes.stage(records)
         before, unsorted_before = (
-            np.searchsorted(each + np.searchsorted(drops, each, "right"), bounds)
+            np.searchsorted(numbered(each), bounds)
             for each in (spikes["reported"], unsorted["reported"])
         )
         self._staged = tallies = np.empty(len(bounds) - 1, sorter.TALLY.dtype)

@@ -20,7 +20,7 @@ from zyon.errors import BadInput, unknown_name
 from zyon.files.flat import FlatLayout
 from zyon.files.opening import open_path
 from zyon.files.spikes.spike_times import SpikeTimes
-from zyon.recording import Recording, layout
+from zyon.recording import Recording, is_recording
 from zyon.source import Source
 from zyon_host import mapped
 from zyon_host.analysis.spikes.trains import AnyTrains, Trains
@@ -57,10 +57,6 @@ class StoredTrains(AnyTrains):
 
     def whole(self) -> Trains:
         return self.joined(list(self.stretches()))
-
-
-def is_recording(path: Path) -> bool:
-    return (path / layout.DESCRIPTION).is_file()
 
 
 def read_trains(what: Recording | str | os.PathLike[str], **options: Any) -> Trains:

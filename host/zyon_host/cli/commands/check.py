@@ -13,8 +13,8 @@ from zyon.errors import BadInput, ZyonError
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.routines import MAX_CHECK_SECONDS
 from zyon_host.cli.plan import plan_of
-from zyon_host.cli.summary import REASONS
 from zyon_host.client import connect
+from zyon_host.line_use import REASONS
 from zyon_host.testing.check import Report, ScenarioReport, check
 from zyon_host.testing.scenarios import scenarios
 from zyon_host.testing.trial import Inputs, Trial

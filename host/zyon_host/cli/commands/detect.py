@@ -17,7 +17,7 @@ from zyon_host.cli.interrupts import raise_on_ending_signals
 from zyon_host.client.signal_watch import SignalWatch
 from zyon_host.client.units import UnitWatch
 from zyon_host.offline.detection import sorting_stage, write_spikes
-from zyon_host.output import is_stream, whole_csv
+from zyon_host.output import check_csv_target, is_stream, whole_csv
 from zyon_host.words import counted
 
 
@@ -34,6 +34,7 @@ def execute(arguments: argparse.Namespace) -> None:
             inputs.append(output)
         if output.exists() and any(map(output.samefile, inputs)):
             raise BadInput(f"{output} is an input of this command; give -o another file")
+        check_csv_target(output, "frame,time_s,channel,", arguments.overwrite)
         profile, frames = source.profile, source.frames or 0
         parameters = derive_parameters(settings, profile)
         if units := arguments.units and read_units(arguments.units):

@@ -10,7 +10,7 @@ from zyon_host import export
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.recordings import SUBJECT_FLAGS
 from zyon_host.cli.interrupts import raise_on_ending_signals
-from zyon_host.export.metadata import read_metadata
+from zyon_host.metadata import read_metadata
 from zyon_host.words import counted
 
 
@@ -35,10 +35,11 @@ def _write(arguments: argparse.Namespace, output: Path) -> dict[str, str]:
         table = arguments.table or "spikes"
         rows = export.to_csv(folder, output, table, overwrite=arguments.overwrite)
         return {table: f"{counted(rows, 'row')}, in {output}"}
-    return {
-        table: f"{counted(rows, 'row')}, in {output / table}.csv"
-        for table, rows in export.to_csv_folder(folder, output).items()
-    }
+    counts = export.to_csv_folder(folder, output)
+    said = {table: f"{counted(n, 'row')}, in {output / table}.csv" for table, n in counts.items()}
+    if "sent_images" in said:
+        said["sent_images"] += ", each with a PNG file"
+    return said
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import sys
 from collections import Counter
 from contextlib import closing
 from pathlib import Path
@@ -11,18 +10,16 @@ from typing import Any
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol.blocks import Block
 from zyon.protocol.messages import Status
-from zyon.recording import DESCRIPTION, Recording, check_free, open_recording
-from zyon.recording.reader import NOT_TAKEN
+from zyon.recording import Recording, check_free, is_recording, open_recording
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.common import SIMULATED_SECONDS
 from zyon_host.cli.interrupts import noting_interrupts
-from zyon_host.cli.plan import check_seconds, connect_for, field_choice, is_simulated, plan_of
+from zyon_host.cli.plan import check_seconds, connect_for, is_simulated, plan_of, recording_options
+from zyon_host.cli.signals import signal_facts, signal_rows, warn_of_snapshot
 from zyon_host.client import Blocks, Board, RunFault
 from zyon_host.client.capacity import Capacity
 from zyon_host.client.signal_watch import masked_count
 from zyon_host.words import counted
-
-_WARN_ABOVE_S = 2.0
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -30,28 +27,29 @@ def execute(arguments: argparse.Namespace) -> None:
     plan = plan_of(arguments, arguments.routine)
     plan.default_seconds = SIMULATED_SECONDS if is_simulated(arguments) else None
     _check(arguments, folder)
+    asked = recording_options(arguments) | {"levels": True, "watch": True}
     link = {"real_time": arguments.real_time, "reconnect_s": arguments.reconnect}
     with connect_for(plan, arguments, **link) as board:
         status = board.status()
         joins = arguments.past is not None or bool(status.run and status.run.running)
         if joins:
-            blocks, end_frame = _join(board, status, arguments, folder)
+            blocks, end_frame = _join(board, status, arguments, folder, asked)
         else:
-            asked, end_frame = _asked(arguments), None
+            end_frame = None
             with terminal.showing_warnings():
                 blocks = plan.run(board, arguments.seconds, folder, seed=arguments.seed, **asked)
         terminal.warn_of(board.description.source)
-        _warn_of_snapshot(board, arguments.snapshot)
+        warn_of_snapshot(board, arguments.snapshot)
         progress, fault = _Progress(board, end_frame), None
         try:
             _pull(board, blocks, progress, joins)
         except ZyonError as error:
-            if not (folder / DESCRIPTION).exists() or board.run_info is None:
+            if not is_recording(folder) or board.run_info is None:
                 raise
             # What was recorded is still worth its summary.
             fault = str(error)
         progress.warnings.tell(board.run_warnings(), again=True)
-    _report(open_recording(folder), progress.first_frame, fault, arguments.json)
+    _report(open_recording(folder), fault, arguments.json)
     if fault:
         raise RunFault(fault)
 
@@ -66,20 +64,8 @@ def _check(arguments: argparse.Namespace, folder: Path) -> None:
     check_seconds(arguments.seconds)
 
 
-def _asked(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {
-        "channels": arguments.samples,
-        "waveforms": arguments.waveforms,
-        "snapshot_s": arguments.snapshot,
-        "levels": True,
-        "field": field_choice(arguments),
-        "watch": True,
-        "only_units": arguments.only_units,
-    }
-
-
 def _join(
-    board: Board, status: Status, arguments: argparse.Namespace, folder: Path
+    board: Board, status: Status, arguments: argparse.Namespace, folder: Path, asked: dict[str, Any]
 ) -> tuple[Blocks, int | None]:
     """The blocks, and the frame at which to leave them."""
     named = {"routine": "a routine", "config": "a config", "seed": "a seed", "units": "--units"}
@@ -87,10 +73,10 @@ def _join(
         if getattr(arguments, name) is not None:
             raise BadInput(
                 f"{words} is for a run that this command begins, and it is to record the one "
-                "that the board has; leave that out, or end the run with `zyon stop` and give no "
-                "--past"
+                "that the board has; leave that out, or end the run with "
+                f"`zyon stop --board {board.address}` and give no --past"
             )
-    blocks = board.follow(folder, past_s=arguments.past or 0, **_asked(arguments))
+    blocks = board.follow(folder, past_s=arguments.past or 0, **asked)
     if arguments.seconds is None or not (status.run and status.run.running):
         return blocks, None
     if arguments.snapshot:
@@ -99,15 +85,9 @@ def _join(
     return blocks, status.run.frames + board.profile.frames(arguments.seconds)
 
 
-def _warn_of_snapshot(board: Board, seconds: float | None) -> None:
-    wait_s = Capacity.of(board.description).snapshot_takes_s(seconds or 0)
-    if wait_s > _WARN_ABOVE_S:
-        print(f"zyon: at the end, the snapshot takes {wait_s:.0f} s to fetch", file=sys.stderr)
-
-
 class _Progress:
     def __init__(self, board: Board, end_frame: int | None) -> None:
-        self.first_frame = self._spikes = 0
+        self._spikes = 0
         self._board, self._end_frame = board, end_frame
         self._bar: Any = None
         self.warnings = terminal.EarlyWarnings()
@@ -117,10 +97,10 @@ class _Progress:
         assert self._board.run_info
         last = self._end_frame or self._board.run_info.planned_frames
         if self._bar is None:
-            self.first_frame = block.first_frame
             frames = last and max(last - block.first_frame, 1)
             self._bar = terminal.progress("recording", frames, self._board.profile)
         self.warnings.follow(self._board, block.end_frame)
+        terminal.tell_annotations(block.annotations, self._board.profile)
         self._spikes += len(block.spikes) or len(block.units)
         self._bar.set_postfix_str(f"{self._spikes} spikes", refresh=False)
         self._bar.update(max(min(block.end_frame, last or block.end_frame) - block.first_frame, 0))
@@ -143,22 +123,21 @@ def _pull(board: Board, blocks: Blocks, progress: _Progress, joined: bool) -> No
                 board.stop(board.run_info.id)
 
 
-def _losses(recording: Recording, first_frame: int) -> Counter[tuple[str, str]]:
-    """By what and why. What came before the recording began is no loss of its own."""
+def _losses(recording: Recording) -> Counter[tuple[str, str]]:
+    """By what and why."""
     losses: Counter[tuple[str, str]] = Counter()
-    for what, first, frames, count, cause in recording.gaps.tolist():
-        if cause == NOT_TAKEN:
-            continue
-        if what == "snapshot" or not first_frame or (first, frames) != (0, first_frame):
-            losses[what, cause] += count
+    for what, cause, count in recording.losses[["what", "cause", "count"]].tolist():
+        losses[what, cause] += count
     return losses
 
 
-def _report(recording: Recording, first: int, fault: str | None, as_json: bool) -> None:
-    rate_hz, losses = recording.profile.rate_hz, _losses(recording, first)
+def _report(recording: Recording, fault: str | None, as_json: bool) -> None:
+    rate_hz, first, losses = recording.profile.rate_hz, recording.first_frame, _losses(recording)
     facts: dict[str, Any] = {
         "recording": str(recording.folder),
-        "size_bytes": sum(path.stat().st_size for path in recording.folder.iterdir()),
+        "size_bytes": sum(
+            path.stat().st_size for part in recording.parts for path in part.iterdir()
+        ),
         "first_frame": first,
         "frames": recording.frames - first,
         "spikes": len(recording.spikes),
@@ -166,13 +145,10 @@ def _report(recording: Recording, first: int, fault: str | None, as_json: bool) 
         "unit_spikes": len(recording.units),
         "stimuli": len(recording.stimuli),
         "results": sum(map(len, recording.results.values())),
-        "waveforms": len(recording.waveforms),
-        "sample_channels": recording.sample_channels.tolist(),
-        "sample_frames": len(recording.samples),
-        "snapshot_frames": sum(len(each.counts) for each in recording.snapshots),
+        "annotations": len(recording.annotations),
+        **signal_facts(recording),
         "gaps": [{"what": what, "cause": cause, "count": n} for (what, cause), n in losses.items()],
         "fault": fault,
-        "field_channels": recording.field.channels.tolist() if recording.field else [],
         "blind_frames": int(recording.blind["frames"].sum()),
         "masked_channels": masked_count(recording.run.config),
         "warnings": list(recording.warnings),
@@ -190,22 +166,11 @@ def _report(recording: Recording, first: int, fault: str | None, as_json: bool) 
     if facts["units"]:
         rows["spikes"] = "not taken" if recording.only_units else rows["spikes"]
         rows["units"] = f"{facts['units']}, with {counted(facts['unit_spikes'], 'spike')}"
-    if recording.waveforms.dtype["counts"].itemsize:
-        rows["waveforms"] = facts["waveforms"]
-    if channels := len(recording.sample_channels):
-        rows["samples"] = (
-            f"{counted(channels, 'channel')}, {len(recording.samples) / rate_hz:.2f} s "
-            f"from frame {recording.samples_first_frame}"
-        )
-    if field := recording.field:
-        rows["field"] = (
-            f"{len(field.channels)} of {recording.profile.channels} channels at "
-            f"{rate_hz / field.step_frames:.5g} Hz; --field chooses them"
-        )
+    if facts["annotations"]:
+        rows["annotations"] = facts["annotations"]
+    rows |= signal_rows(recording)
     if facts["blind_frames"]:
         rows["blind"] = terminal.blind_words(facts["blind_frames"], facts["frames"])
-    for each in recording.snapshots:
-        rows["snapshot"] = f"{len(each.counts) / rate_hz:.3f} s from frame {each.first_frame}"
     for (what, cause), count in losses.items():
         rows[f"lost {what}" + (f" ({cause})" if cause else "")] = count
     terminal.print_rows(rows if losses else rows | {"lost": "nothing"})

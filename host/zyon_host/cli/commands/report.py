@@ -8,7 +8,7 @@ from zyon.config import load_config
 from zyon.errors import BadInput
 from zyon.files.flat import FlatLayout
 from zyon.files.opening import open_path
-from zyon_host.analysis.spikes.reading import is_recording
+from zyon.recording import is_recording
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.common import flat_layout
 from zyon_host.cli.interrupts import raise_on_ending_signals

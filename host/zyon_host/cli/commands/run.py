@@ -13,7 +13,8 @@ from zyon_host.cli import terminal
 from zyon_host.cli.conclusion import conclude
 from zyon_host.cli.flags.common import SIMULATED_SECONDS
 from zyon_host.cli.interrupts import noting_interrupts
-from zyon_host.cli.plan import connect_for, field_choice, plan_of
+from zyon_host.cli.plan import connect_for, plan_of, recording_options
+from zyon_host.cli.signals import warn_of_snapshot
 from zyon_host.cli.summary import Summary
 from zyon_host.client import Blocks, Board
 from zyon_host.client.plan import RunPlan
@@ -29,6 +30,9 @@ def execute(arguments: argparse.Namespace) -> None:
         _yoke(plan, arguments)
     if arguments.output:
         check_free(arguments.output)
+    asked = recording_options(arguments)
+    # A trace is drawn with its thresholds.
+    asked["levels"] = any(asked[name] for name in ("channels", "waveforms", "snapshot_s"))
     if plan.experiment is None:
         plan.default_seconds = SIMULATED_SECONDS
     link = {"real_time": arguments.real_time, "reconnect_s": arguments.reconnect}
@@ -50,8 +54,7 @@ def execute(arguments: argparse.Namespace) -> None:
             record_on_board=arguments.record_on_board,
             if_lost=arguments.if_lost,
             grace_s=arguments.grace,
-            field=field_choice(arguments),
-            only_units=arguments.only_units,
+            **asked,
         )
     conclude(summary, arguments.output, arguments.json, plan.experiment, learnt)
 
@@ -72,6 +75,7 @@ def perform(plan: RunPlan, board: Board, *arguments: Any, **options: Any) -> Sum
         blocks = plan.run(board, *arguments, watch=True, **options)
     assert plan.loaded
     terminal.warn_of(board.description.source)
+    warn_of_snapshot(board, options.get("snapshot_s"))
     summary = Summary(board.description, plan.loaded, bool(plan.experiment), board.lines)
     started_s = time.monotonic()
     early = terminal.EarlyWarnings()
@@ -97,12 +101,14 @@ def _follow(board: Board, blocks: Blocks, summary: Summary, early: terminal.Earl
         for block in blocks:
             assert board.run_info
             if bar is None:
-                frames = board.run_info.planned_frames
+                last = board.run_info.planned_frames
+                frames = last and last - board.run_info.first_frame
                 bar = stack.enter_context(
                     terminal.progress(board.run_info.routine.name, frames, board.profile)
                 )
             for line in _log_lines(block, summary.log_lines):
                 bar.write(line, file=sys.stderr)
+            terminal.tell_annotations(block.annotations, board.profile)
             early.follow(board, block.end_frame)
             summary.add(block, board.run_routines)
             stimuli = counted(summary.stimuli, "stimulus", "stimuli")

@@ -15,6 +15,7 @@ def execute(arguments: argparse.Namespace) -> None:
         seed=arguments.seed,
         real_time=not arguments.fast,
         config=read_sections(arguments.config) if arguments.config else {},
+        first_frame=arguments.first_frame,
         **flat_layout(arguments),
     )
     with simulated_server(options, arguments.port, arguments.storage, arguments.config) as server:

@@ -11,6 +11,7 @@ from zyon.lines import Line, Lines
 from zyon.protocol.messages import ControlStatus, Description, RunStatus, Status, SystemStatus
 from zyon_host.cli import terminal
 from zyon_host.client import Board, connect
+from zyon_host.client.card import card_warnings
 from zyon_host.client.signal_watch import masked_count, masked_warnings
 
 
@@ -33,10 +34,12 @@ def _run_words(run: RunStatus | None) -> str:
     )
 
 
-def _live_rows(run: RunStatus) -> dict[str, str]:
+def _live_rows(run: RunStatus, address: str) -> dict[str, str]:
     margin_us = run.deadline_margin_us
     return {
-        "stimulation": "STOPPED, until `zyon resume`" if run.stimulation_stopped else "allowed",
+        "stimulation": f"STOPPED, until `zyon resume --board {address}`"
+        if run.stimulation_stopped
+        else "allowed",
         "deadline": "no frame yet"
         if margin_us is None
         else f"{margin_us:.1f} us to spare at least",
@@ -72,7 +75,7 @@ def _line_words(line: Line) -> str:
     )
 
 
-def _instrument_rows(about: Description, status: Status) -> dict[str, str]:
+def _instrument_rows(about: Description, status: Status, address: str) -> dict[str, str]:
     config, routine, run = status.config, status.routine, status.run
     lines = Lines.of(config)
     return {
@@ -85,7 +88,7 @@ def _instrument_rows(about: Description, status: Status) -> dict[str, str]:
         "routine": routine.name if routine else "none uploaded",
         **(terminal.input_rows(routine) if routine else {}),
         "run": _run_words(run),
-        **(_live_rows(run) if run and run.running else {}),
+        **(_live_rows(run, address) if run and run.running else {}),
         **({"recording": terminal.recording_words(run.recording)} if run and run.recording else {}),
     }
 
@@ -107,7 +110,9 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def report(board: Board, status: Status, as_json: bool) -> None:
     about = board.description
-    status = replace(status, warnings=(*status.warnings, *_signal_warnings(board, status)))
+    recording = status.run.recording if status.run and status.run.running else None
+    more = *_signal_warnings(board, status), *card_warnings(recording, about.profile.rate_hz)
+    status = replace(status, warnings=(*status.warnings, *more))
     if as_json:
         print(json.dumps({"address": board.address, **asdict(about), **asdict(status)}))
         return
@@ -117,7 +122,7 @@ def report(board: Board, status: Status, as_json: bool) -> None:
     if status.problem:
         rows["PROBLEM"] = status.problem
     else:
-        rows |= _instrument_rows(about, status)
+        rows |= _instrument_rows(about, status, board.address)
     rows["control"] = _control_words(status.control)
     warnings = (*(status.system.warnings if status.system else ()), *status.warnings)
     rows |= {f"warning {n}": words for n, words in enumerate(warnings, 1)}

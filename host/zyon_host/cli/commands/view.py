@@ -17,6 +17,7 @@ from zyon_host.cli.flags.recordings import VIEW_ROUTINE
 from zyon_host.cli.plan import connect_for, is_simulated, plan_of
 from zyon_host.client import TIMEOUT_S
 from zyon_host.view.live import Live
+from zyon_host.view.own_routine import OwnRoutine
 from zyon_host.view.playback import Playback
 from zyon_host.view.server import PageServer, Viewed, open_server
 
@@ -91,7 +92,8 @@ def _board(arguments: argparse.Namespace) -> Iterator[Viewed]:
                 board.set(**plan.parameters)
             for image in sorted(plan.images, reverse=True):
                 board.send_image(image, plan.images[image])
-        with closing(Live(board, Path.cwd(), simulated, arguments.seed, plan.units)) as live:
+        own = OwnRoutine(routine, plan) if loaded else None
+        with closing(Live(board, Path.cwd(), simulated, arguments.seed, plan.units, own)) as live:
             # Real tissue is stimulated only when somebody presses Start.
             if simulated and loaded:
                 live.start(loaded.id)

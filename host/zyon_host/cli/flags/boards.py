@@ -28,6 +28,8 @@ def of_sim(parser: Parser) -> None:
     )
     words = "go as fast as the client reads, not in real time"
     parser.add_argument("--fast", action="store_true", help=words)
+    words = "number each run's frames from this one: 4294787296 is 10 s before 32 bits wrap"
+    parser.add_argument("--first-frame", metavar="N", type=int, default=0, help=words)
     words = "a folder to use as the SD card; needed for keys and to record on the board"
     parser.add_argument("--storage", metavar="FOLDER", type=Path, help=words)
     add_file_flags(parser)

@@ -13,6 +13,7 @@ Parser = argparse.ArgumentParser
 DEFAULT_BOARD = "zyon.local"
 SIMULATED_SECONDS, LEARNT_SECONDS = 10.0, 60.0
 SET_HELP = "a parameter of the routine, or an array as 1,2,3 or FILE.npy"
+SAMPLES_HELP = "every filtered sample of these channels, such as 10,20-30"
 FILE_GROUPS = (
     "flat binary (frames with no header), .npy, and spike CSVs",
     "files with several parts, which are listed if you name none",
@@ -125,6 +126,23 @@ def _field_choice(text: str) -> list[int] | bool:
     return text == "all" if text in ("all", "none") else channel_list(text)
 
 
-def add_field_flag(parser: Any) -> None:
+def _whose_waveforms(text: str) -> list[int] | str:
+    return text if text == "units" else channel_list(text)
+
+
+def add_recording_flags(parser: Parser) -> None:
+    more = parser.add_argument_group("what is recorded besides spikes, stimuli and results")
+    whose = more.add_mutually_exclusive_group()
+    words = "each spike's samples, from 1 ms before its peak to 1.5 ms after"
+    whose.add_argument("--waveforms", action="store_true", help=words)
+    words = "the same, only for these channels, or for `units`"
+    whose.add_argument("--waveforms-of", metavar="CHANNELS", type=_whose_waveforms, help=words)
+    more.add_argument("--samples", metavar="CHANNELS", type=channel_list, help=SAMPLES_HELP)
     words = "of the field band, if there is one: a list, all or none; default: an even 256 at most"
-    parser.add_argument("--field", metavar="CHANNELS", type=_field_choice, help=words)
+    more.add_argument("--field", metavar="CHANNELS", type=_field_choice, help=words)
+    words = "the last S seconds of the whole array, taken as the recording ends"
+    more.add_argument("--snapshot", metavar="S", type=float, help=words)
+    words = "YAML file: the subject, the session, the experimenter and notes"
+    more.add_argument("--metadata", metavar="FILE", type=Path, help=words)
+    words = "roll to a new part this often; the parts open as one recording"
+    more.add_argument("--split", metavar="SECONDS", type=float, help=words)

@@ -4,12 +4,13 @@ from pathlib import Path
 
 from zyon_host.cli.flags.common import (
     LEARNT_SECONDS,
+    SAMPLES_HELP,
     SIMULATED_SECONDS,
     Parser,
-    add_field_flag,
     add_file_flags,
     add_flags,
     add_output,
+    add_recording_flags,
     add_served_board,
     channel_list,
 )
@@ -21,9 +22,6 @@ SUBJECT_FLAGS = {
     "sex": ("S", "M, F, U for unknown, or O for other"),
     "age": ("AGE", "such as P30D for 30 days, or P8W for 8 weeks"),
 }
-
-
-_SAMPLES = "every filtered sample of these channels, such as 10,20-30"
 
 
 def of_record(parser: Parser) -> None:
@@ -42,13 +40,7 @@ def of_record(parser: Parser) -> None:
     parser.add_argument("--past", metavar="S", type=float, help=words)
     add_flags(parser, "--set", "--config", "--seed", "--json", "--real-time", "--reconnect")
     add_flags(parser, "--units", "--only-units")
-    more = parser.add_argument_group("besides spikes, stimuli and results")
-    words = "each spike's samples, from 1 ms before its peak to 1.5 ms after"
-    more.add_argument("--waveforms", action="store_true", help=words)
-    more.add_argument("--samples", metavar="CHANNELS", type=channel_list, help=_SAMPLES)
-    add_field_flag(more)
-    words = "the last S seconds of the whole array, taken as the recording ends"
-    more.add_argument("--snapshot", metavar="S", type=float, help=words)
+    add_recording_flags(parser)
     add_file_flags(parser)
 
 
@@ -72,7 +64,8 @@ def of_view(parser: Parser) -> None:
 def of_detect(parser: Parser) -> None:
     words = "samples: BRW, another vendor's, .npy or flat binary"
     parser.add_argument("file", metavar="FILE", type=Path, help=words)
-    add_output(parser, "SPIKES.csv", "replaced if it exists; default: a free name from FILE's")
+    add_output(parser, "SPIKES.csv", "an earlier CSV is replaced; default: a free name from FILE's")
+    add_flags(parser, "--overwrite", help="replace the file that -o names, whatever it is")
     add_flags(parser, "--config", help="YAML file: filter and detector")
     add_flags(parser, "--units")
     add_file_flags(parser)
@@ -108,7 +101,7 @@ def of_export(parser: Parser) -> None:
     words = "for FILE.csv: spikes (the default), stimuli, results, electrodes, gaps, samples, ..."
     parser.add_argument("--table", metavar="NAME", help=words)
     about = parser.add_argument_group("for NWB; what you do not give is marked as unknown")
-    words = "YAML file: the subject and the session"
+    words = "YAML file: the subject and the session, over any that the recording has"
     about.add_argument("--metadata", metavar="FILE", type=Path, help=words)
     for name, (metavar, words) in SUBJECT_FLAGS.items():
         about.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=words)
@@ -142,7 +135,7 @@ def of_sync(parser: Parser) -> None:
 
 def of_lsl(parser: Parser) -> None:
     add_served_board(parser)
-    parser.add_argument("--samples", metavar="CHANNELS", type=channel_list, help=_SAMPLES)
+    parser.add_argument("--samples", metavar="CHANNELS", type=channel_list, help=SAMPLES_HELP)
     words = "every spike of a run's units, as a stream of its own"
     parser.add_argument("--unit-spikes", action="store_true", help=words)
     words = "the name of the streams (default: %(default)s)"

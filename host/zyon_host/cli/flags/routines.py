@@ -6,10 +6,10 @@ from zyon_host.cli.flags.common import (
     SIMULATED_SECONDS,
     Parser,
     add_board_and_json,
-    add_field_flag,
     add_file_flags,
     add_flags,
     add_output,
+    add_recording_flags,
     add_served_board,
     assignment,
 )
@@ -65,7 +65,7 @@ def of_run(parser: Parser) -> None:
     parser.add_argument("--stop-if-late", action="store_true", help="a late frame ends the run")
     parser.add_argument("--record-on-board", metavar="NAME", help="record to the board's own card")
     add_output(parser, "FOLDER", "record and draw the run; new or empty")
-    add_field_flag(parser)
+    add_recording_flags(parser)
     lost = parser.add_argument_group("when this command and --board lose each other")
     lost.add_argument(
         "--if-lost",
@@ -86,6 +86,11 @@ def of_run(parser: Parser) -> None:
 def of_set(parser: Parser) -> None:
     parser.add_argument("set", metavar="NAME=VALUE", type=assignment, nargs="*", help=SET_HELP)
     add_flags(parser, "--units", help="new weights for the run's units, from `zyon learn --renew`")
+    add_board_and_json(parser)
+
+
+def of_annotate(parser: Parser) -> None:
+    parser.add_argument("text", metavar="TEXT", help="in quotes; up to 250 characters")
     add_board_and_json(parser)
 
 

@@ -15,6 +15,7 @@ export const INK = {
   lost: "#ff5050",
   blind: "#8a7f5c",
   stored: "#4f8fb5",
+  annotation: "#7dffb8",
 };
 export const PICKED = ["#5cc8ff", "#6fe3a5", "#ff9ad5", "#ffd866", "#b69cff", "#ff9c6b"];
 

@@ -1,4 +1,4 @@
-// The buttons that start and stop a run, and take control.
+// The buttons that start and stop a run and take control, and the box for annotations.
 
 import { setAlert } from "./alerts.js";
 import { $ } from "./dom.js";
@@ -18,12 +18,13 @@ export class Controls {
 
   constructor() {
     this.bind("start", "start", ({ routine, live }) => ({
-      routine: routine.id,
+      routine: routine?.id ?? "",
       stops: live.stops,
       seen_s: live.now_s,
     }));
     this.bind("stop", "stop", ({ run }) => ({ run: run.id }));
     this.bind("take-control", "take_control", () => ({}));
+    $("annotate-form").onsubmit = (event) => this.annotate(event);
   }
 
   bind(id, request, argumentsOf) {
@@ -41,13 +42,30 @@ export class Controls {
     };
   }
 
+  // The text stays in the box unless the board has it.
+  async annotate(event) {
+    event.preventDefault();
+    const text = $("annotate").value;
+    if (this.busy.has("annotate")) return;
+    this.busy.add("annotate");
+    setAlert("command");
+    try {
+      await ask("annotate", { text });
+      if ($("annotate").value === text) $("annotate").value = "";
+    } catch (error) {
+      setAlert("command", sentence(`That was not noted: ${error.message}`), "bad", true);
+    }
+    this.busy.delete("annotate");
+  }
+
   show(state) {
     this.state = state;
     const may = rights(state);
     const running = Boolean(state?.run?.running);
     const allow = (id, allowed) => ($(id).disabled = !allowed || this.busy.has(id));
-    allow("start", may.change && state.routine && !running);
+    allow("start", may.change && (state.routine || state.live.own_routine) && !running);
     allow("stop", may.stop && running);
+    $("annotate").disabled = !(may.stop && running);
     $("take-control").hidden = !(may.stop && state.live.controlled_by);
     allow("take-control", true);
   }

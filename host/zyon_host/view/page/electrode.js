@@ -2,11 +2,11 @@
 
 import { INK } from "./colours.js";
 import { make, setText } from "./dom.js";
-import { Ceiling, quantiles, roundUp } from "./scales.js";
+import { Ceiling, quantiles, roundUp, tickStep } from "./scales.js";
 import { Surface } from "./surface.js";
 import { rounded } from "./words.js";
 
-const LEFT_PX = 54;
+const [LEFT_PX, AXIS_PX] = [54, 14];
 const KEPT_WAVEFORMS = 40;
 
 // A threshold is left off the scale if showing it would flatten the signal by more than this.
@@ -47,6 +47,10 @@ export class Electrode {
     this.trace.release();
     this.overlay.release();
     this.element.remove();
+  }
+
+  say(words) {
+    setText(this.traceNote, words);
   }
 
   show(answer, own, levels) {
@@ -101,7 +105,7 @@ export class Electrode {
 
   // Draws the ground and the thresholds, and gives the height of a voltage.
   frame(surface, left) {
-    const { width, height } = surface;
+    const [width, height] = [surface.width, surface.height - AXIS_PX];
     const y = (uv) => (height / 2) * (1 - (0.94 * (uv - this.middleUv)) / this.ceiling.value);
     const context = surface.clear();
     surface.box(INK.ground, left, 0, width - left, height);
@@ -120,7 +124,9 @@ export class Electrode {
     const framePx = (surface.width - LEFT_PX) / (answer.end_frame - answer.first_frame);
     const x = (frame) => LEFT_PX + (frame - answer.first_frame) * framePx;
     surface.label(`${this.middleUv + this.ceiling.value} µV`, LEFT_PX - 4, 7);
-    surface.label(this.middleUv - this.ceiling.value, LEFT_PX - 4, surface.height - 7);
+    surface.label(this.middleUv - this.ceiling.value, LEFT_PX - 4, surface.height - AXIS_PX - 7);
+    const [firstS, endS] = [answer.first_frame, answer.end_frame].map((frame) => frame / this.about.rate_hz);
+    this.drawAxis(surface, LEFT_PX, firstS, endS, "s");
     if (own.trace) this.drawSamples(own.trace, framePx, x, y);
     if (own.field) this.drawField(own.field, x);
     const context = surface.context;
@@ -133,12 +139,25 @@ export class Electrode {
     context.fill();
   }
 
+  drawAxis(surface, left, first, end, unit) {
+    const [width, top] = [surface.width - left, surface.height - AXIS_PX];
+    const step = tickStep(end - first, width / (unit === "s" ? 100 : 45));
+    const decimals = Math.max(-Math.floor(Math.log10(step) + 1e-9), 0);
+    for (let n = Math.ceil(first / step); n * step <= end; n++) {
+      const x = left + ((n * step - first) / (end - first)) * width;
+      const words = `${(n * step).toFixed(decimals)} ${unit}`;
+      const halfPx = surface.context.measureText(words).width / 2;
+      surface.box(INK.dim, Math.round(x), top, 1, 3);
+      if (x >= halfPx && x + halfPx <= surface.width) surface.label(words, x, top + 9, "center");
+    }
+  }
+
   // Over the trace, on a scale of its own: it has the electrode's offset, and is often far larger.
   drawField({ first_frame: firstFrame, step_frames: step, uv }, x) {
     const surface = this.trace;
     const [low, high] = quantiles(uv, 0, 1);
     const [middle, half] = [(low + high) / 2, this.fieldCeiling.fit((high - low) / 2 || 0)];
-    const y = (n) => (surface.height / 2) * (1 - (0.94 * (uv[n] - middle)) / half);
+    const y = (n) => ((surface.height - AXIS_PX) / 2) * (1 - (0.94 * (uv[n] - middle)) / half);
     surface.curve(INK.text, uv.length, (n) => x(firstFrame + n * step), y);
     surface.label(`field, ±${half} µV`, surface.width - 4, 7, "right", INK.text);
   }
@@ -169,10 +188,10 @@ export class Electrode {
     if (!waveforms.length) return;
     const size = waveforms[0].length;
     const x = (n) => (n / (size - 1)) * surface.width;
-    surface.box(INK.grid, Math.round(x(this.peakIndex)), 0, 1, surface.height);
+    surface.box(INK.grid, Math.round(x(this.peakIndex)), 0, 1, surface.height - AXIS_PX);
     for (const uv of waveforms) surface.curve(`${this.colour}58`, size, x, (n) => y(uv[n]));
-    const lengthMs = ((size - 1) / this.about.rate_hz) * 1000;
-    const words = `${waveforms.length} × ${rounded(lengthMs, 2)} ms`;
-    surface.label(words, surface.width - 4, surface.height - 8);
+    const inMs = (n) => ((n - this.peakIndex) / this.about.rate_hz) * 1000;
+    this.drawAxis(surface, 0, inMs(0), inMs(size - 1), "ms");
+    surface.label(`last ${waveforms.length}`, surface.width - 4, surface.height - AXIS_PX - 8);
   }
 }

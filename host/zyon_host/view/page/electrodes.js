@@ -3,6 +3,8 @@
 import { $ } from "./dom.js";
 import { Electrode } from "./electrode.js";
 
+const HELD = "Picked while the others are held. Release Hold to see it.";
+
 export class Electrodes {
   rows = new Map();
   held = false;
@@ -19,11 +21,14 @@ export class Electrodes {
   }
 
   hold(held) {
-    $("hold").ariaPressed = this.held = held;
+    this.held = held;
+    $("hold").setAttribute("aria-pressed", held);
+    this.arrangements++;
   }
 
   describe(about) {
     this.about = about;
+    this.hold(false);
     $("pick").max = about.channels - 1;
     for (const row of this.rows.values()) row.release();
     this.rows.clear();
@@ -42,7 +47,7 @@ export class Electrodes {
       rows.set(channel, new Electrode(this.about, channel, colour, () => picks.toggle(channel)));
       $("electrodes").append(rows.get(channel).element);
       $("electrodes").scrollTop = $("electrodes").scrollHeight;
-      this.hold(false);
+      if (this.held) rows.get(channel).say(HELD);
     }
     this.arrangements++;
     $("pick-hint").hidden = rows.size > 0;
@@ -50,6 +55,8 @@ export class Electrodes {
 
   show(answer, levels) {
     if (this.held || answer.key !== this.about.key) return;
+    // Each answer takes a search for earlier waveforms further.
+    if (answer.electrodes.some((own) => own.searching)) this.arrangements++;
     for (const own of answer.electrodes) this.rows.get(own.channel)?.show(answer, own, levels);
   }
 }

@@ -21,6 +21,14 @@ export class Geometry {
     this.centre = { x: this.wide / 2, y: this.tall / 2 };
   }
 
+  get view() {
+    return { zoom: this.zoom, centre: this.centre };
+  }
+
+  set view({ zoom, centre }) {
+    Object.assign(this, { zoom, centre });
+  }
+
   resize(width, height) {
     [this.width, this.height] = [width, height];
     this.fittedPx = Math.min(width / this.wide, height / this.tall, MOST_STEP_PX);

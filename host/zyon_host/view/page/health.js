@@ -1,20 +1,7 @@
 // The strip of figures that say whether the loop keeps up.
 
 import { $, setText } from "./dom.js";
-import { count, rounded } from "./words.js";
-
-const LOST_WORDS = {
-  spikes: "spikes",
-  units: "spikes of units",
-  unsorted: "detections unsorted",
-  input: "input frames",
-  routine: "frames unseen",
-  stimuli: "stimulus entries",
-  results: "results",
-  log: "log lines",
-  field: "field samples",
-  snapshot: "snapshot samples",
-};
+import { count, losses, rounded } from "./words.js";
 
 function tile(id, text, tone = "", share = 0) {
   setText($(id).querySelector("b"), text);
@@ -30,14 +17,16 @@ function showMargin(marginUs, frameUs) {
   tile("margin", `${marginUs.toFixed(1)} of ${frameUs.toFixed(1)} µs`, tone, share);
 }
 
-function showLosses(run, lost) {
-  const parts = Object.entries(lost).map(([what, n]) => `${count(n)} ${LOST_WORDS[what] ?? what}`);
+function showLosses(run, lost, recording) {
+  const parts = [losses(lost)].filter(Boolean);
   // The board's total also has what it lost before this view joined.
   if (run.lost_frames && !parts.length) parts.push(`${count(run.lost_frames)} frames`);
+  const unrecorded = recording && recording.run === run.id && losses(recording.lost);
+  if (unrecorded) parts.push(`${unrecorded} not recorded`);
   tile("losses", parts.join(", ") || "none", parts.length ? "bad" : "");
 }
 
-export function showHealth({ run, lost }, about) {
+export function showHealth({ run, lost, live }, about) {
   if (!run) {
     for (const each of $("health").children) tile(each.id, "–");
     if (Object.keys(lost).length) showLosses({}, lost);
@@ -46,7 +35,7 @@ export function showHealth({ run, lost }, about) {
   showMargin(run.deadline_margin_us, 1e6 / about.rate_hz);
   const fill = run.buffer_fill;
   tile("buffer", `${Math.round(100 * fill)}%`, fill > 0.9 ? "bad" : fill > 0.5 ? "warn" : "", fill);
-  showLosses(run, lost);
+  showLosses(run, lost, live?.progress);
   const late = `${count(run.late_frames)}, by up to ${rounded(run.worst_late_us)} µs`;
   tile("late", run.late_frames ? late : "none", run.late_frames ? "bad" : "");
   tile("spikes", count(run.spikes) + (about.units ? ` (${count(run.unit_spikes)} of units)` : ""));

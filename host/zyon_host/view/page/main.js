@@ -7,6 +7,7 @@ import { Electrodes } from "./electrodes.js";
 import { showHealth } from "./health.js";
 import { ask, signIn, WrongToken } from "./host.js";
 import { ArrayMap } from "./map.js";
+import { recall, recallMenus, remember } from "./memory.js";
 import { Parameters } from "./parameters.js";
 import { Picks } from "./picks.js";
 import { poll, sleep } from "./poll.js";
@@ -14,6 +15,7 @@ import { showPicture } from "./projector.js";
 import { Raster } from "./raster.js";
 import { Record } from "./record.js";
 import { Reports } from "./reports.js";
+import { Ceiling } from "./scales.js";
 import { showHostLost, showIdentity, showStatus } from "./status.js";
 import { StopButton } from "./stop-button.js";
 import { Transport } from "./transport.js";
@@ -51,11 +53,15 @@ function describe(fresh) {
   const sameArray = ["rows", "columns"].every((name) => about?.[name].join() === fresh[name].join());
   [about, activity, levels] = [fresh, null, null];
   picks.most = about.most_picked;
+  Ceiling.remembers = about.live;
   showIdentity(about);
   for (const panel of [map, raster, electrodes, transport]) panel.describe(about, sameArray);
   if (sameArray) return;
+  const before = recall(about);
   picks.clear();
-  for (const channel of about.sampled_channels.slice(0, 3)) picks.add(channel);
+  for (const channel of before?.picks ?? about.sampled_channels.slice(0, 3)) picks.add(channel);
+  if (before && !about.live) transport.seek(before.frame);
+  if (before) map.geometry.view = before.view;
 }
 
 function ofActivity() {
@@ -92,10 +98,10 @@ async function watchState() {
     } catch (error) {
       signedIn &&= !(error instanceof WrongToken);
       state = null;
-      showHostLost(error, about?.live);
+      showHostLost(error);
     }
     for (const panel of buttons) panel.show(state);
-    if (state) parameters.show(state.routine, rights(state).change);
+    if (state) parameters.show(state.routine, rights(state).change, state.live?.own_routine);
     else parameters.lock();
   }
 }
@@ -164,6 +170,10 @@ function pictureVersion() {
 }
 
 $("map-kind").onchange = $("subject").onchange = () => about && showMap();
+addEventListener("pagehide", () => {
+  if (about) remember(about, { picks: picks.channels, frame: transport.frame, view: map.geometry.view });
+});
+recallMenus();
 watchState();
 watch("activity", 33, activityQuery, whileRunning, showActivity);
 watch("electrodes", 125, traceQuery, traceVersion, (answer) => electrodes.show(answer, levels));

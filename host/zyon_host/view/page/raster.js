@@ -8,6 +8,8 @@ import { Surface } from "./surface.js";
 import { rounded } from "./words.js";
 
 const [LEFT_PX, RIGHT_PX, AXIS_PX, LANE_PX, GAP_PX] = [52, 4, 18, 10, 4];
+const DARKEST_PX = 3;
+const LABEL_LETTERS = 40;
 // The host's limits.
 const [MOST_COLUMNS, MOST_ROWS] = [2048, 512];
 const [UNKNOWN, STORED_IMAGE] = [-1, -2];
@@ -110,7 +112,24 @@ export class Raster {
       if (lost) band(`${INK.lost}80`, ...where, at.rasterTop, height);
     });
     this.drawStimuli(at, band);
+    this.drawAnnotations(at, columnPx);
     this.drawTimeAxis(at, columnPx);
+  }
+
+  // The log has each one's whole text. Here they take turns in three rows.
+  drawAnnotations({ width, rasterTop, rateTop, rateHeight }, columnPx) {
+    const { surface, activity } = this;
+    activity.annotations.forEach(({ frame, text }, n) => {
+      const x = LEFT_PX + Math.min((frame / activity.bin_frames - activity.first_bin) * columnPx, width - 1);
+      const letters = [...text];
+      const words = letters.slice(0, LABEL_LETTERS).join("") + (letters.length > LABEL_LETTERS ? "…" : "");
+      const wordsPx = surface.context.measureText(words).width + 8;
+      const left = x + wordsPx > LEFT_PX + width ? x - wordsPx : x;
+      const top = rasterTop + 15 * (n % 3);
+      surface.box(`${INK.ground}e0`, left, top, wordsPx, 15);
+      surface.label(words, left + 4, top + 8, "left", INK.annotation);
+      surface.box(INK.annotation, Math.round(x), rasterTop, 1, rateTop + rateHeight - rasterTop);
+    });
   }
 
   paint() {
@@ -184,11 +203,15 @@ export class Raster {
     surface.label("events", LEFT_PX - 6, eventsTop + LANE_PX / 2);
     band(INK.ground, 0, columns.count, 0, LANE_PX);
     band(INK.ground, 0, columns.count, eventsTop, LANE_PX);
+    // Each column's brightest over its darkest, so that neither a brief flash nor a brief gap hides.
+    const colourOf = (rgb) => (rgb === STORED_IMAGE ? INK.stored : css(rgb));
     eachStretch(activity.marks.light, (rgb, ...where) => {
       if (rgb === UNKNOWN) return;
-      const colour = rgb === STORED_IMAGE ? INK.stored : css(rgb);
-      band(colour, ...where, 0, LANE_PX);
-      if (rgb) band(`${colour}1c`, ...where, rateTop, rateHeight);
+      band(colourOf(rgb), ...where, 0, LANE_PX);
+      if (rgb) band(`${colourOf(rgb)}1c`, ...where, rateTop, rateHeight);
+    });
+    eachStretch(activity.marks.darkest, (rgb, ...where) => {
+      if (rgb !== UNKNOWN) band(colourOf(rgb), ...where, LANE_PX - DARKEST_PX, DARKEST_PX);
     });
     // Each kind has a height of its own, so that none hides another.
     const present = Object.keys(EVENTS).filter((name) => activity.marks[name].includes(1));
@@ -205,12 +228,12 @@ export class Raster {
     const { surface, activity } = this;
     const binS = activity.bin_frames / this.about.rate_hz;
     const [firstS, endS] = [activity.first_bin * binS, activity.end_bin * binS];
-    const stepS = tickStep(endS - firstS, width / 70);
+    const stepS = tickStep(endS - firstS, width / (endS < 1e4 ? 70 : 90));
     for (let n = Math.max(Math.ceil(firstS / stepS), 0); n * stepS <= endS; n++) {
       const x = LEFT_PX + ((n * stepS - firstS) / binS) * columnPx;
       surface.box(INK.dim, Math.round(x), rateTop + rateHeight, 1, 4);
       if (x > LEFT_PX + width - 14) continue;
-      surface.label(`${rounded(n * stepS, 9)} s`, x, rateTop + rateHeight + 12, "center");
+      surface.label(`${rounded(n * stepS, 12)} s`, x, rateTop + rateHeight + 12, "center");
     }
   }
 }

@@ -48,13 +48,23 @@ export class Reports {
 
   constructor() {
     const list = $("log");
+    // Only a move upwards is the user's: a change of size can leave the end out of sight too.
     list.onscroll = () => {
-      this.following = list.scrollHeight - list.scrollTop - list.clientHeight < 8;
+      const atEnd = list.scrollHeight - list.scrollTop - list.clientHeight < 8;
+      this.following = atEnd || (this.following && list.scrollTop >= this.top);
     };
+    new ResizeObserver(() => this.follow()).observe(list);
   }
 
-  show({ results, log, lines }, spanS) {
+  follow() {
+    const list = $("log");
+    if (this.following) list.scrollTop = list.scrollHeight;
+    this.top = list.scrollTop;
+  }
+
+  show({ results, log, lines, refusals }, spanS) {
     setText($("lines"), Object.entries(lines).map((line) => line.join(": ")).join(" · "));
+    setText($("refusals"), refusals.join("\n"));
     const names = JSON.stringify(results.map((result) => result.name));
     if (names !== this.names) {
       this.names = names;
@@ -71,8 +81,9 @@ export class Reports {
     const text = JSON.stringify(lines);
     if (text === this.logText) return;
     this.logText = text;
-    const item = (line) => make("li", {}, make("time", {}, line.time_s.toFixed(3)), line.text);
+    const item = ({ time_s: timeS, text, is_annotation: isAnnotation }) =>
+      make("li", { className: isAnnotation ? "annotation" : "" }, make("time", {}, timeS.toFixed(3)), text);
     list.replaceChildren(...lines.map(item));
-    if (this.following) list.scrollTop = list.scrollHeight;
+    this.follow();
   }
 }

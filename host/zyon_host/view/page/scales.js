@@ -13,6 +13,8 @@ export function tickStep(range, mostTicks) {
 // stayed small for a while, so that a colour or a height keeps its meaning.
 export class Ceiling {
   static SHRINK_AFTER_MS = 4000;
+  // Not in a recording, where a moment must look the same however the user came to it.
+  static remembers = true;
 
   constructor(least) {
     this.value = this.least = least;
@@ -23,6 +25,7 @@ export class Ceiling {
   fit(largest) {
     const nowMs = performance.now();
     const wanted = roundUp(Math.max(largest || 0, this.least));
+    if (!Ceiling.remembers) return (this.value = wanted);
     this.peak = Math.max(this.peak, wanted);
     if (wanted >= this.value || nowMs - this.neededMs > Ceiling.SHRINK_AFTER_MS) {
       [this.value, this.neededMs, this.peak] = [this.peak, nowMs, 0];

@@ -5,6 +5,8 @@ import { $, setText } from "./dom.js";
 import { WrongToken } from "./host.js";
 import { count, rounded, sentence } from "./words.js";
 
+let address = null; // Of a board that outlives the host.
+
 function pill(text, tone = "") {
   setText($("run-state"), text);
   Object.assign($("run-state"), { className: `pill ${tone}`, hidden: false });
@@ -13,7 +15,7 @@ function pill(text, tone = "") {
 function runWords({ run, live }) {
   if (!live) return ["Playback"];
   if (live.lost) return ["Board lost", "bad"];
-  if (!run) return ["Idle"];
+  if (!run) return live.restarted ? ["Restarted", "bad"] : ["Idle"];
   return run.running ? ["Running", "good"] : run.fault ? ["Fault", "bad"] : ["Stopped"];
 }
 
@@ -37,19 +39,25 @@ export function showIdentity(about) {
   document.title = `${about.title} – Zyon`;
   setText($("title"), about.title);
   const rate = `${rounded(about.rate_hz / 1000, 5)} kHz`;
-  setText($("subtitle"), `${about.array} · ${count(about.channels)} channels · ${rate}`);
+  const facts = Object.entries(about.facts ?? {}).map((fact) => fact.join(": "));
+  setText($("subtitle"), [about.array, `${count(about.channels)} channels`, rate, ...facts].join(" · "));
+  $("subtitle").title = facts.join("\n");
 }
 
 export function showStatus(state) {
   const { run, live } = state;
   pill(...runWords(state));
   document.body.classList.toggle("stale", Boolean(live?.lost));
+  document.body.classList.toggle("restarted", Boolean(live?.restarted && !live.lost));
+  address = live?.address;
   setAlert("host");
+  const restarted = "The board has restarted. The run that is shown ended with it.";
+  setAlert("restarted", live?.restarted && !live.lost && restarted, "warn");
   setAlert(
     "board",
     live?.lost &&
       `The board is lost: ${live.lost}. It last answered ${Math.round(live.silent_s)} s ago; ` +
-        "still trying. If it is running, it may still be stimulating.",
+        (address ? "still trying. If it is running, it may still be stimulating." : "it was only simulated."),
   );
   setAlert("problem", live?.problem && `The board can run nothing: ${live.problem}`);
   setAlert("fault", run?.fault && `The run ended early: ${run.fault}`);
@@ -57,10 +65,10 @@ export function showStatus(state) {
   setAlert("warnings", state.warnings.map(sentence).join(" "), "warn");
 }
 
-export function showHostLost(error, live) {
+export function showHostLost(error) {
   pill("No connection", "bad");
   document.body.classList.add("stale");
-  const advice = live ? " The board may still be running: `zyon stop` in a terminal ends its run." : "";
+  const advice = address ? ` The board may still be running: \`zyon stop --board ${address}\` ends its run.` : "";
   setAlert(
     "host",
     error instanceof WrongToken

@@ -9,6 +9,7 @@ const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1, PageDown: -10, PageUp: 10 };
 export class Transport {
   frame = null;
   playing = false;
+  pointed = true; // The user's last act was with the pointer, and not the keys.
 
   constructor() {
     this.surface = new Surface($("overview"), () => this.draw());
@@ -16,12 +17,20 @@ export class Transport {
     $("time-s").onchange = () => this.seek(($("time-s").valueAsNumber || 0) * this.about.rate_hz);
     $("play").onclick = () => this.play(!this.playing);
     // By half a trace, where the slider's own step of one frame would get nowhere.
-    $("time").onkeydown = (event) => {
-      if (!(event.key in KEY_STEPS)) return;
+    addEventListener("keydown", (event) => {
+      const ownUse = event.target.matches?.("select, textarea, input:not(#time)");
+      const modified = event.altKey || event.ctrlKey || event.metaKey;
+      if (!(event.key in KEY_STEPS) || this.frame === null || ownUse || modified) return;
       event.preventDefault();
       const stepFrames = ($("trace-span").value / 2000) * this.about.rate_hz;
       this.seek(this.frame + KEY_STEPS[event.key] * stepFrames);
-    };
+    });
+    // Or the arrow keys would go on changing the menu that was used last.
+    addEventListener("change", ({ target }) => {
+      if (this.frame !== null && (target.matches("#time-s") || (target.matches("select") && this.pointed))) target.blur();
+    });
+    addEventListener("pointerdown", () => (this.pointed = true));
+    addEventListener("keydown", () => (this.pointed = false));
   }
 
   // Null for a live board.
@@ -77,5 +86,10 @@ export class Transport {
       const colour = Number.isNaN(rate) ? INK.lost : INK.stored;
       surface.box(colour, left, surface.height - height, Math.max(right - left, 1), height);
     });
+    const { annotations, first_frame: first, end_frame: end } = this.about;
+    for (const { frame } of annotations) {
+      const x = Math.round(((frame - first) / (end - first)) * (surface.width - 2));
+      surface.box(INK.annotation, x, 0, 2, surface.height);
+    }
   }
 }

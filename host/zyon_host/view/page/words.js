@@ -18,6 +18,25 @@ export function clock(seconds) {
   return `${hours ? `${hours}:` : ""}${minutes}:${rest}`;
 }
 
+// A name that comes first, as in flash_ms or burst.c, keeps its letters.
 export function sentence(text) {
-  return `${text[0].toUpperCase()}${text.slice(1)}${text.endsWith(".") ? "" : "."}`;
+  const first = /^[a-z']+[ ,:]/.test(text) ? text[0].toUpperCase() : text[0];
+  return `${first}${text.slice(1)}${text.endsWith(".") ? "" : "."}`;
+}
+
+const LOST = {
+  units: "spikes of units",
+  unsorted: "detections unsorted",
+  input: "input frames",
+  routine: "frames unseen",
+  stimuli: "stimulus entries",
+  log: "log lines",
+  field: "field samples",
+  snapshot: "snapshot samples",
+  sent: "arrays or images",
+};
+
+// Of counts by the kind of gap. Empty if there are none.
+export function losses(lost) {
+  return Object.entries(lost).map(([what, n]) => `${count(n)} ${LOST[what] ?? what}`).join(", ");
 }

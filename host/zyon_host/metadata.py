@@ -1,9 +1,10 @@
-"""What NWB asks about an experiment, and only its experimenter knows."""
+"""What only the experimenter knows of an experiment, in the form that NWB asks for."""
 
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,6 @@ from zyon import typed
 from zyon.errors import BadInput
 from zyon.textfile import codec_of, read_text
 from zyon.yamlfile import YamlLimits, parse_yaml
-from zyon_host.export.contents import warn
 
 _AMOUNT = r"(\d+(\.\d+)?{})?"
 _DURATION = "P(?=.)" + "".join(map(_AMOUNT.format, "YMWD"))
@@ -23,6 +23,9 @@ _AGE = re.compile(rf"{_DURATION}|{_DURATION}/({_DURATION})?|/{_DURATION}")
 _WEIGHT = re.compile(r"(\d+(?:\.\d+)?) ?(kg|g|mg|ug|ng|pg)", re.IGNORECASE)
 _SEXES = {"male": "M", "female": "F", "unknown": "U", "other": "O"}
 _WORMS = ("Caenorhabditis elegans", "C. elegans")
+
+
+Warn = Callable[[str], object]
 
 
 def moment(name: str, text: str) -> datetime:
@@ -79,7 +82,7 @@ class Subject:
 
 @dataclass(frozen=True)
 class Metadata:
-    """What the experimenter adds to an NWB file, since a recording cannot know it."""
+    """What the experimenter adds to a recording, or to its NWB file."""
 
     subject: Subject = field(default_factory=Subject)
     session_description: str | None = None
@@ -93,6 +96,7 @@ class Metadata:
     pharmacology: str | None = None
     slices: str | None = None
     location: str | None = None  # Of the electrodes.
+    notes: str | None = None
 
     def __post_init__(self) -> None:
         if self.session_start_time is not None:
@@ -112,7 +116,7 @@ def _as_text(value: object) -> Any:
     return None if value is None or text in ("", "~", "null") else text
 
 
-def read_metadata(path: Path) -> dict[str, Any]:
+def read_metadata(path: Path, warn: Warn = warnings.warn) -> dict[str, Any]:
     text = read_text(path, YamlLimits().size_bytes)
     if not isinstance(parse_yaml(text, path), dict | None):
         raise BadInput(f"{path} must hold `name: value` lines")
@@ -131,9 +135,34 @@ def read_metadata(path: Path) -> dict[str, Any]:
     return given
 
 
-def metadata_of(given: Metadata | Mapping[str, Any] | str | os.PathLike[str] | None) -> Metadata:
-    if isinstance(given, Metadata):
-        return given
+MetadataLike = Metadata | Mapping[str, Any] | str | os.PathLike[str] | None
+
+
+def checked_metadata(given: MetadataLike, warn: Warn = warnings.warn) -> dict[str, Any]:
+    """Only what is given, as a recording keeps it."""
     if isinstance(given, str | os.PathLike):
-        given = read_metadata(Path(given))
-    return typed.build(Metadata, _as_text(given or {}))
+        return read_metadata(Path(given), warn)
+    facts = _as_text(asdict(given) if isinstance(given, Metadata) else given or {})
+    typed.build(Metadata, facts)
+    return {name: value for name, value in facts.items() if value}
+
+
+def merged_metadata(recorded: Mapping[str, Any], given: Mapping[str, Any]) -> Metadata:
+    """What is given now goes over what was given when recording."""
+    # A later release may have recorded more.
+    before = _as_text(asdict(typed.build(Metadata, _as_text(recorded), "metadata", lenient=True)))
+    subject = {**before["subject"], **given.get("subject", {})}
+    return typed.build(Metadata, {**before, **given, "subject": subject})
+
+
+def metadata_words(recorded: Mapping[str, Any]) -> dict[str, str]:
+    """A line for each fact, to be shown."""
+    subject = recorded.get("subject")
+    facts = {**(subject if isinstance(subject, dict) else {}), **recorded}
+    return {
+        str(name).replace("_", " "): ", ".join(
+            map(str, value if isinstance(value, list) else [value])
+        )
+        for name, value in facts.items()
+        if value and name != "subject"
+    }
