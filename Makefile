@@ -10,7 +10,7 @@ SANITIZE := gcc -g1 -fsanitize=address,undefined -fno-sanitize-recover=all
 
 .PHONY: demo test test-quick test-pynq test-sanitized test-wheel lint bench generate bitstream resources clean
 .PHONY: bench-experiments bench-analysis bench-arm design-space soak image test-image simulators qemu
-.PHONY: bench-sorting timing prove test-netlist
+.PHONY: bench-sorting timing prove test-netlist day test-firefox
 
 demo: .venv/installed
 	$(BIN)/zyon demo
@@ -36,6 +36,10 @@ test-sanitized: .venv/installed-dev
 	ZYON_CC="$(SANITIZE)" LD_PRELOAD="$$(gcc -print-file-name=libasan.so) libstdc++.so.6" \
 	ASAN_OPTIONS=detect_leaks=0 $(BIN)/pytest $(PYTEST_FLAGS) tests/dsp tests/sim \
 		tests/files/test_opening.py
+
+test-firefox: .venv/installed-dev
+	@command -v firefox-esr >/dev/null || .ci/apt-install firefox-esr
+	ZYON_BROWSER=firefox ZYON_REQUIRE_BROWSER=1 $(BIN)/pytest $(PYTEST_FLAGS) tests/host/view/test_page*.py
 
 test-wheel: .venv/installed-dev
 	PYTHON=$(PYTHON) .ci/check-wheel
@@ -76,6 +80,10 @@ design-space: .venv/installed-bench simulators
 # For example: make soak MINUTES=3. It runs in real time, unless FAST=1.
 soak: .venv/installed
 	$(BIN)/python -m benchmarks.soak $(if $(MINUTES),--minutes $(MINUTES)) $(if $(FAST),--fast)
+
+# Twelve simulated hours, in about an hour, with 4 GB of temporary files. For example: make day HOURS=1
+day: .venv/installed
+	$(BIN)/python -m benchmarks.day $(if $(HOURS),--hours $(HOURS))
 
 generate: .venv/installed
 	$(BIN)/python -m zyon.generate build/generated

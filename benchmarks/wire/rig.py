@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
+from subprocess import Popen
 from unittest.mock import patch
 
 from benchmarks.wire.ledger import Ledger, Tissue
@@ -83,7 +84,7 @@ def _read(load: Load, address: str, home: Path, ledger_path: Path, routine: Path
             ledger.save(ledger_path)
 
 
-def resident_mb(process: BaseProcess) -> float:
+def resident_mb(process: "BaseProcess | Popen[str]") -> float:
     """0 once it has ended."""
     try:
         pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])

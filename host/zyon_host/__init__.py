@@ -1,15 +1,14 @@
 """Zyon's client: `connect` to a board, or `open` a recording. See docs/python-api.md."""
 
 import os
-from importlib import import_module
-from importlib.util import find_spec
-from typing import TYPE_CHECKING
 
 from zyon import __version__
-from zyon.errors import BadInput, ZyonError
 
+# Every command passes through here before it can answer Ctrl-C, so not even `typing` is loaded.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from zyon.abi.chain_registers import NO_SAMPLE
+    from zyon.errors import BadInput, ZyonError
     from zyon.protocol.blocks import Block
     from zyon.protocol.samples import Levels, Samples
     from zyon.recording import Recording
@@ -39,6 +38,7 @@ __all__ = [
 # Each is imported at its first use, since `zyon --help` passes through here and needs no NumPy.
 _HOMES = {
     "NO_SAMPLE": "zyon.abi.chain_registers",
+    "BadInput": "zyon.errors",
     "Block": "zyon.protocol.blocks",
     "Board": "zyon_host.client.board",
     "KeyRefused": "zyon_host.link.handshake",
@@ -47,6 +47,7 @@ _HOMES = {
     "RunFault": "zyon_host.client.board",
     "RunPlan": "zyon_host.client.plan",
     "Samples": "zyon.protocol.samples",
+    "ZyonError": "zyon.errors",
     "connect": "zyon_host.client",
 }
 
@@ -54,6 +55,9 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        from importlib import import_module
+        from importlib.util import find_spec
+
         if name in _HOMES:
             return getattr(import_module(_HOMES[name]), name)
         if name.isidentifier() and name[0] != "_" and find_spec(f"{__name__}.{name}"):
@@ -69,6 +73,7 @@ def open(folder: str | os.PathLike[str]) -> "Recording":
     """A recording's arrays, by memory map."""
     from pathlib import Path
 
+    from zyon.errors import BadInput
     from zyon.recording import open_recording
 
     if Path(folder).is_file():

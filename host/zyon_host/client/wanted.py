@@ -28,7 +28,9 @@ BEFORE_PEAK_S, AFTER_PEAK_S = 0.001, 0.0015
 # Field potentials are wide, and even so many channels make 3 GB an hour.
 USUAL_FIELD_CHANNELS = 256
 NO_FIELD = "there is no field band; put `field: true` in the configuration"
-NO_UNITS = "the run has no units to take alone, or for their waveforms; give it some, from `zyon learn`"
+NO_UNITS = (
+    "the run has no units to take alone, or for their waveforms; give it some, from `zyon learn`"
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Wanted:
     only_units: bool = False
     waveform_channels: Channels | None = None  # None is all.
     waveforms_of_units: bool = False
+    waveforms_listed: bool = False  # Even if all are: then any that do not fit become gaps.
     split_s: float | None = None
     metadata: dict[str, Any] = dataclasses.field(default_factory=dict)
 
@@ -76,8 +79,9 @@ class Wanted:
         if field is not None and field is not False:
             band = as_channels(None if field is True else field, board.profile.channels)
         seconds = snapshot_s and float(snapshot_s)
-        flags = bool(watch), bool(only_units)
-        return cls(chosen, waveforms, seconds, bool(levels), band, *flags, some, of_units)
+        flags, listed = (bool(watch), bool(only_units)), some is not None
+        some = None if some is None or len(some) == board.profile.channels else some
+        return cls(chosen, waveforms, seconds, bool(levels), band, *flags, some, of_units, listed)
 
     def recorded(self, split_s: float | None, metadata: "MetadataLike", anywhere: bool) -> "Wanted":
         if split_s is None and metadata is None:
@@ -104,7 +108,7 @@ class Wanted:
             capacity.check_snapshot(self.snapshot_s, status.ring_frames, run_goes_on=False)
         frames = run.frames - board.source.get("first_frame", 0) if run else 0
         # The board's totals do not say how fast some chosen channels fire.
-        if self.waveforms and self.waveform_channels is None and joins and run and run.running:
+        if self.waveforms and not self.waveforms_listed and joins and run and run.running:
             spikes = run.unit_spikes if self.waveforms_of_units else run.spikes
             spikes_hz = spikes / max(frames, 1) * rate_hz
             capacity.check_waveforms(self.channel_count, spikes_hz, waveform_shape(rate_hz)[0])

@@ -107,7 +107,9 @@ class FolderRecorder:
         self, board: Board, folder: Path, request: RecordQuery, past_s: float | None
     ) -> Blocks:
         board.sources = self._sources
-        whose = "units" if request.waveforms_of_units else request.waveform_channels or True
+        # Listed, since the dialog has said what all would lose, and the page shows each loss.
+        listed = request.waveform_channels or range(board.profile.channels)
+        whose = "units" if request.waveforms_of_units else listed
         return board.follow(
             folder,
             past_s=past_s,

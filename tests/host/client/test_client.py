@@ -121,7 +121,9 @@ def test_a_parameter_set_during_a_run_takes_effect_and_is_reported(board):
 @pytest.mark.slow
 def test_a_client_that_falls_behind_is_told_exactly_what_it_lost(monkeypatch, tmp_path):
     backlog = server_run.Backlog
-    monkeypatch.setattr(server_run, "Backlog", lambda frames, **rest: backlog(frames, max_bytes=8000))
+    monkeypatch.setattr(
+        server_run, "Backlog", lambda frames, **rest: backlog(frames, max_bytes=8000)
+    )
     spikes = [spike for spike in SPIKES if spike[0] < 17_000]
     with serving(planted(18_000, spikes=spikes), real_time=True) as at, connect(at) as board:
         board.upload("rate-flash")

@@ -76,7 +76,9 @@ def test_earlier_runs_give_way_in_memory_and_leave_an_exact_gap(owner, follower,
     list(owner.run())
     earlier = f"{owner.run_info.id}{':0' * 8}"
     backlog = server_run.Backlog
-    monkeypatch.setattr(server_run, "Backlog", lambda frames, **rest: backlog(frames, max_bytes=1000))
+    monkeypatch.setattr(
+        server_run, "Backlog", lambda frames, **rest: backlog(frames, max_bytes=1000)
+    )
     list(owner.run(seconds=0.1))
     (block,) = follower.follow(bookmark=earlier)
     assert block.gaps.tolist() == [("spikes", 0, 36_000, len(SPIKES), "")]

@@ -117,7 +117,10 @@ def test_messages_reach_the_routine_and_the_recording(tmp_path):
         code = f'ZYON_INT(line, 0, 0, 19, "", ""); {code}'
         board.upload(routine_file(tmp_path, code), line="<b>=trigger$x$")
         run_with(
-            board, lambda: [board.send(0, 0, True, n) for n in range(300)], record=tmp_path / "r"
+            board,
+            lambda: [board.send(0, 0, True, n) for n in range(300)],
+            45_000,
+            record=tmp_path / "r",
         )
     recording = zyon_host.open(tmp_path / "r")
     assert recording.results["r"]["value"].tolist() == list(range(300))

@@ -87,7 +87,9 @@ def _opened(name, signals=None, beginning=None):
     profile = replace(model.profile, channels=6, positions=PLACES, pitch_um=PITCH_UM)
     model.run.config["detector"]["masked_channels"] = [5]
     board = replace(model.board, profile=profile)
-    return RecordingWriter(Path(name), board, model.run, SOURCES[0], signals, None, beginning), model
+    return RecordingWriter(
+        Path(name), board, model.run, SOURCES[0], signals, None, beginning
+    ), model
 
 
 def full(name="run", closed=True):

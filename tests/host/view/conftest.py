@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.fixtures.browser import chromium, chromium_path
+from tests.fixtures.browser import chromium, chromium_path, firefox
 from tests.host.view.support import BUSY_CHANNEL, loaded
 from zyon_host.view import live, monitor, reader, stop_button
 
@@ -31,7 +31,8 @@ def tab():
     from playwright.sync_api import expect
 
     expect.set_options(timeout=PATIENCE_MS)
-    with chromium() as browser, browser.new_context() as context:
+    launch = firefox if os.environ.get("ZYON_BROWSER") == "firefox" else chromium
+    with launch() as browser, browser.new_context() as context:
         context.set_default_timeout(PATIENCE_MS)
         yield context.new_page()
 
@@ -44,7 +45,7 @@ def page(tab):
     def note(error):
         errors.append(error)
 
-    tab.set_viewport_size({"width": 1040, "height": 640})
+    tab.set_viewport_size({"width": 1280, "height": 720})
     tab.on("pageerror", note)
     yield tab
     tab.remove_listener("pageerror", note)

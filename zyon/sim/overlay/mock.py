@@ -145,8 +145,9 @@ class MockOverlay:
         self._take_inputs(run, first)
         end = staged_end = first + run.pipeline.stage(self._limit(run, first + most_frames) - first)
         if cpu1:
-            # One that has just left reset joins the run's time.
-            cpu1.set_clock(max(cpu1.cycle, first * frame_cycles))
+            # One that has just left reset joins the run's time, and sees no frame before its first.
+            early_cycles = self._latency_cycles * (first == run.front_end.first_frame > 0)
+            cpu1.set_clock(max(cpu1.cycle, first * frame_cycles + early_cycles))
             cpu1.await_draws(run.outputs.images.done_cycles)
         # A frame arrives as it ends, so CPU1 can go one frame's time past the last one staged.
         while cpu1 and (
