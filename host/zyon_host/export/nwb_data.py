@@ -91,7 +91,7 @@ class _Pieces(AbstractDataChunkIterator):  # type: ignore[misc]
 
     def __next__(self) -> Any:
         piece = next(self._pieces)
-        values = self._read(piece.start, piece.stop)
+        values = np.asarray(self._read(piece.start, piece.stop))
         selection = (piece, *(slice(0, size) for size in self._shape[1:]))
         return DataChunk(values.astype(object) if self._is_text else values, selection)
 

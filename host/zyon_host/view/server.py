@@ -25,6 +25,8 @@ DEFAULT_PORT = 5580
 MAX_REQUEST_BYTES = 1 << 20
 IDLE_S = 60.0
 STOP_STIMULATION = "stop_stimulation"
+# Opened beforehand, since Firefox would queue a new WebSocket behind requests that are stuck.
+_STOP_WHEN_TOLD = "/stop_when_told"
 
 _TYPES = {
     ".html": "text/html",
@@ -48,6 +50,7 @@ _HEADERS = {
 Route = tuple[type, Callable[[Any], object]]
 _WEBSOCKET_GUID = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11"
 _BINARY, _CLOSE = b"\x82", b"\x88"
+_EMPTY_MESSAGE_BYTES = 6  # With its mask.
 # A browser's typed arrays must begin at a multiple of their item's size.
 _ALIGN_BYTES = 8
 
@@ -117,7 +120,8 @@ class _Handler(BaseHTTPRequestHandler):
     disable_nagle_algorithm = True
 
     def do_GET(self) -> None:
-        self._guarded(self._stop_stimulation if self.path == f"/{STOP_STIMULATION}" else self._file)
+        stops = self.path in (f"/{STOP_STIMULATION}", _STOP_WHEN_TOLD)
+        self._guarded(self._stop_stimulation if stops else self._file)
 
     def do_POST(self) -> None:
         self._guarded(self._request)
@@ -164,6 +168,15 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Sec-WebSocket-Accept", websocket_accept(key))
         self.send_header("Sec-WebSocket-Protocol", token)
         self.end_headers()
+        if self.path == _STOP_WHEN_TOLD:
+            self.connection.settimeout(None)
+            # Anything but a message, such as the close of a tab, stops nothing.
+            if self.rfile.read(_EMPTY_MESSAGE_BYTES)[:1] != _BINARY:
+                return
+            try:
+                self.server.guard.check_token(token)
+            except Refused:
+                return
         self.wfile.write(websocket_farewell(self._answer(STOP_STIMULATION, {})))
 
     def _body(self) -> object:

@@ -30,6 +30,15 @@ def exported(folder, metadata=GIVEN, allowed=()):
         yield reader.read()
 
 
+def test_no_spike_lies_outside_the_time_that_was_observed():
+    """A spike is reported some frames after its peak, and gaps go by the reports."""
+    spikes = [(frame, 1, -80) for frame in (995, 1500, 2098, 2500)]
+    gaps = [("spikes", 0, 1000, 7, ""), ("spikes", 2000, 100, 2, "")]
+    with exported(made.plain(first_frame=1000, spikes=spikes, gaps=gaps)) as file:
+        assert frames(file.units["obs_intervals"][0]) == [[995, 2000], [2098, 3000]]
+        assert frames(rows(file.invalid_times, "start_time", "stop_time")) == [[2000, 2098]]
+
+
 def frames(times_s):
     return np.rint(np.asarray(times_s) * made.RATE_HZ).astype(int).tolist()
 

@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 
@@ -43,7 +44,9 @@ def page(tab):
     errors = []
 
     def note(error):
-        errors.append(error)
+        # Firefox reports a refused connection in this way too.
+        if not re.search("establish a connection|was interrupted|Origin.*Policy", error.message):
+            errors.append(error)
 
     tab.set_viewport_size({"width": 1280, "height": 720})
     tab.on("pageerror", note)

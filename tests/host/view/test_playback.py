@@ -1,6 +1,7 @@
 """What the page is told of a recording."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,9 @@ import zyon_host
 from tests.host.export import recordings as made
 from tests.host.view.support import BUSY_CHANNEL, MARKUP, SPIKE_UV, ask, loaded, patient
 from tests.support import elf_file, script
+from zyon.protocol.samples import waveform_dtype
+from zyon.protocol.series import RESULT_DTYPE
+from zyon_host.view import stored_waveforms
 from zyon_host.view.playback import Playback
 from zyon_host.view.server import pack
 
@@ -122,3 +126,27 @@ def test_one_that_began_during_its_run_begins_there_with_no_loss(here):
     view = playback("late")
     assert ask(view, "about").first_frame == joined_frame > 0
     assert ask(view, "state").lost == {}
+
+
+def test_waveforms_are_found_however_far_back_they_are(monkeypatch):
+    monkeypatch.setattr(stored_waveforms, "PIECE_RECORDS", 100)
+    monkeypatch.setattr(stored_waveforms, "PATIENCE_S", -1)
+    waveforms = np.zeros(200_000, waveform_dtype(3))
+    waveforms["frame"] = np.arange(len(waveforms))
+    waveforms["channel"][[5, 150, 199_000]] = 2
+    stored = stored_waveforms.StoredWaveforms(waveforms, 4)
+    assert not stored.latest(2, 190_000, 40)[1]
+    monkeypatch.setattr(stored_waveforms, "PATIENCE_S", 60)
+    found, over = stored.latest(2, 190_000, 40)
+    assert over and found["frame"].tolist() == [5, 150]
+    assert len(stored.latest(3, 190_000, 40)[0]) == 0
+
+
+def test_a_results_curve_keeps_every_peak(here):
+    series = np.zeros(50_000, RESULT_DTYPE)
+    series["frame"], peaks = np.arange(len(series)), np.arange(7, 50_000, 1999)
+    series["value"][peaks] = np.where(np.arange(len(peaks)) % 2, 9, -4)
+    recording = replace(zyon_host.open(made.plain(frames=50_000)), results={"r": series})
+    (curve,) = ask(Playback(recording), "state", span_s=3).reports.results
+    assert curve.values[curve.values != 0].tolist() == series["value"][peaks].tolist()
+    assert len(curve.values) <= 600

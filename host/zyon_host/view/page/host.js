@@ -82,17 +82,36 @@ export function ask(name, body = {}, timeoutMs = COMMAND_MS) {
   return post(name, token, body, timeoutMs);
 }
 
-// Gives whether a run was going. By WebSocket, which a browser never queues behind other requests.
-export async function stopStimulation() {
-  const buffer = await new Promise((resolve, reject) => {
+let standing = null;
+
+function openSocket(name) {
+  const socket = new WebSocket(`ws://${location.host}/${name}`, token);
+  socket.binaryType = "arraybuffer";
+  return socket;
+}
+
+// Keeps a connection ready for the next stop, so that it waits behind no other request.
+export function standBy() {
+  if (!standing || standing.readyState === WebSocket.CLOSED) standing = openSocket("stop_when_told");
+}
+
+function answerOf(socket) {
+  return new Promise((resolve, reject) => {
     const fail = () => reject(new HostLost("zyon view does not answer"));
-    if (!token) throw new WrongToken("this tab has no valid token");
-    const socket = new WebSocket(`ws://${location.host}/stop_stimulation`, token);
-    socket.binaryType = "arraybuffer";
     socket.onmessage = (event) => resolve(event.data);
     socket.onclose = fail;
     // The socket stays open, so that a host that is only slow still gets the request.
     setTimeout(fail, STOP_MS);
   });
-  return resultOf(buffer);
+}
+
+// Gives whether a run was going.
+export async function stopStimulation() {
+  if (!token) throw new WrongToken("this tab has no valid token");
+  const afresh = () => answerOf(openSocket("stop_stimulation"));
+  const ready = standing?.readyState === WebSocket.OPEN ? standing : null;
+  if (!ready) return resultOf(await afresh());
+  standing = null;
+  ready.send(new Uint8Array());
+  return resultOf(await answerOf(ready).catch(afresh));
 }

@@ -5,7 +5,7 @@ import { Controls, rights } from "./controls.js";
 import { $, setText } from "./dom.js";
 import { Electrodes } from "./electrodes.js";
 import { showHealth } from "./health.js";
-import { ask, signIn, WrongToken } from "./host.js";
+import { ask, signIn, standBy, WrongToken } from "./host.js";
 import { ArrayMap } from "./map.js";
 import { recall, recallMenus, remember } from "./memory.js";
 import { Parameters } from "./parameters.js";
@@ -84,6 +84,7 @@ async function refreshState() {
   const fresh = await ask("state", { end_frame, span_s }, HOST_LOST_MS);
   if (fresh.key !== about?.key) return describe(await ask("about"));
   state = fresh;
+  if (state.live) standBy();
   showStatus(state);
   showHealth(state, about);
   reports.show(state.reports, span_s);

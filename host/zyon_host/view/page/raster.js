@@ -156,7 +156,9 @@ export class Raster {
     let [full, above] = [255, 0];
     const allowed = (raster.length / 7 - cells[0]) / 50;
     while (full > 1 && (above += cells[full]) <= Math.max(allowed, 0)) full--;
-    return cells.map((_, spikes) => DENSITY[Math.round(255 * Math.min(spikes / full, 1) ** 0.9)]);
+    // A lone spike must show, however busy the rest is.
+    const share = (spikes) => spikes && Math.max(Math.min(spikes / full, 1) ** 0.9, 0.15);
+    return cells.map((_, spikes) => DENSITY[Math.round(255 * share(spikes))]);
   }
 
   drawChannelAxis({ rasterTop, rasterHeight }) {
