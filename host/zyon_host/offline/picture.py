@@ -165,7 +165,7 @@ def _draw_stimuli(axes: Axes, shaded: list[Axes], recording: Recording, edges_s:
     rate_hz = recording.profile.rate_hz
     _draw_light(axes, shaded, recording, edges_s)
     _draw_pulses(axes, recording, edges_s)
-    if len(gaps := recording.losses):
+    if len(gaps := recording.losses[recording.losses["cause"] != "edge"]):
         spans = [(gap["first_frame"] / rate_hz, gap["frames"] / rate_hz) for gap in gaps]
         axes.broken_barh(spans, (0, 0.2), color=_GAP, label="gap")
     axes.set(ylim=(0, 1), yticks=[], ylabel="stimuli", xlabel="time (s)", xlim=edges_s[[0, -1]])

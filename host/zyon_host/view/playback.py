@@ -8,7 +8,7 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH
-from zyon.protocol.messages import NoArguments, RoutineInfo
+from zyon.protocol.messages import NoArguments, RoutineInfo, RunStatus
 from zyon.protocol.samples import microvolts
 from zyon.recording import Recording
 from zyon_host.metadata import metadata_words
@@ -91,6 +91,21 @@ def _recorded_electrodes(
     return found
 
 
+def _totals(recording: Recording) -> RunStatus | None:
+    """Its own, where the run's would count what came before it."""
+    if recording.outcome is None or recording.first_frame <= recording.run.first_frame:
+        return recording.outcome
+    return replace(
+        recording.outcome,
+        spikes=len(recording.spikes),
+        unit_spikes=len(recording.units),
+        stimuli=len(recording.stimuli) - index_of(recording.stimuli, recording.first_frame),
+        refused_stimuli=len(recording.refused),
+        late_frames=len(recording.late),
+        lost_frames=0,  # The page has them by kind.
+    )
+
+
 class Playback:
     """Answers the page's requests from a recording, at whichever time the user chooses."""
 
@@ -105,6 +120,7 @@ class Playback:
             recording.frames,
             recording.learnt,
         )
+        self._totals = _totals(recording)
         self._lost = dict(losses_in(recording.losses))
         self._warnings = [*signal_faults(recording)]
         if not recording.beginning.has_earlier:
@@ -155,7 +171,7 @@ class Playback:
         return State(
             timeline.key,
             timeline.end_frame,
-            recording.outcome,
+            self._totals,
             self._routine_at(end_frame),
             answers.reports(
                 timeline, recording.routines, recording.lines, end_frame, moment.span_s
