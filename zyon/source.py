@@ -11,19 +11,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zyon.abi.batch import Records
+from zyon.abi.chain_registers import MAX_TAPS
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.records import FrameFault
 from zyon.array_types import Frames
 from zyon.dsp.reference import Detections
 from zyon.dsp.sorter import SORTED
 from zyon.lines import Lines
+from zyon.spans import Spans
 from zyon.typed import check_range
 
 # A source may have been read this far beyond the frame of a stimulus that it is then told of.
 LOOKAHEAD_S = 0.01
+# A signal drifts during a file's gap, and the filter would make a spike of the step.
+BLIND_AFTER_GAP_FRAMES = MAX_TAPS
 
 
-def describe_file(path: Path, warnings: Sequence[str], **facts: object) -> dict[str, Any]:
+def describe_file(
+    path: Path, source: "Source", warnings: Sequence[str], **facts: object
+) -> dict[str, Any]:
+    facts = {"frames": source.frames, **facts}
+    if len(gaps := source.gaps):
+        facts["missing_frames"] = missing = int(np.diff(gaps).sum())
+        rate_hz, count = source.profile.rate_hz, len(gaps)
+        where = f"{count} gaps, the first" if count > 1 else "a gap"
+        lacking = f"it lacks {missing} frames ({missing / rate_hz:.6g} s), in {where}"
+        warnings = [f"{lacking} at {gaps[0, 0] / rate_hz:.6g} s; times allow for that", *warnings]
     warning = {"warning": f"{path}: {'; '.join(warnings)}"} if warnings else {}
     return {"name": str(path.resolve()), **facts, **warning}
 
@@ -59,6 +72,7 @@ class Source(ABC):
     # By frame: how it fails to arrive, and the trigger inputs that rise in it.
     faults: Mapping[int, FrameFault] = MappingProxyType({})
     triggers: Mapping[int, int] = MappingProxyType({})
+    gaps: Spans = np.empty((0, 2), np.int64)  # The frames that a file did not record.
     lines = Lines()  # What each drives, and where. A simulated board gives it its own.
 
     @abstractmethod

@@ -41,3 +41,9 @@ def between(spans: Spans, end: int) -> Spans:
     """What they leave of the frames up to `end`."""
     left = np.concatenate([[0], spans.ravel(), [end]]).reshape(-1, 2)
     return np.asarray(left[left[:, 1] > left[:, 0]], np.int64)
+
+
+def skipping(gaps: Spans, counts: Integers) -> Integers:
+    """The frame that comes after each count of frames that are not in `gaps`."""
+    skipped = np.concatenate([[0], np.cumsum(gaps[:, 1] - gaps[:, 0])])
+    return np.asarray(counts + skipped[np.searchsorted(gaps[:, 0] - skipped[:-1], counts, "right")])

@@ -9,7 +9,7 @@ import numpy as np
 
 from zyon import typed
 from zyon.abi.batch import Records
-from zyon.abi.profile import PROFILES, ArrayProfile
+from zyon.abi.profile import ArrayProfile
 from zyon.abi.sorter import (
     CLASSIFIER,
     MAX_UNITS,
@@ -24,7 +24,8 @@ from zyon.errors import BadInput
 FORMAT, VERSION = "zyon-units", 1
 MOST_BYTES, MOST_HEAD_BYTES = 16 << 20, 1 << 16
 WAVEFORM_FRAMES, WAVEFORM_PEAK = 24, 9
-VERDICTS = ("good", "faint", "rare", "mixed", "confused", "lost")
+JUDGEMENTS = ("good", "faint", "rare", "mixed", "confused", "lost")
+VERDICTS = (*JUDGEMENTS, "unjudged")  # The last is for those of a file of sorted spikes.
 UNIT = np.dtype(
     [
         ("channel", "<u2"),  # Its home, where its spike is largest.
@@ -55,8 +56,8 @@ class Signal:
 
     @classmethod
     def of(cls, profile: ArrayProfile, chain: ChainParameters) -> "Signal":
-        placed = profile.positions or profile.name in PROFILES
-        places = zlib.crc32(np.array(profile.grid(), "<i4").tobytes()) if placed else None
+        grid = np.array(profile.grid(), "<i4").tobytes()
+        places = zlib.crc32(grid) if profile.is_placed else None
         filtering = np.array([*chain.taps, chain.filter_shift, chain.reference], "<i4")
         scale = profile.uv_per_filtered_count
         return cls(

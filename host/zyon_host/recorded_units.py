@@ -44,7 +44,9 @@ class CheckedUnits:
             self.counts += np.bincount(units, minlength=len(fits))
             fits += np.bincount(units, spikes["fit_percent"], len(fits)).astype(np.int64)
             latest = int(frames[-1])
-        self.fit_percent = fits / np.where(self.counts, self.counts, np.nan)
+        # By a file of sorted spikes, so that they have no fit.
+        self.are_given = "unjudged" in self.learnt.verdicts[:1]
+        self.fit_percent = fits / np.where(self.counts * (not self.are_given), self.counts, np.nan)
         self.end_frame = end = max(recording.frames, latest + 1)
         self.unseen_spans = unseen_in(recording, end, UNIT_LOSSES)
         self.seen_frames = end - int(np.diff(self.unseen_spans).sum())

@@ -64,8 +64,8 @@ def test_a_long_table_is_read_in_stretches(monkeypatch):
     [
         ("ch_12A_unit_1", "Event1", "left out: event1"),
         ("ch_87A", "ch_87B", "laid in rows of 2"),
-        ("\t0.000000", "\t0.005000", "before and between its sweeps"),
-        ("0.020000", "0.020400", "1 of its times lie between frames"),
+        ("\t0.000000", "\t0.005000", "lacks 5 frames (0.005 s), in a gap at 0 s"),
+        ("0.020000", "0.020400", "1 of its 5 times lie between frames"),
         ("3.000000", "2.000000", "claims 2000 frames"),
     ],
 )

@@ -92,6 +92,13 @@ def test_small_spikes_in_real_noise_fare_as_in_the_whole_file(here, settings):
     assert false <= false_in_whole + len(true) // 100
 
 
+def test_a_mean_that_counts_from_the_zero_leaves_no_steps(here):
+    counts, troughs = noisy_recording()
+    stated = np.zeros(6), np.full(6, 5)
+    path = write_sparse_4("a.brw", counts, around(counts.shape, troughs), noise=stated)
+    assert compared(spikes_found(path), troughs) == (0, 0)
+
+
 def test_a_file_in_which_nothing_happened_gives_no_spikes(here):
     write_sparse_4("a.brw", COUNTS, np.zeros_like(KEPT))
     assert (len(whole("a.brw").counts), spikes_found("a.brw")) == (9000, [])

@@ -14,7 +14,7 @@ from zyon.errors import BadInput
 from zyon.files.flat import FlatLayout
 from zyon.files.opening import open_file
 from zyon.files.spikes import spike_csv, spike_store
-from zyon.files.spikes.spike_times import find_grid
+from zyon.files.spikes.sampling import find_grid
 from zyon_host.cli import main
 from zyon_host.simulation.sources import open_replay, open_source
 

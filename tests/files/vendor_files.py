@@ -11,6 +11,10 @@ RATE_HZ = 20_000
 MAXWELL_PLACES = [(10, 5), (10, 6), (11, 5), (40, 100), (119, 219), (12, 7)]  # Row, column.
 
 
+def _numbers(counts, numbers):
+    return np.arange(len(counts)) if numbers is None else numbers
+
+
 def _maxwell_mapping(channels):
     fields = [("channel", "i4"), ("electrode", "i4"), ("x", "f8"), ("y", "f8")]
     rows = [
@@ -20,31 +24,38 @@ def _maxwell_mapping(channels):
     return np.array(rows, fields)
 
 
-def write_maxwell(takes):
+def write_maxwell(takes, numbers=None, mapping=None, stored=range(6)):
     """`takes` has the counts of each WELL/RECORDING."""
     with h5py.File("data.raw.h5", "w") as file:
         file["version"] = [b"20190530"]
         for name, counts in takes.items():
             take = file.create_group(f"wells/{name}")
             take["settings/sampling"], take["settings/lsb"] = [float(RATE_HZ)], [6.25e-6]
-            take["settings/mapping"] = _maxwell_mapping(range(6))
+            take["settings/mapping"] = _maxwell_mapping(range(6)) if mapping is None else mapping
+            take["groups/routed/channels"] = np.uint16(stored)
+            take["groups/routed/frame_nos"] = np.uint64(_numbers(counts, numbers) + 9_570_219)
             take["groups/routed/raw"] = (counts.T + 512).astype(np.uint16)
     return "data.raw.h5"
 
 
-def write_old_maxwell(counts):
+def write_old_maxwell(counts, numbers=None):
     routed = [3, 900, 17, 40, 41, 1000]
     every = np.zeros((1028, len(counts)), np.uint16)
     every[routed] = counts.T + 512
+    every[[1027, 1026]] = np.divmod(_numbers(counts, numbers) + 65_000, 1 << 16)
     with h5py.File("old.raw.h5", "w") as file:
         file["version"], file["settings/lsb"] = [b"20160704"], [6.25e-6]
         file["mapping"], file["sig"] = _maxwell_mapping(routed), every
     return "old.raw.h5"
 
 
-def write_mcs_hdf5(counts, zero=0):
-    numbers = ("ChannelID", "Exponent", "ADZero", "Tick", "ConversionFactor")
-    fields = [*((name, "i8") for name in numbers), ("Label", "S8"), ("Unit", "S4")]
+def write_mcs_hdf5(counts, zero=0, numbers=None, factors=(59_605,) * 6):
+    """It starts at 0.1 s, and lists its channels last to first."""
+    times_us = 100_000 + 50 * _numbers(counts, numbers)
+    firsts = np.flatnonzero(np.diff(times_us, prepend=0) != 50)
+    stamps = np.c_[times_us[firsts], firsts, np.r_[firsts[1:], len(counts)] - 1]
+    names = ("ChannelID", "RowIndex", "Exponent", "ADZero", "Tick", "ConversionFactor")
+    fields = [*((name, "i8") for name in names), ("Label", "S8"), ("Unit", "S4")]
     with h5py.File("mcs.h5", "w") as file:
         file.attrs["McsHdf5ProtocolType"] = np.bytes_("RawData")
         for number, (kind, values) in enumerate(
@@ -53,9 +64,11 @@ def write_mcs_hdf5(counts, zero=0):
             stream = file.create_group(f"Data/Recording_0/AnalogStream/Stream_{number}")
             stream.attrs["DataSubType"] = np.bytes_(kind)
             stream["ChannelData"] = values.T.astype(np.int32) + zero
-            stream["ChannelDataTimeStamps"] = [[0, 0, len(values) - 1]]
-            rows = [(n, -12, zero, 50, 59_605, str(12 + n), "V") for n in range(values.shape[1])]
-            stream["InfoChannel"] = np.array(rows, fields)
+            stream["ChannelDataTimeStamps"] = stamps
+            rows = [
+                (n, n, -12, zero, 50, factors[n], str(12 + n), "V") for n in range(len(values.T))
+            ]
+            stream["InfoChannel"] = np.array(rows[::-1], fields)
     return "mcs.h5"
 
 
@@ -88,9 +101,9 @@ def _intan_header(channels):
     return header
 
 
-def write_intan(counts):
+def write_intan(counts, numbers=None):
     blocks = [
-        np.arange(first, first + 128, dtype="<i4").tobytes()
+        _numbers(counts, numbers)[first : first + 128].astype("<i4").tobytes()
         + (counts[first : first + 128].T.astype(int) + 32_768).astype("<u2").tobytes()
         + bytes(2 * 32)
         for first in range(0, len(counts), 128)
@@ -99,17 +112,19 @@ def write_intan(counts):
     return "intan.rhd"
 
 
-def write_intan_folder(counts):
+def write_intan_folder(counts, numbers=None):
     folder = Path("intan")
     folder.mkdir()
     (folder / "info.rhd").write_bytes(_intan_header(counts.shape[1]))
-    np.arange(len(counts), dtype="<i4").tofile(folder / "time.dat")
+    _numbers(counts, numbers).astype("<i4").tofile(folder / "time.dat")
     counts.astype("<i2").tofile(folder / "amplifier.dat")
     np.zeros(len(counts), "<u2").tofile(folder / "auxiliary.dat")
     return folder
 
 
-def write_open_ephys(counts, experiment=1, recording=1, streams=("Rhythm-100.A",)):
+def write_open_ephys(
+    counts, experiment=1, recording=1, streams=("Rhythm-100.A",), numbers=None, names=None
+):
     """Each further stream has counts one higher."""
     folder = Path(f"session/Record Node 101/experiment{experiment}/recording{recording}")
     listed = []
@@ -117,11 +132,11 @@ def write_open_ephys(counts, experiment=1, recording=1, streams=("Rhythm-100.A",
         place = folder / "continuous" / name
         place.mkdir(parents=True)
         (counts + n).astype("<i2").tofile(place / "continuous.dat")
-        np.save(place / "sample_numbers.npy", np.arange(len(counts)))
-        np.save(place / "timestamps.npy", np.arange(len(counts)) / RATE_HZ)
+        np.save(place / "sample_numbers.npy", _numbers(counts, numbers))
+        np.save(place / "timestamps.npy", _numbers(counts, numbers) / RATE_HZ)
         channels = [
-            {"channel_name": f"CH{channel + 1}", "bit_volts": 0.195, "units": "uV"}
-            for channel in range(counts.shape[1])
+            {"channel_name": each, "bit_volts": 0.195, "units": "uV"}
+            for each in names or [f"CH{channel + 1}" for channel in range(counts.shape[1])]
         ]
         listed.append({"folder_name": f"{name}/", "sample_rate": RATE_HZ, "channels": channels})
     structure = {"GUI version": "0.6.7", "continuous": listed, "events": [], "spikes": []}
@@ -129,7 +144,7 @@ def write_open_ephys(counts, experiment=1, recording=1, streams=("Rhythm-100.A",
     return "session"
 
 
-def write_old_open_ephys(counts):
+def write_old_open_ephys(counts, numbers=None):
     folder = Path("legacy")
     folder.mkdir()
     fields = [("at", "<i8"), ("n", "<u2"), ("take", "<u2"), ("samples", ">i2", 1024), ("m", "V10")]
@@ -146,21 +161,21 @@ def write_old_open_ephys(counts):
         }
         header = "".join(f"header.{name} = {value};\n" for name, value in facts.items())
         records = np.zeros(len(samples) // 1024, fields)
-        records["at"], records["n"] = np.arange(0, len(samples), 1024), 1024
+        records["at"], records["n"] = _numbers(counts, numbers)[::1024], 1024
         records["samples"] = samples.reshape(-1, 1024)
         content = header.encode().ljust(1024) + records.tobytes()
         (folder / f"100_CH{channel + 1}.continuous").write_bytes(content)
     return folder
 
 
-def write_spikeglx(counts, trigger=0, gains=(500,) * 6):
-    """The first six channels of a Neuropixels 1.0, and its sync word, in both bands."""
+def write_spikeglx(counts, trigger=0, gains=(500,) * 6, saved=0):
+    """Six channels of a Neuropixels 1.0, from `saved` on, and its sync word, in both bands."""
     folder = Path("run_g0")
     folder.mkdir(exist_ok=True)
-    every_gain = [*gains, *[500] * 378]
+    every_gain = [*[500] * saved, *gains, *[500] * (378 - saved)]
     for band, samples, rate_hz, first in (
-        ("ap", counts, RATE_HZ, 0),
-        ("lf", counts[::8], 2500, 384),
+        ("ap", counts, RATE_HZ, saved),
+        ("lf", counts[::8], 2500, 384 + saved),
     ):
         path = folder / f"run_g0_t{trigger}.imec0.{band}.bin"
         np.c_[samples, np.full(len(samples), 64)].astype("<i2").tofile(path)

@@ -46,6 +46,11 @@ class ArrayProfile:
         """The scale of filtered samples, amplitudes and thresholds, the same for every filter."""
         return self.uv_per_count / (1 << self.fraction_bits)
 
+    @property
+    def is_placed(self) -> bool:
+        """Otherwise a file gave no positions, and its rows are only a way to draw it."""
+        return bool(self.positions) or self.name in PROFILES
+
     def frames(self, seconds: float) -> int:
         return round(seconds * self.rate_hz)
 

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zyon.errors import BadInput
+from zyon.files.flat_guess import likely_layout
 from zyon.files.scanned import ScannedFile
+from zyon.files.timeline import Timeline
 
 SAMPLE_OPTIONS = ("rate_hz", "channels", "dtype", "uv_per_count")
 PART_OPTIONS = ("well", "stream", "segment")
@@ -72,20 +74,28 @@ class FlatFile(ScannedFile):
         self._frame_bytes = self._channels * self._dtype.itemsize
         size_bytes = path.stat().st_size
         frames, left_over = divmod(size_bytes, self._frame_bytes)
+        likely = likely_layout(path, self._dtype, self._channels)
+        if likely:
+            self.remedy = f"its samples suggest {likely}"
         if left_over:
+            advice = "check --channels and --dtype, or whether it is truncated"
             raise BadInput(
                 f"{path} has {size_bytes} bytes, which is not a whole number of frames of "
                 f"{self._channels} channels of {self._dtype} ({self._frame_bytes} bytes each, "
-                f"{left_over} left over); check --channels and --dtype, or whether it is truncated"
+                f"{left_over} left over); {self.remedy if likely else advice}"
             )
         self._buffer = np.empty((0, self._channels), self._dtype)
         self._file = path.open("rb")
         try:
-            super().__init__(path, frames, self._channels, layout.rate_hz, layout.uv_per_count or 1)
+            timeline, step_uv = Timeline.unbroken(frames), layout.uv_per_count or 1
+            super().__init__(path, timeline, self._channels, layout.rate_hz, step_uv)
         except BadInput:
             self.close()
             raise
         self.options = {name: getattr(layout, name) for name in SAMPLE_OPTIONS}
+        if likely:
+            given = f"{self._dtype} with --channels {self._channels}"
+            self.warnings.append(f"it does not look like {given}; {self.remedy}")
 
     def close(self) -> None:
         self._file.close()

@@ -1,6 +1,8 @@
 """Opens a vendor's HDF5 file, and believes none of its claims until they are checked."""
 
+import errno
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +13,7 @@ import numpy as np
 
 from zyon.disk import read_start
 from zyon.errors import BadInput
+from zyon.files import Unreadable as Unreadable
 
 MAX_MEMBERS = 100_000
 MAX_HEADER_BYTES = 16 << 20
@@ -30,10 +33,6 @@ _DAMAGE = (
     ArithmeticError,
     RuntimeError,
 )
-
-
-class Unreadable(Exception):
-    """Says what is wrong with a file, in words that go on from the file's name."""
 
 
 def _is_truncated(path: Path) -> bool:
@@ -56,12 +55,22 @@ def reading(path: Path, damaged: str) -> Iterator[None]:
     except Unreadable as error:
         raise BadInput(f"{path} {error}") from None
     except _DAMAGE as error:
-        trouble = "is truncated" if _is_truncated(path) else damaged
-        raise BadInput(f"{path} {trouble}: {error}") from None
+        trouble = "is truncated: it ends before its header says" if _is_truncated(path) else damaged
+        raise BadInput(f"{path} {trouble}{_cause(error)}") from None
+
+
+def _cause(error: Exception) -> str:
+    """A library's own words are for programmers, so only the system's and a name are passed on."""
+    if isinstance(error, OSError) and error.errno in (errno.EAGAIN, errno.EWOULDBLOCK):
+        return ": another program is writing it"
+    if isinstance(error, OSError) and error.errno:
+        return f": {os.strerror(error.errno)}"
+    name = str(error.args[0]) if isinstance(error, KeyError) and error.args else ""
+    return f", and lacks {name}" if name.isidentifier() else ""
 
 
 def open_hdf5(path: Path) -> h5py.File:
-    with reading(path, "cannot be opened"):
+    with reading(path, "cannot be opened as HDF5"):
         file = h5py.File(path, "r")
         try:
             _check_links(file)
@@ -142,15 +151,25 @@ def column(group: Any, name: str) -> Any:
     return found
 
 
-def small(group: Any, name: str, most: int = MAX_HEADER_VALUES) -> Any:
+def small(
+    group: Any, name: str, most: int = MAX_HEADER_VALUES, most_texts: int = _MOST_TEXTS
+) -> Any:
     """A part of the header, read whole."""
     found = dataset(group, name)
     size = math.prod(found.shape)
-    if size > (_MOST_TEXTS if found.dtype.hasobject else most):
+    if size > (most_texts if found.dtype.hasobject else most):
         raise Unreadable(f"claims {size} values for {found.name}, which is far too many")
     if size * found.dtype.itemsize > MAX_HEADER_BYTES:
         raise Unreadable(f"claims over {MAX_HEADER_BYTES >> 20} MB for {found.name}")
     return np.atleast_1d(found[()])
+
+
+def table(group: Any, name: str, fields: tuple[str, ...], most: int = MAX_ELECTRODES) -> Any:
+    """A row for each electrode, read whole."""
+    rows = small(group, name, most, most).ravel()
+    if lacking := [field for field in fields if field not in (rows.dtype.names or ())]:
+        raise Unreadable(f"lacks {', '.join(lacking)} in {group.name.rstrip('/')}/{name}")
+    return rows
 
 
 def number(group: Any, name: str) -> float:

@@ -13,6 +13,7 @@ from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.errors import BadInput
 from zyon.files.flat import SAMPLE_OPTIONS, FlatLayout
 from zyon.files.scanned import ScannedFile
+from zyon.files.timeline import Timeline
 
 # Nobody searches fewer frames than this, since the detector would not have settled.
 _FEWEST_FRAMES = 256
@@ -34,12 +35,15 @@ def _is_truncated(path: Path) -> bool:
     return False
 
 
-def _mapped(path: Path) -> NDArray[Any]:
+def mapped_npy(path: Path) -> NDArray[Any]:
     try:
         stored: NDArray[Any] = np.load(path, mmap_mode="r", allow_pickle=False)
-    except _DAMAGE as error:
-        trouble = "is truncated" if _is_truncated(path) else "is not a plain NumPy array"
-        raise BadInput(f"{path} {trouble}: {error}") from None
+    except _DAMAGE:
+        if _is_truncated(path):
+            raise BadInput(f"{path} is truncated: it ends before its header says") from None
+        raise BadInput(
+            f"{path} is not a plain NumPy array: it holds Python objects, or its header is damaged"
+        ) from None
     if stored.dtype.kind not in "iuf" or stored.dtype.itemsize > 8 or stored.ndim not in (1, 2):
         raise BadInput(
             f"{path} holds {stored.dtype} {stored.shape}; "
@@ -64,14 +68,16 @@ class NpyFile(ScannedFile):
     """Plays a NumPy array of frames by channels, or of channels by frames."""
 
     def __init__(self, path: Path, layout: FlatLayout) -> None:
-        stored = _mapped(path)
+        stored = mapped_npy(path)
         if layout.rate_hz is None:
             raise BadInput(f"{path} is a NumPy array, which has no frame rate; give its --rate")
         if layout.dtype not in (None, stored.dtype.name, stored.dtype.str, stored.dtype.str[1:]):
             raise BadInput(f"{path} holds {stored.dtype}, not {layout.dtype}; leave out --dtype")
         self._stored = _by_frame(path, stored, layout.channels)
         frames, channels = self._stored.shape
-        super().__init__(path, frames, channels, layout.rate_hz, layout.uv_per_count or 1)
+        super().__init__(
+            path, Timeline.unbroken(frames), channels, layout.rate_hz, layout.uv_per_count or 1
+        )
         self.options = layout.given(SAMPLE_OPTIONS)
 
     def read_stored(self, first_frame: int, count: int) -> NDArray[Any]:

@@ -10,6 +10,7 @@ from zyon.errors import BadInput
 from zyon.files.flat import SAMPLE_OPTIONS, FlatFile, FlatLayout
 from zyon.files.npy import NpyFile
 from zyon.files.spikes import nex_timestamps
+from zyon.files.spikes.phy import is_phy, read_phy
 from zyon.files.spikes.spike_csv import find_header, read_csv, refuse_misspelt_header
 from zyon.files.spikes.spike_times import SpikeTimes
 from zyon.files.vendors.recognition import vendor_of
@@ -33,6 +34,10 @@ _OTHER_FORMATS = {
 
 def open_path(path: Path, layout: FlatLayout, profile: ArrayProfile = BIOCAM_X) -> Source:
     """A file of samples or of spike times."""
+    # Sorters write their results beside the samples, and the folder then stands for those.
+    if is_phy(path) and not vendor_of(path):
+        _refuse_all_but_rate(path, layout)
+        return SpikeTimes(read_phy(path, layout.rate_hz))
     source = _open_vendors(path, layout) or _open_spikes(path, layout, profile)
     return source or open_file(path, layout)
 
@@ -52,9 +57,13 @@ def _start_of(path: Path) -> bytes:
     try:
         if is_recording(path):
             raise _only_spikes(path, "a Zyon recording")
+        if is_phy(path):
+            raise _only_spikes(path, "a Phy folder")
         # Checked first, since opening a pipe would wait for its writer.
         if path.exists() and not path.is_file():
-            folder = "a folder, with no recording from Zyon, Open Ephys, SpikeGLX or Intan in it"
+            folder = (
+                "a folder, with no recording from Zyon, Open Ephys, SpikeGLX, Intan or Phy in it"
+            )
             raise BadInput(f"{path} is {folder if path.is_dir() else 'not a regular file'}")
         with path.open("rb") as file:
             start = file.read(512)
@@ -92,15 +101,16 @@ def _open_spikes(path: Path, layout: FlatLayout, profile: ArrayProfile) -> Spike
         return None
     # Late, because h5py is slow to import.
     from zyon.files.brainwave import bxr
-    from zyon.files.spikes import eglen, spike_hdf5
+    from zyon.files.spikes import eglen, nwb_units, spike_hdf5
 
     kind = spike_hdf5.layout_of(path)
     if kind == "bxr":
         refuse_layout(layout, f"{path}, a BXR file,", but=("well",))
         return spike_hdf5.play(path, partial(bxr.read_bxr, well=layout.well))
-    if kind == "eglen":
+    if kind:
         _refuse_all_but_rate(path, layout)
-        return spike_hdf5.play(path, partial(eglen.read_eglen, rate_hz=layout.rate_hz))
+        read = eglen.read_eglen if kind == "eglen" else nwb_units.read_nwb
+        return spike_hdf5.play(path, partial(read, rate_hz=layout.rate_hz))
     return None
 
 
@@ -114,7 +124,9 @@ def open_file(path: Path, layout: FlatLayout | None = None) -> Source:
         from zyon.files.brainwave.brw import open_brw
         from zyon.files.spikes.spike_hdf5 import layout_of
 
-        if kind := layout_of(path):
+        if (kind := layout_of(path)) == "nwb":
+            raise BadInput(f"{path} is NWB, of which Zyon reads the spike times and no signal")
+        if kind:
             raise _only_spikes(path, "a BXR file" if kind == "bxr" else "a file of spike trains")
         refuse_layout(layout, f"{path}, an HDF5 file,", but=("well",))
         return open_brw(path, layout.well)

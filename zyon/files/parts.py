@@ -1,11 +1,19 @@
 """Chooses one well, stream or segment of a file that may have several."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from zyon.errors import BadInput
 
 _MOST_LISTED = 96
+Name = TypeVar("Name")
+
+
+def in_natural_order(names: Iterable[Name]) -> list[Name]:
+    """A1, A2, ... A10, B1."""
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(9), str(name)))
 
 
 def _listing(names: Sequence[str]) -> str:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Frames
 from zyon.errors import BadInput
+from zyon.files.timeline import Timeline
 from zyon.source import Source, describe_file
 
 _SCAN_SAMPLES = 1 << 18
@@ -77,11 +78,12 @@ class ScannedFile(Source):
     remedy = "replace such values"
 
     def __init__(
-        self, path: Path, frames: int, channels: int, rate_hz: float, uv_per_value: float
+        self, path: Path, timeline: Timeline, channels: int, rate_hz: float, uv_per_value: float
     ) -> None:
-        if not frames or not channels:
+        if not (frames := timeline.stored_frames) or not channels:
             raise BadInput(f"{path} is empty: it has no frames")
-        self.path, self.frames = path, frames
+        self.path, self._timeline = path, timeline
+        self.frames, self.gaps = timeline.frames, timeline.gaps
         self.options: dict[str, object] = {}  # To open it again.
         self.warnings: list[str] = []
         lowest, highest = self._scan(frames, max(_SCAN_SAMPLES // channels, 64))
@@ -105,13 +107,16 @@ class ScannedFile(Source):
 
     @abstractmethod
     def read_stored(self, first_frame: int, count: int) -> NDArray[Any]:
-        """(count, channels) in C order, which the caller may change."""
+        """(count, channels) in C order, which the caller may change. Gaps are not counted."""
 
     def describe(self) -> dict[str, Any]:
-        return describe_file(self.path, self.warnings, frames=self.frames, **self.options)
+        return describe_file(self.path, self, self.warnings, **self.options)
 
     def read(self, first_frame: int, count: int) -> Frames:
-        return self._scaling.apply(self.read_stored(first_frame, count))
+        return self._scaling.apply(self._timeline.read(first_frame, count, self._of_stretch))
+
+    def _of_stretch(self, stretch: int, frame: int, count: int) -> NDArray[Any]:
+        return self.read_stored(int(self._timeline.stored_firsts[stretch]) + frame, count)
 
     def _scan(self, frames: int, step: int) -> tuple[float, float]:
         """The file's range decides how many of the filter's 16 bits can be fraction."""

@@ -27,6 +27,7 @@ class Dirty(Wrapper):
         self.inner, self._settings, self._seed = clean, settings, seed
         self.profile = profile = clean.profile
         self.frames, self.faults, self.triggers = clean.frames, clean.faults, clean.triggers
+        self.gaps = clean.gaps
         random, channels = np.random.default_rng([seed, 5]), profile.channels
         alive = np.ones(channels)
         alive[clean.describe().get("dead_channels", [])] = 0

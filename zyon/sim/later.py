@@ -21,6 +21,7 @@ class Later(Wrapper):
         self.inner, self.first_frame, self.profile = inner, first_frame, inner.profile
         self.frames = inner.frames and inner.frames + first_frame
         self.faults = {frame + first_frame: fault for frame, fault in inner.faults.items()}
+        self.gaps = inner.gaps + first_frame
         self.triggers = {frame + first_frame: bits for frame, bits in inner.triggers.items()}
 
     def describe(self) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from zyon.array_types import Frames
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.reference import Detections, FieldRows
 from zyon.dsp.sorter import SORTED
+from zyon.sim.faults import Faults
 from zyon.source import SpikeSource
 
 
@@ -59,7 +60,7 @@ class ScriptedChain:
     """A Chain that passes samples through, to both bands, and reports the script's spikes."""
 
     def __init__(self, script: SpikeSource, parameters: ChainParameters) -> None:
-        self._script = script
+        self._script, self._faults = script, Faults(script)
         self.parameters = (
             parameters if script.hides_spikes else replace(parameters, blanking_frames=0)
         )
@@ -77,8 +78,8 @@ class ScriptedChain:
             filtered[:] = frames
         if field:
             field.counts[:] = frames[field.first :: self.parameters.field_step_frames]
-        while self._frame in self._script.faults:
-            self._frame, self._dropped = self._frame + 1, self._dropped + 1
+        while (end := self._faults.at(self._frame)[1]) > self._frame:
+            self._frame, self._dropped = end, self._dropped + end - self._frame
         self._block = self._frame, len(frames)
         self._frame += len(frames)
         return self._as_detected(self._script.spikes_in(*self._block))

@@ -57,8 +57,8 @@ class UnitWatch:
     """Judges each unit by the latest stretch that was long enough to tell."""
 
     def __init__(self, units: Units) -> None:
-        # One that was not found again has been told of.
-        self._rates_hz = units.table["rate_hz"] * (np.array(units.verdicts) != "lost")
+        # One that was not found again has been told of, and a file's own have no fit to lose.
+        self._rates_hz = units.table["rate_hz"] * ~np.isin(units.verdicts, ("lost", "unjudged"))
         self._frame_s, self._unsorted = 1 / units.signal.rate_hz, 0
         self._spikes, self._fits, self._seconds = np.zeros((3, len(units.table)))
         self.lost, self.poor = np.zeros((2, len(units.table)), np.bool_)

@@ -22,6 +22,10 @@ from zyon_host.offline.checked import LACKS_EARLIER, CheckedRecording, Recording
 from zyon_host.recorded_units import CheckedUnits, as_channels
 
 UNSORTED, SORTED = SERIES["spikes"].description, SERIES["units"].description
+NO_POSITIONS = (
+    "is of a file that gives no positions: NWB gets none, and elsewhere the channels are merely "
+    "laid in rows; run it with a channel_map to place them"
+)
 
 
 class ExportWarning(UserWarning):
@@ -64,6 +68,8 @@ class Contents(CheckedRecording):
         losses = self.recording.losses[self.recording.losses["cause"] != "edge"]
         if lost := int(losses["count"][losses["what"] == "waveforms"].sum()):
             warn(f"{folder} lacks {lost} of the waveforms that it was to have")
+        if not self.is_placed and self.profile.channels > 1:
+            warn(f"{folder} {NO_POSITIONS}")
         for sentence in blind_warnings(self.blind_frames, self.end_frame - self.first_frame):
             warn(f"in {folder}, {sentence}")
 

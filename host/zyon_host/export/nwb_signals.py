@@ -64,9 +64,10 @@ def add_electrodes(file: Any, contents: Contents, location: str) -> None:
     device = file.create_device(
         name="Zyon", description=f"Zyon {board.version} on the platform {board.platform}"
     )
+    where = f"pitch {profile.pitch_um:g} um" if contents.is_placed else "positions unknown"
     group = file.create_electrode_group(
         name="array",
-        description=f"{profile.name}: {profile.channels} electrodes, pitch {profile.pitch_um:g} um",
+        description=f"{profile.name}: {profile.channels} electrodes, {where}",
         location=location,
         device=device,
     )
@@ -80,6 +81,8 @@ def add_electrodes(file: Any, contents: Contents, location: str) -> None:
         _column("rel_y", "Along a column of the array, in micrometres.", y_um),
         *(_column(name, MEANINGS[name], values) for name, values in own.items()),
     ]
+    left_out = () if contents.is_placed else ("rel_x", "rel_y", "row", "column")
+    columns = [column for column in columns if column.name not in left_out]
     file.electrodes = ElectrodesTable(id=ids, columns=columns)
 
 
@@ -129,15 +132,23 @@ def sorted_units(file: Any, contents: Contents, scratch: Path) -> Any:
     ids, homes = own.pop("unit"), own.pop("channel").astype(np.int64)
     observed_s = between(without(units.unseen_spans, units.spikes), units.end_frame) / rate_hz
     trains, meaning = by_unit(units, rate_hz, scratch), MEANINGS["fit_percent"]
-    columns = _train_columns(file, trains, ids, homes, observed_s, fit_percent=meaning)
+    fits = {} if units.are_given else {"fit_percent": meaning}
+    columns = _train_columns(file, trains, ids, homes, observed_s, **fits)
+    for name in () if contents.is_placed else ("x_um", "y_um"):
+        del own[name]
     for name, values in own.items():
         data = values.tolist() if values.dtype.kind == "U" else values
         columns.append(_column(name, MEANINGS[name], data))
     meaning = f"At its home as it was learnt, in volts, with the peak at index {WAVEFORM_PEAK}."
     columns.append(_column("waveform_mean", meaning, table["waveform_uv"][:, 0] * 1e-6))
+    when = (
+        "came sorted in the file that was played"
+        if units.are_given
+        else "were sorted during the run"
+    )
     return Units(
         name="units",
-        description=f"{SORTED} They were sorted during the run.",
+        description=f"{SORTED} They {when}.",
         id=ids,
         columns=columns,
         electrode_table=file.electrodes,

@@ -49,6 +49,13 @@ class CheckedRecording:
         self.unseen_spans = unseen_in(recording, self.end_frame, losses)
 
     @property
+    def is_placed(self) -> bool:
+        """Tissue lies where its profile says. So did a BXR, which the first release left unsaid."""
+        source = self.recording.board.source
+        is_file = "frames" in source and source.get("name") != "script"
+        return self.profile.is_placed or not is_file or self.profile.name.lower().endswith(".bxr")
+
+    @property
     def lost_frames(self) -> int:
         return int(np.diff(self.lost_spans).sum())
 

@@ -15,7 +15,8 @@ from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.reference import Detections
 from zyon.sim.chain import NativeChain
 from zyon.sim.sorter import NativeSorter
-from zyon.source import Source
+from zyon.source import BLIND_AFTER_GAP_FRAMES, Source
+from zyon.spans import between, skipping
 from zyon.units import Units
 from zyon_host.client.signal_watch import LOOK_ROWS, SignalWatch, look_step
 from zyon_host.client.units import UnitWatch
@@ -68,21 +69,34 @@ def detect(
     assert end_frame
     chain, looks = NativeChain(parameters), watch and _Looks(watch, source.profile, end_frame)
     step = max(BLOCK_SAMPLES // parameters.channels, 64)
-    for first in range(0, end_frame, step):
-        frames = source.read(first, min(step, end_frame - first))
-        wanted = then or (looks and looks.want(first, len(frames)))
-        filtered = np.empty_like(frames) if wanted else None
-        spikes = chain.process(frames, filtered)
-        if watch:
-            watch.add_spikes(spikes, first + len(frames))
-        if looks and filtered is not None:
-            looks.add(first, filtered)
-        yield then(filtered, spikes) if then and filtered is not None else spikes
-        on_frames(len(frames))
+
+    def numbered(spikes: Records) -> Records:
+        """The chain, and `then`, count only the frames that the file holds."""
+        if len(source.gaps):
+            spikes = spikes.copy()
+            spikes["frame"] = skipping(source.gaps, spikes["frame"])
+        return spikes
+
+    done = 0
+    for start, end in between(source.gaps.clip(max=end_frame), end_frame).tolist():
+        if start:
+            chain.blank(BLIND_AFTER_GAP_FRAMES)
+        for first in range(start, end, step):
+            frames = source.read(first, min(step, end - first))
+            wanted = then or (looks and looks.want(first, len(frames)))
+            filtered = np.empty_like(frames) if wanted else None
+            spikes = chain.process(frames, filtered)
+            if watch:
+                watch.add_spikes(numbered(spikes), first + len(frames))
+            if looks and filtered is not None:
+                looks.add(first, filtered)
+            yield numbered(then(filtered, spikes) if then and filtered is not None else spikes)
+            on_frames(first + len(frames) - done)
+            done = first + len(frames)
     # A spike in the file's last frames is still inside the filter.
     frames = np.repeat(frames[-1:], parameters.lag_frames, axis=0)
     spikes = chain.process(frames, filtered := np.empty_like(frames))
-    yield then(filtered, spikes) if then else spikes
+    yield numbered(then(filtered, spikes) if then else spikes)
 
 
 def write_spikes(

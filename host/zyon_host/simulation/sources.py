@@ -15,11 +15,13 @@ from zyon.errors import BadInput
 from zyon.files.flat import FlatLayout
 from zyon.files.opening import open_path, refuse_layout
 from zyon.files.spikes import spike_store
+from zyon.files.spikes.phy import is_phy
 from zyon.files.spikes.spike_times import Chunk, SpikeFile, SpikeTimes
 from zyon.files.vendors.recognition import vendor_of
 from zyon.protocol.samples import Samples
 from zyon.recording import Recording, open_recording
 from zyon.recording.layout import units_name
+from zyon.recording.unseen import spans_of
 from zyon.sim.tissue.culture import Culture
 from zyon.sim.tissue.retina import Retina
 from zyon.sim.tissue.slice import Slice
@@ -81,7 +83,7 @@ def open_replay(folder: Path, layout: FlatLayout | None = None) -> SpikeTimes:
         warnings.append(f"it lacks some units' spikes in {lost} frames")
     if recording.only_units:
         warnings.append("it has only its units' spikes, so the electrodes are silent")
-    elif lost := int(gaps["frames"][(gaps["what"] == "spikes") | (gaps["what"] == "input")].sum()):
+    elif lost := int(gaps["frames"][gaps["what"] == "spikes"].sum()):
         warnings.append(f"it lost the spikes of {lost} frames, which are played as silence")
     if blind := int(recording.blind["frames"].sum()):
         warnings.append(f"its detector was blind in {blind} frames, which are played as silence")
@@ -96,6 +98,7 @@ def open_replay(folder: Path, layout: FlatLayout | None = None) -> SpikeTimes:
     chunks = (Chunk(each["frame"], each["channel"], each["amplitude_uv"]) for each in pieces)
     file = SpikeFile(folder, recording.profile, recording.frames, chunks, warnings, triggers)
     file.first_frame = recording.first_frame
+    file.gaps = spans_of(gaps, ("input",), recording.frames)
     return Replay(file, recording)
 
 
@@ -111,6 +114,6 @@ def open_source(
     if name in TISSUES:
         refuse_layout(layout, f"the {name}")
         return TISSUES[name](seed or 0, profile)
-    if Path(name).is_dir() and not vendor_of(Path(name)):
+    if Path(name).is_dir() and not vendor_of(Path(name)) and not is_phy(Path(name)):
         return open_replay(Path(name), layout)
     return open_path(Path(name), layout or FlatLayout(), profile)

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from zyon.abi.profile import ArrayProfile
-from zyon.units import VERDICTS, WAVEFORM_FRAMES, WAVEFORM_PEAK, Units
+from zyon.units import JUDGEMENTS, WAVEFORM_FRAMES, WAVEFORM_PEAK, Units
 
 _COLOURS = ("#1b7837", "#4f8fb5", "#999999", "#c0392b", "#e08214", "#000000")
-COLOURS = dict(zip(VERDICTS, _COLOURS, strict=True))
+COLOURS = dict(zip(JUDGEMENTS, _COLOURS, strict=True))
 ROWS, COLUMNS = 4, 12
 
 
@@ -39,7 +39,7 @@ def figure_of(units: Units, profile: ArrayProfile, title: str) -> Figure:
     for place, unit in enumerate(shown):
         axes, row = bottom.add_subplot(rows, COLUMNS, place + 1), table[unit]
         axes.plot(row["waveform_uv"][1:].T, color="0.8", linewidth=0.6)
-        axes.plot(row["waveform_uv"][0], color=COLOURS[VERDICTS[row["verdict"]]], linewidth=1.3)
+        axes.plot(row["waveform_uv"][0], color=COLOURS[JUDGEMENTS[row["verdict"]]], linewidth=1.3)
         axes.set_title(f"{unit}: {row['waveform_uv'][0, WAVEFORM_PEAK]:.0f} µV", fontsize=8, pad=1)
         axes.set_axis_off()
     return figure

@@ -1,6 +1,5 @@
 """Another sorter's result for the same file, as units: its spikes say whose each patch is."""
 
-import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,17 +8,15 @@ from typing import Any
 import numpy as np
 
 from zyon.array_types import Flags, Integers
-from zyon.csvfile import find_header, read_rows
 from zyon.errors import BadInput
 from zyon.extras import require
-from zyon.textfile import read_text
+from zyon.files.spikes.phy import is_phy, open_phy
 from zyon_host.mapped import in_pieces
 from zyon_host.sorting.learning import LEAST_SPIKES, Learner
 from zyon_host.sorting.patches import RIVALS
 from zyon_host.sorting.templates import Template, aligned, template_of
 from zyon_host.words import counted, first_few
 
-MOST_SPIKES = 200_000_000
 # Sorters differ in which point of a waveform they call its time.
 SAME_S = 0.0005
 _PATCHES_AT_ONCE = 1 << 14
@@ -49,47 +46,13 @@ class Sorting:
         return cls.of(spikes["sample_index"], ids, sorting.sampling_frequency)
 
 
-def _column(path: Path) -> Integers:
-    try:
-        values = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (OSError, ValueError, EOFError, SyntaxError):
-        raise BadInput(f"{path} is missing, or is not a whole NumPy file") from None
-    if values.dtype.kind not in "iu" or values.size not in values.shape[:1]:
-        raise BadInput(f"{path} must be one column of whole numbers")
-    if values.size > MOST_SPIKES:
-        raise BadInput(f"{path} has {values.size} spikes, of {MOST_SPIKES} at most")
-    return np.asarray(values.ravel().astype(np.int64))
-
-
-def _noise_clusters(path: Path) -> list[int]:
-    header = path.is_file() and find_header(path, lambda names: {"cluster_id", "group"} <= {*names})
-    if not header:
-        return []
-    return [
-        int(number)
-        for rows in read_rows(path, header, ("cluster_id", "group"), (), _PATCHES_AT_ONCE)
-        for number, group in zip(rows.numbers("cluster_id"), rows.words("group"), strict=True)
-        if group == "noise"
-    ]
-
-
-def _read_phy(folder: Path) -> Sorting:
-    """Its params.py is searched, and never run."""
-    frames, curated = _column(folder / "spike_times.npy"), folder / "spike_clusters.npy"
-    ids = _column(curated if curated.exists() else folder / "spike_templates.npy")
-    if len(ids) != len(frames):
-        raise BadInput(f"{folder} has {len(frames)} spike times, and clusters for {len(ids)}")
-    text = read_text(folder / "params.py") if (folder / "params.py").is_file() else ""
-    rate = re.search(r"(?m)^sample_rate\s*=\s*([0-9]{1,9}\.?[0-9]*)\s*$", text)
-    kept = ~np.isin(ids, _noise_clusters(folder / "cluster_group.tsv"))
-    return Sorting.of(frames[kept], ids[kept], float(rate[1]) if rate else None)
-
-
 def read_sorting(folder: Path) -> Sorting:
     if not folder.is_dir():
         raise BadInput(f"{folder} is not a folder; give Phy's, or one that SpikeInterface saved")
-    if (folder / "spike_times.npy").exists():
-        return _read_phy(folder)
+    if is_phy(folder):
+        phy = open_phy(folder)
+        kept = ~np.isin(phy.clusters, phy.noise)
+        return Sorting.of(phy.frames[kept], phy.clusters[kept], phy.rate_hz)
     core = require("spikeinterface.core", "a sorting that is not Phy's")
     try:
         loaded = core.load(folder)

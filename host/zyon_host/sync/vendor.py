@@ -47,16 +47,19 @@ class _Tapped(Source):
     """Keeps one channel of what is read, so that a file of many gigabytes is read once."""
 
     def __init__(self, source: Source, channel: int) -> None:
-        self.profile, self.frames = source.profile, source.frames
+        self.profile, self.frames, self.gaps = source.profile, source.frames, source.gaps
         self.pieces: list[NDArray[np.int16]] = []
-        self._source, self._channel = source, channel
+        self._source, self._channel, self._end = source, channel, 0
 
     def describe(self) -> dict[str, Any]:
         return self._source.describe()
 
     def read(self, first_frame: int, count: int) -> Frames:
         frames = self._source.read(first_frame, count)
+        if first_frame > self._end:
+            self.pieces.append(np.full(first_frame - self._end, self.pieces[-1][-1]))
         self.pieces.append(frames[:, self._channel].copy())
+        self._end = first_frame + count
         return frames
 
 

@@ -1,4 +1,4 @@
-"""Raw BRW recordings, read in blocks."""
+"""BRW recordings, read in blocks."""
 
 import math
 from pathlib import Path
@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from zyon.abi.memory import SAMPLE_BYTES
 from zyon.array_types import Frames
 from zyon.errors import BadInput
-from zyon.files.brainwave.brw_header import BrwHeader, check_span, read_header
+from zyon.files.brainwave.brw_header import WAVELETS, BrwHeader, check_span, read_header
 from zyon.files.brainwave.sparse_brw import SparseBrwFile
+from zyon.files.brainwave.wavelets import Wavelets
 from zyon.files.hdf5 import Unreadable, open_hdf5, reading, values_held
 from zyon.source import Source
+from zyon.spans import skipping
 
 _PROBES = 32
 _PROBE_SAMPLES = 1 << 16
@@ -55,65 +57,57 @@ def _check(header: BrwHeader) -> None:
         )
 
 
+class _Raw:
+    """Samples as they were taken."""
+
+    def __init__(self, header: BrwHeader) -> None:
+        _check(header)
+        self._raw, self._channels = header.raw, len(header.positions)
+        self._offsets = header.filled_chunks[:, 2]
+        self._row_bytes = header.raw.dtype.itemsize * math.prod(header.raw.shape[1:])
+
+    def __call__(self, chunk: int, frame: int, count: int) -> NDArray[Any]:
+        first = int(self._offsets[chunk]) + frame * self._channels
+        start, stop = (
+            sample * SAMPLE_BYTES // self._row_bytes
+            for sample in (first, first + count * self._channels)
+        )
+        stored: NDArray[Any] = self._raw[start:stop]
+        return (stored.view("<u2") if stored.itemsize == 1 else stored).reshape(count, -1)
+
+
 class BrwFile(Source):
-    """Plays a raw BRW file from its first stored frame. Through a pause, the last frame holds."""
+    """Plays a raw or a wavelet BRW file from its first stored frame."""
 
     def __init__(self, path: Path, header: BrwHeader) -> None:
-        _check(header)
-        self._path, self._header = path, header
-        self._file = header.raw.file
-        self._channels = len(header.positions)
-        self._raw = header.raw
-        self._row_bytes = header.raw.dtype.itemsize * math.prod(header.raw.shape[1:])
-        chunks = header.chunks[header.chunks[:, 1] > header.chunks[:, 0]]
-        self._chunks = chunks - (chunks[0, 0], chunks[0, 0], 0)
-        self.frames = int(self._chunks[-1, 1])
+        self._stored = Wavelets(header) if header.raw.name.endswith(WAVELETS) else _Raw(header)
+        self._path, self._header, self._file = path, header, header.raw.file
+        self.frames, self.gaps = header.timeline.frames, header.timeline.gaps
         # A scan would double the time that a search takes, so `read` guards against the rest.
-        length = max(_PROBE_SAMPLES // self._channels, 1)
-        starts = range(0, self.frames, max(length, self.frames // _PROBES))
-        probes = [self._piece(start, min(start + length, self.frames)) for start in starts]
+        length = max(_PROBE_SAMPLES // len(header.positions), 1)
+        held = header.timeline.stored_frames
+        starts = skipping(self.gaps, np.arange(0, held, max(length, held // _PROBES))).tolist()
+        probes = [self._read(start, min(length, self.frames - start)) for start in starts]
         lowest, highest = min(each.min() for each in probes), max(each.max() for each in probes)
         self._scaling = header.scaling(probes[0].dtype, int(lowest), int(highest))
         self.profile = header.profile(self._scaling.sample_bits)
 
     def describe(self) -> dict[str, Any]:
-        return self._header.describe(self._path, self.frames)
+        return self._header.describe(self._path, self)
 
     def read(self, first_frame: int, count: int) -> Frames:
-        pieces = []
-        frame, end = first_frame, first_frame + count
-        while frame < end:
-            pieces.append(self._piece(frame, end))
-            frame += len(pieces[-1])
-        stored = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+        stored = self._read(first_frame, count)
         extreme = int(stored.max() if stored.dtype.kind == "u" else stored.min())
         if not -(1 << 15) <= extreme - self._scaling.zero < 1 << 15:
             raise BadInput(
                 f"{self._path} is damaged: it claims {self._header.scale.sample_bits} bits, "
-                f"but holds {extreme} between frames {first_frame} and {end}"
+                f"but holds {extreme} between frames {first_frame} and {first_frame + count}"
             )
         return self._scaling.apply(stored)
 
     def close(self) -> None:
         self._file.close()
 
-    def _piece(self, frame: int, end: int) -> NDArray[Any]:
-        """From `frame` to `end`, or to the end of the chunk or the pause that it is in."""
-        index = int(np.searchsorted(self._chunks[:, 0], frame, side="right")) - 1
-        start, stop, offset = self._chunks[index].tolist()
-        if frame < stop:
-            return self._stored(offset + (frame - start) * self._channels, min(end, stop) - frame)
-        held = self._piece(stop - 1, stop)
-        return np.repeat(held, min(end, int(self._chunks[index + 1, 0])) - frame, axis=0)
-
-    def _stored(self, first_sample: int, frames: int) -> NDArray[Any]:
-        channels = self._channels
-        start, stop = (
-            sample * SAMPLE_BYTES // self._row_bytes
-            for sample in (first_sample, first_sample + frames * channels)
-        )
-        try:
-            stored: NDArray[Any] = self._raw[start:stop]
-        except OSError as error:
-            raise BadInput(f"{self._path} is damaged at sample {first_sample}: {error}") from None
-        return (stored.view("<u2") if stored.itemsize == 1 else stored).reshape(frames, channels)
+    def _read(self, first_frame: int, count: int) -> NDArray[Any]:
+        with reading(self._path, f"is damaged in its samples, after frame {first_frame}"):
+            return self._header.timeline.read(first_frame, count, self._stored)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,10 @@ from zyon.files.brainwave.chip import CHIP_SIDE, Scale, Well, scale_of_variables
 from zyon.files.hdf5 import MAX_ELECTRODES, Unreadable, column, member, number, small
 from zyon.files.scanned import Scaling
 from zyon.files.spikes.spike_times import LONGEST_S, RATES_HZ
-from zyon.source import describe_file
+from zyon.files.timeline import Timeline
+from zyon.source import Source, describe_file
 
+WAVELETS = "WaveletBasedEncodedRaw"
 _NOISE_BLOCKS = 16
 _NOISE = np.dtype([("index", "i8"), ("mean", "f8"), ("deviation", "f8")])
 
@@ -70,9 +73,17 @@ class BrwHeader:
             pitch_um=self.pitch_um,
         )
 
-    def describe(self, path: Path, frames: int | None) -> dict[str, Any]:
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.filled_chunks[:, :2])
+
+    @property
+    def filled_chunks(self) -> NDArray[np.int64]:
+        return np.asarray(self.chunks[self.chunks[:, 1] > self.chunks[:, 0]])
+
+    def describe(self, path: Path, source: Source) -> dict[str, Any]:
         well = {"well": self.well} if self.well else {}
-        return describe_file(path, self.warnings, frames=frames, **well)
+        return describe_file(path, source, self.warnings, **well)
 
 
 def read_header(path: Path, file: h5py.File, well: str | None) -> BrwHeader:
@@ -108,18 +119,14 @@ def check_span(header: BrwHeader) -> None:
         raise Unreadable(f"claims to span {span} frames, which is over a year")
 
 
-def _wavelet(name: str) -> Unreadable:
-    return Unreadable(
-        f"holds lossy wavelet data ({name}), which Zyon does not read; "
-        "export it from BrainWave as raw data"
-    )
-
-
 def _version_3(path: Path, file: h5py.File) -> BrwHeader:
     streams = member(file, "3BRecInfo/3BMeaStreams")
     encoded = "3BData/Raw" not in file and "3BData/RawEncoded" in file
     if "3BData/Raw" not in file and "WaveletCoefficients" in streams:
-        raise _wavelet("WaveletCoefficients")
+        raise Unreadable(
+            "holds lossy wavelet data of BrainWave 4 or earlier, of which no description is "
+            "public; export it from BrainWave as raw data"
+        )
     variables = member(file, "3BRecInfo/3BRecVars")
     stream = "RawRanges" if encoded and "RawRanges" in streams else "Raw"
     electrodes = small(streams, f"{stream}/Chs", MAX_ELECTRODES).ravel()
@@ -170,8 +177,6 @@ def _noise_3(file: h5py.File) -> NDArray[np.void]:
 
 def _version_4(file: h5py.File, well: Well) -> BrwHeader:
     group, sparse = well.group, None
-    if "Raw" not in group and "WaveletBasedEncodedRaw" in group:
-        raise _wavelet("WaveletBasedEncodedRaw")
     rate_hz, scale, spans = well.rate_hz, well.scale, small(file, "TOC")
     if well.stored is None:
         raise Unreadable(f"lacks {group.name}/StoredChIdxs")
@@ -180,10 +185,14 @@ def _version_4(file: h5py.File, well: Well) -> BrwHeader:
         starts = small(group, "EventsBasedSparseRawTOC").astype(np.int64).ravel()
         sparse = Sparse(starts, well.stored, (4,), _noise_4(well))
         offsets = np.zeros(len(spans), np.int64)
+    elif "Raw" not in group and WAVELETS in group:
+        raw, offsets = member(group, WAVELETS), small(group, f"{WAVELETS}TOC")
     else:
         raw = member(group, "Raw")
         # Where the samples are stored as bytes, so are the offsets.
         offsets = small(group, "RawTOC") // (2 if raw.dtype.itemsize == 1 else 1)
+    if len(offsets) != len(spans):
+        raise Unreadable(f"lists {len(spans)} chunks of frames, and {len(offsets)} of samples")
     return BrwHeader(
         name=well.label,
         raw=raw,

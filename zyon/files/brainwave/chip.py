@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from zyon.abi.profile import BIOCAM_X
 from zyon.files.hdf5 import MAX_ELECTRODES, Unreadable, number, small
-from zyon.files.parts import choose
+from zyon.files.parts import choose, in_natural_order
 
 VALUE_RANGE = ("MinAnalogValue", "MaxAnalogValue", "MinDigitalValue", "MaxDigitalValue")
 CHIP_SIDE = 64
@@ -52,9 +51,7 @@ def scale_of_variables(variables: h5py.Group) -> Scale:
 
 
 def wells_of(file: h5py.File) -> list[str]:
-    """In the plate's order: A1, A2, ... A10, B1."""
-    names = [name.removeprefix("Well_") for name in file if name.startswith("Well_")]
-    return sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(4), name))
+    return in_natural_order(n.removeprefix("Well_") for n in file if n.startswith("Well_"))
 
 
 def _settings(file: h5py.File) -> dict[str, Any]:

@@ -18,6 +18,7 @@ _MOST_WINDOW_FRAMES = 1 << 14
 _EDGES_KEPT = 1 << 18
 # The median difference between two samples of white noise, in σ.
 _MEDIAN_STEP = 0.954
+_MEAN_WITHIN_SD = 8
 
 # Within every band-pass, and with no common period to speak of.
 TONES_HZ = (700.0, 1133.0, 1833.0)
@@ -106,8 +107,8 @@ class SparseBrwFile(Source):
             raise Unreadable(
                 "claims sparse samples of 16 bits, which its signed records cannot hold"
             )
-        self._origin = int(header.chunks[0, 0])
-        self.frames = int(header.chunks[-1, 1]) - self._origin
+        self._origin = header.timeline.origin
+        self.frames, self.gaps = header.timeline.frames, header.timeline.gaps
         self._channel_of = {index: channel for channel, index in enumerate(sparse.indices.tolist())}
         self._bytes = self._chunk_bytes(sparse)
         self._index_bytes = self._fitting_width(sparse.index_bytes)
@@ -119,13 +120,14 @@ class SparseBrwFile(Source):
         self._filling = GapFilling(*self._noise(sparse, seen), header.rate_hz)
         self._window = np.empty((0, self.profile.channels), np.int16)
         self._window_first = 0
+        stored = header.timeline.stored_frames * self.profile.channels
         header.warnings.append(
-            f"it is sparse, with {100 * kept / self.frames / self.profile.channels:.2g}% of its "
+            f"it is sparse, with {100 * kept / stored:.2g}% of its "
             "samples; the rest is filled with tones as strong as each channel's noise"
         )
 
     def describe(self) -> dict[str, Any]:
-        return self._header.describe(self._path, self.frames)
+        return self._header.describe(self._path, self)
 
     def read(self, first_frame: int, count: int) -> Frames:
         start = first_frame - self._window_first
@@ -217,10 +219,12 @@ class SparseBrwFile(Source):
             channels, means = seen[0].astype(int), seen[1]
             # A channel's few ranges say too little, so all share one deviation.
             deviations = np.full(len(means), np.median(seen[2]) / _MEDIAN_STEP if len(means) else 0)
-        return (
-            self._medians(channels, means, self._header.scale.zero_count),
-            self._medians(channels, deviations, 0),
-        )
+        stated = self._medians(channels, means, self._header.scale.zero_count)
+        spreads = self._medians(channels, deviations, 0)
+        # Some files count the mean from their zero, so the kept samples have the last word.
+        at = seen[0].astype(int)
+        off = self._medians(at, seen[1] - stated[at], 0)
+        return stated + off * (abs(off) > _MEAN_WITHIN_SD * np.maximum(spreads, 1)), spreads
 
     def _medians(self, channels: Any, values: Any, default: float) -> Levels:
         typical = np.median(values) if len(values) else default

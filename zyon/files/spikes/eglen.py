@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -13,14 +12,13 @@ from numpy.typing import NDArray
 from zyon.abi.profile import GRID_SIDE, ArrayProfile
 from zyon.files.hdf5 import MAX_ELECTRODES, Unreadable, column, number, small
 from zyon.files.spikes import spike_store
+from zyon.files.spikes.sampling import SamplingGrid, checked_times_s, require_grid
+from zyon.files.spikes.sorted_units import FileUnits
 from zyon.files.spikes.spike_times import (
-    LONGEST_S,
     WHOLE_COUNT_BITS,
     Chunk,
-    SamplingGrid,
     SpikeFile,
     check_channels,
-    require_grid,
 )
 
 _TOLERANCE_PITCHES = 0.02
@@ -40,22 +38,18 @@ def read_eglen(path: Path, file: h5py.File, rate_hz: float | None) -> SpikeFile:
     # Units that were sorted from one electrode share its position.
     channel_at = {place: channel for channel, place in enumerate(dict.fromkeys(places))}
     check_channels(path, len(channel_at))
-    grid = SamplingGrid(rate_hz) if rate_hz else require_grid(path, _checked(times_s, 0))
+    grid = SamplingGrid(rate_hz) if rate_hz else require_grid(path, checked_times_s(times_s, 0))
+    channels = np.array([channel_at[place] for place in places])
     warnings: list[str] = []
 
     def chunks() -> Iterator[Chunk]:
-        channels, ends = np.array([channel_at[place] for place in places]), np.cumsum(counts)
-        moved = 0
+        ends, moved = np.cumsum(counts), 0
         for start in range(0, len(times_s), spike_store.CHUNK_SPIKES):
-            frames, between = grid.frames(_checked(times_s, start))
+            frames, between = grid.frames(checked_times_s(times_s, start))
             moved += between
             trains = np.searchsorted(ends, start + np.arange(len(frames)), side="right")
-            yield Chunk(frames, channels[trains], None)
-        if moved:
-            warnings.append(
-                f"{moved} of its {len(times_s)} times lie between frames at "
-                f"{grid.rate_hz:.10g} Hz, and are moved to the nearest"
-            )
+            yield Chunk(frames, channels[trains], None, trains)
+        warnings.extend(grid.remarks(moved, len(times_s)))
 
     profile = ArrayProfile(
         path.name,
@@ -67,16 +61,10 @@ def read_eglen(path: Path, file: h5py.File, rate_hz: float | None) -> SpikeFile:
         pitch_um=pitch_um,
     )
     frames = _frames(file, profile)
-    return SpikeFile(path, profile, frames, chunks(), warnings, options={"rate_hz": grid.rate_hz})
-
-
-def _checked(stored: Any, start: int) -> NDArray[np.float64]:
-    times_s = np.asarray(stored[start : start + spike_store.CHUNK_SPIKES], float)
-    if len(bad := np.flatnonzero(~((times_s >= 0) & (times_s <= LONGEST_S)))):
-        raise Unreadable(
-            f"gives spike {start + bad[0] + 1} the time {times_s[bad[0]]:g} s, not from 0 to a year"
-        )
-    return times_s
+    found = SpikeFile(path, profile, frames, chunks(), warnings, options={"rate_hz": grid.rate_hz})
+    if len(channel_at) < len(places):
+        found.units = FileUnits([str(train) for train in range(len(places))], channels)
+    return found
 
 
 def _frames(file: h5py.File, profile: ArrayProfile) -> int | None:

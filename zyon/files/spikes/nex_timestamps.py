@@ -13,23 +13,21 @@ from numpy.typing import NDArray
 from zyon import csvfile
 from zyon.abi.profile import ArrayProfile
 from zyon.csvfile import Header, Rows
+from zyon.files.grid import MCS_PITCH_UM, mcs_places
 from zyon.files.spikes import spike_store
+from zyon.files.spikes.sampling import SamplingGrid, require_grid
+from zyon.files.spikes.sorted_units import FileUnits
 from zyon.files.spikes.spike_times import (
     LONGEST_S,
     WHOLE_COUNT_BITS,
     Chunk,
-    SamplingGrid,
     SpikeFile,
-    require_grid,
 )
+from zyon.spans import between, joined
 
 ENDING = ".nextimestamps"
-# The file states none. This is that of MCS's standard array.
-PITCH_UM = 200.0
 _START, _STOP = "sweep_start", "sweep_stop"
-# MCS numbers an electrode by its column and then its row, both from 1.
 _UNIT = re.compile(r"ch_?(?P<electrode>\d+[a-z]?)(?P<unit>_unit_\d+)?")
-_COLUMN_AND_ROW = re.compile(r"([1-8])([1-8])a?")
 
 Times = dict[str, NDArray[np.float64]]
 
@@ -59,14 +57,10 @@ def read_timestamps(path: Path, header: Header, rate_hz: float | None) -> SpikeF
     if others := [name for name in header.names if name not in ("", _START, _STOP, *electrode_of)]:
         warnings.append(f"columns that name no electrode are left out: {', '.join(others[:8])}")
     starts_s, stops_s = _joined(first, [_START]), _joined(first, [_STOP])
-    if starts_s.any():
-        warnings.append("the time before and between its sweeps counts as silence")
     profile = ArrayProfile(
-        path.name, len(electrodes), grid.rate_hz, WHOLE_COUNT_BITS, 0.0, pitch_um=PITCH_UM
+        path.name, len(electrodes), grid.rate_hz, WHOLE_COUNT_BITS, 0.0, pitch_um=MCS_PITCH_UM
     )
-    places = [place for place in map(_COLUMN_AND_ROW.fullmatch, electrodes) if place]
-    positions = tuple((int(place[2]) - 1, int(place[1]) - 1) for place in places)
-    if len(set(positions)) == len(electrodes):
+    if positions := mcs_places(electrodes):
         profile = replace(profile, positions=positions)
     else:
         profile = replace(profile, columns=math.isqrt(len(electrodes) - 1) + 1)
@@ -75,22 +69,29 @@ def read_timestamps(path: Path, header: Header, rate_hz: float | None) -> SpikeF
             f"so they are laid in rows of {profile.columns}"
         )
 
+    channels = np.array([electrodes.index(each) for each in electrode_of.values()])
+
     def chunks() -> Iterator[Chunk]:
-        moved = 0
+        moved = given = 0
         for stretch in chain([first], stretches):
-            channels = [electrodes.index(each) for each in electrode_of.values()]
             counts = [len(stretch.get(name, ())) for name in electrode_of]
-            frames, between = grid.frames(_joined(stretch, units))
-            moved += between
-            yield Chunk(frames, np.repeat(channels, counts), None)
-        if moved:
-            warnings.append(
-                f"{moved} of its times lie between frames at {grid.rate_hz:.10g} Hz, "
-                "and are moved to the nearest"
+            frames, off_grid = grid.frames(_joined(stretch, units))
+            moved, given = moved + off_grid, given + len(frames)
+            yield Chunk(
+                frames, np.repeat(channels, counts), None, np.repeat(range(len(units)), counts)
             )
+        warnings.extend(grid.remarks(moved, given))
 
     frames = profile.frames(float(stops_s.max())) if len(stops_s) else None
-    return SpikeFile(path, profile, frames, chunks(), warnings, options={"rate_hz": grid.rate_hz})
+    found = SpikeFile(path, profile, frames, chunks(), warnings, options={"rate_hz": grid.rate_hz})
+    if frames and len(starts_s) == len(stops_s):
+        sweeps = (
+            np.rint(times_s * grid.rate_hz).astype(np.int64) for times_s in (starts_s, stops_s)
+        )
+        found.gaps = between(joined(*sweeps), frames)
+    if len(units) > len(electrodes):
+        found.units = FileUnits(units, channels)
+    return found
 
 
 def _joined(times_s: Times, names: list[str]) -> NDArray[np.float64]:

@@ -53,6 +53,8 @@ def read_csv(path: Path, header: Header, layout: FlatLayout, array: ArrayProfile
         columns = math.isqrt(layout.channels - 1) + 1
         array = ArrayProfile("", layout.channels, 0, 0, 0, columns=columns)
         warnings.append(f"it has no positions, so its channels are laid in rows of {columns}")
+    elif array.is_placed:
+        array = replace(array, positions=array.grid())
     if "amplitude_uv" not in header.names:
         if misspelt := csvfile.misspelt_column(path, header, "amplitude_uv", COLUMNS):
             raise misspelt

@@ -23,10 +23,14 @@ def _in_order(spikes: Records) -> Records:
     return spikes[first]
 
 
-def _mapped(file: IO[bytes]) -> Records:
+def mapped(file: IO[bytes]) -> Records:
     """The map outlives the file's closing."""
     file.flush()
     return np.asarray(np.memmap(file, SPIKE, "r")) if file.tell() else np.empty(0, SPIKE)
+
+
+def in_chunks(spikes: Records) -> Iterator[Records]:
+    return (spikes[start : start + CHUNK_SPIKES] for start in range(0, len(spikes), CHUNK_SPIKES))
 
 
 def between(spikes: Records, first_frame: int, end_frame: int) -> Records:
@@ -56,7 +60,7 @@ def sort_spikes(chunks: Iterable[Records]) -> tuple[Records, int]:
             by_chunk.write(run.tobytes())
             ends.append(ends[-1] + len(run))
         if given:
-            stored = _mapped(by_chunk)
+            stored = mapped(by_chunk)
             for piece in _merged([stored[start:end] for start, end in pairwise(ends)]):
                 whole.write(piece.tobytes())
-        return _mapped(whole), given
+        return mapped(whole), given

@@ -1,10 +1,11 @@
 """A recording's spike times in the place of a signal, whatever file they came from."""
 
 import math
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +13,14 @@ from numpy.typing import NDArray
 from zyon.abi.batch import Records
 from zyon.abi.chain_registers import FULL_SCALE, MAX_CHANNELS
 from zyon.abi.profile import FILTERED_BITS, GRID_SIDE, ArrayProfile
+from zyon.abi.sorter import MAX_SORTED_CHANNELS, MAX_UNITS
 from zyon.dsp.reference import DETECTION, Detections
+from zyon.dsp.sorter import SORTED
 from zyon.errors import BadInput
 from zyon.files.spikes import spike_store
-from zyon.source import SpikeSource, describe_file
+from zyon.files.spikes.sorted_units import FileUnits, Waveforms, as_learnt
+from zyon.source import Source, SpikeSource, describe_file
+from zyon.spans import Spans, joined
 
 EQUAL_AMPLITUDE_UV = -100.0
 LARGEST_UV = 1e7
@@ -25,14 +30,6 @@ RATES_HZ = (100.0, 1e6)
 WHOLE_COUNT_BITS = FILTERED_BITS
 _WINDOW_FRAMES = 4096
 
-# For recovering a frame rate from spike times that were saved in seconds.
-LOWEST_HZ, HIGHEST_HZ = 1000.0, 60_000.0
-# Fewer times than this could lie on some grid by chance.
-LEAST_TIMES = 20
-TOLERANCE_FRAMES = 0.1
-_SAME_S = 1e-7
-_LONGEST_FIRST_STEP_S = 10.0
-
 
 class Chunk(NamedTuple):
     """Some spikes as a file has them, not yet checked."""
@@ -40,6 +37,7 @@ class Chunk(NamedTuple):
     frames: NDArray[Any]
     channels: NDArray[Any]
     amplitudes_uv: NDArray[Any] | None
+    units: NDArray[Any] | None = None  # Below 0 for a spike that is of none.
 
 
 @dataclass
@@ -54,58 +52,9 @@ class SpikeFile:
     triggers: Mapping[int, int] = field(default_factory=dict)
     options: Mapping[str, object] = field(default_factory=dict)  # To open it again.
     first_frame: int = 0  # Of a recording that began during its run.
-
-
-@dataclass(frozen=True)
-class SamplingGrid:
-    """Turns spike times that were saved in seconds back into a recording's frames."""
-
-    rate_hz: float
-    phase_frames: float = 0.0
-
-    def frames(self, times_s: NDArray[np.float64]) -> tuple[NDArray[np.float64], int]:
-        """The nearest of each, and how many of the times lie between two."""
-        exact = times_s * self.rate_hz - self.phase_frames
-        nearest = np.rint(exact)
-        return nearest, int(np.count_nonzero(abs(exact - nearest) > TOLERANCE_FRAMES))
-
-
-def find_grid(times_s: NDArray[np.float64]) -> SamplingGrid | None:
-    """The coarsest grid that every time lies on, if there is one that an array could have."""
-    times_s = np.unique(times_s)
-    steps_s = np.diff(times_s)
-    steps_s = steps_s[steps_s > _SAME_S]
-    if len(steps_s) < LEAST_TIMES or steps_s.min() > _LONGEST_FIRST_STEP_S:
-        return None
-    for rate_hz in _candidates(np.sort(np.concatenate([steps_s, times_s[1:] - times_s[0]]))):
-        # An instrument's rate is most often a round number, which the estimate just misses.
-        for rounded_hz in (*(round(rate_hz, digits) for digits in range(7)), rate_hz):
-            first = float(times_s[0]) * rounded_hz
-            for grid in (SamplingGrid(rounded_hz), SamplingGrid(rounded_hz, first - round(first))):
-                if not grid.frames(times_s)[1]:
-                    return grid if rounded_hz >= LOWEST_HZ else None
-    return None
-
-
-def require_grid(path: Path, times_s: NDArray[np.float64]) -> SamplingGrid:
-    if (grid := find_grid(times_s)) is None:
-        raise BadInput(
-            f"{path} does not state its frame rate, and its times are too few or too irregular "
-            "to show it; give --rate"
-        )
-    return grid
-
-
-def _candidates(spans_s: NDArray[np.float64]) -> list[float]:
-    """Each span is whole frames. A short one counts those of a longer, which is then more exact."""
-    spans_s = spans_s[spans_s > _SAME_S]
-    rates_hz = np.arange(1, int(spans_s[0] * HIGHEST_HZ) + 1) / spans_s[0]
-    rungs = np.searchsorted(spans_s, np.geomspace(spans_s[0], spans_s[-1], 200))
-    for span_s in spans_s[np.unique(rungs.clip(max=len(spans_s) - 1))]:
-        frames = np.rint(span_s * rates_hz)
-        rates_hz = frames[abs(span_s * rates_hz - frames) < 3 * TOLERANCE_FRAMES] / span_s
-    # Those after the first few are multiples of them.
-    return [float(rate_hz) for rate_hz in np.unique(rates_hz)[:8]]
+    gaps: Spans = field(default_factory=lambda: Source.gaps)
+    units: FileUnits | None = None
+    waveforms: Waveforms | None = None
 
 
 def check_channels(path: Path, channels: int) -> None:
@@ -128,9 +77,10 @@ def _check_header(file: SpikeFile) -> None:
         raise BadInput(f"{path} does not put each electrode in a row and column below {GRID_SIDE}")
 
 
-def _checked(file: SpikeFile) -> Iterator[Records]:
+def _checked(file: SpikeFile, of_units: IO[bytes]) -> Iterator[Records]:
+    """The units' spikes go to `of_units`, with each unit in the place of a channel."""
     before, latest = 0, int(LONGEST_S * file.profile.rate_hz)
-    for frames, channels, amplitudes_uv in file.chunks:
+    for frames, channels, amplitudes_uv, units in file.chunks:
         if amplitudes_uv is None:
             amplitudes_uv = np.full(len(frames), EQUAL_AMPLITUDE_UV)
         spikes = np.empty(len(frames), spike_store.SPIKE)
@@ -152,6 +102,10 @@ def _checked(file: SpikeFile) -> Iterator[Records]:
                 )
             spikes[name] = numbers
         before += len(spikes)
+        if file.units and units is not None:
+            theirs = spikes[units >= 0]
+            theirs["channel"] = units[units >= 0]
+            of_units.write(theirs.tobytes())
         yield spikes
 
 
@@ -170,7 +124,11 @@ class SpikeTimes(SpikeSource):
     def __init__(self, file: SpikeFile) -> None:
         _check_header(file)
         self._file, self.triggers = file, file.triggers
-        self._spikes, given = spike_store.sort_spikes(_checked(file))
+        with tempfile.TemporaryFile() as of_units:
+            self._spikes, given = spike_store.sort_spikes(_checked(file, of_units))
+            unsorted = spike_store.in_chunks(spike_store.mapped(of_units))
+            self.unit_spikes = spike_store.sort_spikes(unsorted)[0]
+        self.units, self.waveforms = file.units, file.waveforms
         end_frame = int(self._spikes["frame"][-1]) + 1 if given else 0
         self.frames = max(file.frames or 0, end_frame)
         self.first_frame = int(self._spikes["frame"][:1].min(initial=file.first_frame))
@@ -180,14 +138,52 @@ class SpikeTimes(SpikeSource):
         self.profile = _scaled(file.profile, largest_uv)
         self._step_uv = self.profile.uv_per_filtered_count
         self._warnings = [*file.warnings, *self._own_warnings(given)]
+        self.gaps = self._without_spikes(file.gaps.clip(self.first_frame, self.frames))
+        self._units_folder: tempfile.TemporaryDirectory[str] | None = None
+        self._units_facts: dict[str, object] = {}
+        if file.units:
+            self._offer_units(file.units)
         self._window = np.empty(0, DETECTION)
         self._window_frames = np.empty(0, np.int64)
         self._window_span = (0, 0)
 
     def describe(self) -> dict[str, Any]:
-        facts = {"frames": self.frames, "spikes": len(self._spikes), **self._file.options}
+        facts = {"spikes": len(self._spikes), **self._file.options, **self._units_facts}
         facts |= {"first_frame": self.first_frame} if self.first_frame else {}
-        return describe_file(self._file.path, self._warnings, **facts)
+        return describe_file(self._file.path, self, self._warnings, **facts)
+
+    def units_in(self, first_frame: int, count: int) -> Records:
+        stored = spike_store.between(self.unit_spikes, first_frame, first_frame + count)
+        spikes = np.zeros(len(stored), SORTED)
+        spikes["frame"] = spikes["reported"] = stored["frame"]
+        spikes["unit"] = stored["channel"]
+        return spikes
+
+    def close(self) -> None:
+        if self._units_folder:
+            self._units_folder.cleanup()
+
+    def _without_spikes(self, gaps: Spans) -> Spans:
+        """A stretch that has a spike was recorded, whatever the header says."""
+        empty = [not len(spike_store.between(self._spikes, *gap)) for gap in gaps.tolist()]
+        return joined(*gaps[np.array(empty, bool)].T)
+
+    def _offer_units(self, units: FileUnits) -> None:
+        """A run takes its units from a file."""
+        if len(units.labels) > MAX_UNITS or self.profile.channels > MAX_SORTED_CHANNELS:
+            self._warnings.append(
+                f"a run takes {MAX_UNITS} units on {MAX_SORTED_CHANNELS} channels at most, so in "
+                f"one its {len(units.labels)} units are played as their electrodes"
+            )
+            return
+        counts = np.zeros(len(units.labels), np.int64)
+        for chunk in spike_store.in_chunks(self.unit_spikes):
+            counts += np.bincount(chunk["channel"], minlength=len(counts))
+        seconds = (self.frames - self.first_frame) / self.profile.rate_hz
+        learnt = as_learnt(units, self.profile, counts, seconds, self.waveforms)
+        self._units_folder = tempfile.TemporaryDirectory(prefix="zyon-")
+        (path := Path(self._units_folder.name, "file.units")).write_bytes(learnt.to_bytes())
+        self._units_facts = {"units": str(path), "numbering": learnt.numbering}
 
     def spikes_in(self, first_frame: int, count: int) -> Detections:
         end_frame = first_frame + count
@@ -206,8 +202,7 @@ class SpikeTimes(SpikeSource):
         window["amplitude"] = np.rint(stored["amplitude_uv"].astype(float) / self._step_uv)
 
     def _sizes_uv(self) -> Iterator[NDArray[np.float32]]:
-        for start in range(0, len(self._spikes), spike_store.CHUNK_SPIKES):
-            yield abs(self._spikes["amplitude_uv"][start : start + spike_store.CHUNK_SPIKES])
+        return (abs(chunk["amplitude_uv"]) for chunk in spike_store.in_chunks(self._spikes))
 
     def _own_warnings(self, given: int) -> Iterator[str]:
         if not given:

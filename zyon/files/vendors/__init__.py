@@ -1,1 +1,1 @@
-"""Other vendors' samples, read through SpikeInterface."""
+"""Other vendors' samples."""

@@ -1,4 +1,4 @@
-"""Knows other vendors' recordings by sight, without the libraries that read them."""
+"""Knows other vendors' recordings by sight, before any of it is read."""
 
 import os
 from collections.abc import Iterator
@@ -18,11 +18,11 @@ _INTAN = (b"\x02\x27\x91\xc6", b"\xac\x27\x91\xd6")
 
 @dataclass(frozen=True)
 class Vendor:
-    """Whose format a recording is in, and how SpikeInterface is to open it."""
+    """Whose format a recording is in, and where its reader is to begin."""
 
     name: str
-    extractor: str  # The function of spikeinterface.extractors.
-    target: Path  # What that function takes.
+    layout: str  # Names the reader.
+    target: Path  # The header, or the folder to search.
     parts: tuple[str, ...] = ("stream", "segment")
     headerless: bool = False  # The user named a file of bare samples, with its header beside it.
 
@@ -48,7 +48,7 @@ def _start(path: Path, most_bytes: int) -> bytes:
 
 
 def _open_ephys(folder: Path) -> Vendor:
-    return Vendor("Open Ephys", "read_openephys", folder)
+    return Vendor("Open Ephys", "open_ephys", folder)
 
 
 def _of_file(path: Path) -> Vendor | None:
@@ -56,22 +56,22 @@ def _of_file(path: Path) -> Vendor | None:
     if start.startswith(b"\x89HDF"):
         return _of_hdf5(path)
     if start.startswith(_INTAN):
-        return Vendor("Intan", "read_intan", path)
+        return Vendor("Intan", "intan", path)
     if start.startswith(b"MC_DataTool binary conversion"):
-        return Vendor("MCS", "read_mcsraw", path)
+        return Vendor("MCS", "mcs_raw", path)
     if start.startswith(b"header.format = 'Open Ephys") or path.name == "structure.oebin":
         return _open_ephys(whole.parent)
     recording = whole.parent.parent.parent
     if path.name == "continuous.dat" and (recording / "structure.oebin").is_file():
         return replace(_open_ephys(recording), headerless=True)
-    if path.suffix in (".bin", ".meta") and _is_spikeglx(path):
-        return Vendor("SpikeGLX", "read_spikeglx", whole.parent, headerless=path.suffix == ".bin")
+    if path.suffix in (".bin", ".meta") and is_spikeglx(path):
+        return Vendor("SpikeGLX", "spikeglx", whole.parent, headerless=path.suffix == ".bin")
     if path.name == "amplifier.dat" and (vendor := _intan_in(path.parent)):
         return replace(vendor, headerless=True)
     return None
 
 
-def _is_spikeglx(path: Path) -> bool:
+def is_spikeglx(path: Path) -> bool:
     header = path.with_suffix(".meta")
     if not header.is_file() or not path.with_suffix(".bin").is_file():
         return False
@@ -84,18 +84,18 @@ def _of_hdf5(path: Path) -> Vendor | None:
 
     with open_hdf5(path) as file, reading(path, "has a damaged header"):
         if "version" in file and ("wells" in file or "sig" in file):
-            return Vendor("Maxwell", "read_maxwell", path, ("well", "segment"))
+            return Vendor("Maxwell", "maxwell", path, ("well", "stream", "segment"))
         if "McsHdf5ProtocolType" in file.attrs or "Data/Recording_0" in file:
-            return Vendor("MCS", "read_mcsh5", path, ("stream",))
+            return Vendor("MCS", "mcs_hdf5", path)
     return None
 
 
 def _intan_in(folder: Path) -> Vendor | None:
     headers = [folder / name for name in ("info.rhd", "info.rhs") if (folder / name).is_file()]
-    return Vendor("Intan", "read_intan", headers[0]) if headers else None
+    return Vendor("Intan", "intan", headers[0]) if headers else None
 
 
-def _files_below(folder: Path) -> Iterator[Path]:
+def files_below(folder: Path) -> Iterator[Path]:
     for place, folders, names in islice(os.walk(folder), _MOST_FOLDERS):
         if len(Path(place).relative_to(folder).parts) >= _DEEPEST:
             folders.clear()
@@ -106,13 +106,13 @@ def _of_folder(folder: Path) -> Vendor | None:
     if vendor := _intan_in(folder):
         return vendor
     legacy: set[Path] = set()
-    for path in _files_below(folder):
+    for path in files_below(folder):
         if path.suffix == ".continuous":
             legacy.add(path.parent)
         if path.name == "structure.oebin":
             return _open_ephys(folder.absolute())
-        if path.suffix == ".meta" and _is_spikeglx(path):
-            return Vendor("SpikeGLX", "read_spikeglx", folder)
+        if path.suffix == ".meta" and is_spikeglx(path):
+            return Vendor("SpikeGLX", "spikeglx", folder)
     # The reader of the legacy format looks in one folder only.
     if len(legacy) > 1:
         names = ", ".join(sorted(map(str, legacy))[:20])

@@ -21,7 +21,7 @@ from zyon.sim.overlay.register_file import RegisterFile
 from zyon.sim.overlay.stimulator import Stimulus
 from zyon.sim.oversampled import OversampledArray
 from zyon.sim.scripted import ScriptedChain
-from zyon.source import Source, SpikeSource
+from zyon.source import BLIND_AFTER_GAP_FRAMES, Source, SpikeSource
 
 # The gateware takes a clock for each channel, and this many to drain and to publish a frame.
 OVERHEAD_CLOCKS = 300
@@ -142,6 +142,8 @@ class MockOverlay:
         if triggered or min(run.sham_frames, default=NEVER) <= first:
             run.sham_frames = {frame for frame in run.sham_frames if frame > first}
             run.pipeline.blank(self._registers["BLANKING_FRAMES"])
+        if first in run.front_end.faults.gap_ends:
+            run.pipeline.blank(BLIND_AFTER_GAP_FRAMES)
         self._take_inputs(run, first)
         end = staged_end = first + run.pipeline.stage(self._limit(run, first + most_frames) - first)
         if cpu1:
@@ -182,7 +184,7 @@ class MockOverlay:
         return True
 
     def _limit(self, run: _PreparedRun, wished: int) -> int:
-        """A block ends where a stimulus begins, and a frame with an event is a block of its own."""
+        """A block ends where a stimulus or a fault begins. A trigger's frame comes alone."""
         ends = [wished, run.stop_frame, run.watchdog_frame, *run.sham_frames]
         if (due_cycle := run.outputs.stimulator.next_cycle()) is not None:
             ends.append(due_cycle // self._frame_cycles)
@@ -196,7 +198,7 @@ class MockOverlay:
                 if triggers >> line & 1:
                     trigger = Stimulus(0, StimulusKind.TRIGGER, line, 0)
                     run.outputs.log(frame, trigger, Outcome.DELIVERED)
-        locked = run.front_end.faults.get(frame) is not FrameFault.NO_SIGNAL
+        locked = run.front_end.faults.at(frame)[0] is not FrameFault.NO_SIGNAL
         self._registers["LINK_LOSSES"] += self._registers["LINK_LOCKED"] and not locked
         self._registers["LINK_LOCKED"] = locked
 

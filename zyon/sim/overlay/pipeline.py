@@ -1,7 +1,6 @@
 """The mock's data path: source, chain, and the sample, field, spike and frame rings."""
 
 from bisect import bisect_left
-from collections.abc import Mapping
 from typing import Protocol
 
 import numpy as np
@@ -9,12 +8,13 @@ import numpy as np
 from zyon.abi import records
 from zyon.abi.batch import Records
 from zyon.abi.memory import Region, frame_bytes
-from zyon.abi.records import BLIND_FLAG, FrameFault
-from zyon.array_types import Frames, Integers
+from zyon.abi.records import BLIND_FLAG
+from zyon.array_types import Frames
 from zyon.board.platform import Memory
 from zyon.board.shared import padded_frames
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.reference import Detections, FieldRows
+from zyon.sim.faults import Faults
 from zyon.sim.overlay.register_file import RegisterFile
 from zyon.sim.overlay.sorting import Sorting
 from zyon.sim.scripted import ScriptedChain
@@ -28,23 +28,24 @@ class FrontEnd:
         self.triggers = source.triggers
         self._source = source
         self._replay: Frames | None = None
-        self.faults: Mapping[int, FrameFault] = source.faults
+        self.faults = Faults(source)
         self.first_frame, self.frames = source.first_frame, source.frames
         channels = source.profile.channels
         if registers["REPLAY"]:
             region = Region(registers["REPLAY_RING_ADDRESS"], registers["REPLAY_RING_BYTES"])
             slots = padded_frames(memory, region, channels)
-            self._replay, self.faults, self.frames = slots[:, :channels], {}, None
+            self._replay, self.faults, self.frames = slots[:, :channels], Faults(), None
             self.first_frame = 0
         order = registers.per_channel("CHANNEL_ORDER")
         scrambled = source.in_wire_order and order != list(range(channels))
         self._position_of = np.argsort(order) if scrambled else None
-        self._eventful = sorted({*self.faults, *self.triggers})
+        self._eventful = sorted({*self.faults.firsts, *self.triggers})
 
     def next_event(self, first_frame: int) -> int | None:
-        """The first frame from this one on that has a fault or a trigger."""
+        """Where a block that begins here must end, for a trigger or a fault's start or end."""
+        fault, end = self.faults.at(first_frame)
         index = bisect_left(self._eventful, first_frame)
-        return self._eventful[index] if index < len(self._eventful) else None
+        return min([*self._eventful[index : index + 1], *[end] * bool(fault)], default=None)
 
     def read(self, first_frame: int, count: int) -> Frames:
         if self._replay is not None:
@@ -95,7 +96,7 @@ class Pipeline:
         self._blanked_left = self._blanked = 0
         self._raw = self._filtered = np.empty((0, channels), np.int16)
         self._staged_spikes = 0
-        self._drops: list[int] = []  # For each dropped frame, how many the chain had seen.
+        self._dropped = 0
 
     def blank(self, frames: int) -> None:
         """From the next frame that is not dropped. A chain that only plays spikes never is."""
@@ -106,7 +107,7 @@ class Pipeline:
     def stage(self, frames: int) -> int:
         """Puts up to `frames` frames beyond the cursors, and returns how many.
 
-        A frame with a fault or a trigger must come alone.
+        All must have the same fault, and one with a trigger must come alone.
         """
         first = self.frames.written
         if step := self._chain.parameters.field_step_frames:
@@ -114,22 +115,21 @@ class Pipeline:
         if self.sorting:
             frames = min(frames, self.sorting.tallies.ring.guard)
         slots = self._samples.free_slots()[: min(frames, self.frames.ring.guard)]
-        fault = self._front_end.faults.get(first, FrameFault.NONE)
+        faults = self._front_end.faults
+        fault = faults.at(first)[0]
         self._raw = self._front_end.read(first, len(slots))[: 0 if fault else None]
-        if fault:
-            self._drops.append(first - self._front_end.first_frame - len(self._drops))
         self._chain.checkpoint()
         found = self._process(slots[: len(self._raw)], first)
         bounds = np.arange(first, first + len(slots) + 1)
         if (len(found) > self.spikes.ring.guard and len(slots) > 1) or (
-            self.sorting and not self.sorting.stage(self._filtered, found, bounds, self._numbered)
+            self.sorting and not self.sorting.stage(self._filtered, found, bounds, faults.numbered)
         ):
             # So many would overwrite spikes that a reader may still count on.
             self._chain.rollback()
             return self.stage(len(slots) // 2)
-        if self._drops or self._front_end.first_frame:
+        if self._dropped or self._front_end.first_frame:
             for field in ("reported", "frame"):
-                found[field] = self._numbered(found[field])
+                found[field] = faults.numbered(found[field])
         self._staged_spikes = len(found)
         self.spikes.stage(_spike_records(found))
 
@@ -137,7 +137,7 @@ class Pipeline:
         before = np.searchsorted(found["reported"], bounds)
         blanked = min(self._blanked_left, len(self._raw))
         headers["blind"] = (self._blanked + np.minimum(bounds[1:] - first, blanked)) & 0xFFFF_FFFF
-        headers["dropped"] = len(self._drops)
+        headers["dropped"] = (self._dropped + (bounds[1:] - first) * bool(fault)) & 0xFFFF_FFFF
         headers["first_spike"] = before[:-1] + self.spikes.written
         headers["spike_count"] = before[1:] - before[:-1]
         headers["triggers"], headers["fault"] = self._front_end.triggers.get(first, 0), fault
@@ -158,16 +158,12 @@ class Pipeline:
             self.sorting.publish(frames)
         blanked = min(self._blanked_left, len(self._raw), frames)
         self._blanked_left, self._blanked = self._blanked_left - blanked, self._blanked + blanked
+        self._dropped += 0 if len(self._raw) else frames
         self._samples.publish(frames)
         self.spikes.publish(self._staged_spikes)
         self.frames.publish(frames)
         rows = self._chain.parameters.field_rows(self.frames.written)
         self._field.publish(rows - self._field.written)
-
-    def _numbered(self, seen: Integers) -> Integers:
-        """The chain counts from 0, and never saw the dropped frames, which keep their numbers."""
-        dropped = np.searchsorted(self._drops, seen, side="right")
-        return np.asarray(seen + dropped + self._front_end.first_frame)
 
     def _process(self, slots: Records, first_frame: int) -> Records:
         parameters, field = self._chain.parameters, None

@@ -21,6 +21,7 @@ from zyon.errors import BadInput
 from zyon.extras import require
 from zyon.files.npy import npy_header
 from zyon_host.analysis.calcium.movies import PURPOSE, Movie, check_layout
+from zyon_host.analysis.calcium.scanimage import scanimage_pages
 
 VIDEO_SUFFIXES = (".tif", ".tiff", ".btf", ".avi")
 NUMPY_SUFFIXES = (".npy", ".npz")
@@ -36,13 +37,13 @@ Frames = Iterator[NDArray[Any]]
 
 
 def open_movie(path: str | PathLike[str], key: str | None = None) -> Movie:
-    """`key` chooses among several movies in an .npz. Colour is read as the mean of its three."""
+    """`key` chooses an array of an .npz, or ScanImage's channel. Colour is read as its mean."""
     file = Path(path)
     suffix = file.suffix.lower()
     if suffix not in VIDEO_SUFFIXES + NUMPY_SUFFIXES:
         known = ", ".join(VIDEO_SUFFIXES + NUMPY_SUFFIXES)
         raise BadInput(f"{file} is not named as a movie; the known suffixes are {known}")
-    if key is not None and suffix != ".npz":
+    if key is not None and suffix in (".npy", ".avi"):
         raise BadInput(f"key ({key!r}) chooses an array in an .npz, which {file} is not")
     if not read_start(file, 1):
         raise BadInput(f"{file} is empty")
@@ -50,7 +51,7 @@ def open_movie(path: str | PathLike[str], key: str | None = None) -> Movie:
         if suffix in NUMPY_SUFFIXES:
             movie = _numpy_movie(file, key)
         else:
-            movie = _avi_movie(file) if suffix == ".avi" else _tiff_movie(file)
+            movie = _avi_movie(file) if suffix == ".avi" else _tiff_movie(file, key)
 
     def checked() -> Frames:
         count = 0
@@ -157,7 +158,7 @@ def _numpy_movie(path: Path, key: str | None) -> Movie:
     return Movie(read, count, (rows, columns))
 
 
-def _tiff_movie(path: Path) -> Movie:
+def _tiff_movie(path: Path, channel: str | None) -> Movie:
     tifffile = require("tifffile", PURPOSE)
     with tifffile.TiffFile(path) as tiff:
         count, first = len(tiff.pages), tiff.pages.first
@@ -184,6 +185,10 @@ def _tiff_movie(path: Path) -> Movie:
         flat = count == 1 < claimed and first.is_final
         start, page_shape = first.dataoffsets[0], first.shape
         _check_whole(path, (size - start) // first.nbytes if flat else count, claimed)
+        scanned = scanimage_pages(path, tiff, channel)
+        if channel is not None and not scanned:
+            raise BadInput(f"key ({channel!r}) chooses an array in an .npz, which {path} is not")
+        pages, rate_hz = scanned or (np.arange(count), _imagej_rate_hz(imagej))
         decodable = first.compression in tifffile.TIFF.DECOMPRESSORS
 
     def read() -> Frames:
@@ -194,16 +199,16 @@ def _tiff_movie(path: Path) -> Movie:
                     yield _grey(page, colour_axis)
         elif decodable:
             with tifffile.TiffFile(path) as tiff:
-                for page in tiff.pages:
-                    yield _grey(page.asarray(maxworkers=1), colour_axis)
+                for number in pages.tolist():
+                    yield _grey(tiff.pages[number].asarray(maxworkers=1), colour_axis)
         else:
             # For LZW and JPEG tifffile needs imagecodecs, while Pillow comes with Matplotlib.
-            with require("PIL.Image", PURPOSE).open(path) as pages:
-                for number in range(count):
-                    pages.seek(number)
-                    yield _grey(np.asarray(pages))
+            with require("PIL.Image", PURPOSE).open(path) as image:
+                for number in pages.tolist():
+                    image.seek(number)
+                    yield _grey(np.asarray(image))
 
-    return Movie(read, claimed if flat else count, shape_px, _imagej_rate_hz(imagej))
+    return Movie(read, claimed if flat else len(pages), shape_px, rate_hz)
 
 
 def _stack_shape(tiff: Any) -> tuple[int, ...]:

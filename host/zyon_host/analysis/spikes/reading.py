@@ -22,6 +22,7 @@ from zyon.files.opening import open_path
 from zyon.files.spikes.spike_times import SpikeTimes
 from zyon.recording import Recording, is_recording
 from zyon.source import Source
+from zyon.spans import Spans, joined
 from zyon_host import mapped
 from zyon_host.analysis.spikes.trains import AnyTrains, Trains
 from zyon_host.export.contents import Contents
@@ -59,18 +60,31 @@ class StoredTrains(AnyTrains):
         return self.joined(list(self.stretches()))
 
 
-def read_trains(what: Recording | str | os.PathLike[str], **options: Any) -> Trains:
-    """`options` are those that a file may need: rate_hz, channels, dtype, well and so on."""
+def _layout(options: dict[str, Any]) -> FlatLayout:
     known = vars(FlatLayout()).keys()
     if unknown := options.keys() - known:
         raise unknown_name("option", min(unknown), list(known))
+    return FlatLayout(**options)
+
+
+def _recorded(what: Recording | str | os.PathLike[str], options: dict[str, Any]) -> Contents:
+    if _layout(options) != FlatLayout():
+        raise BadInput(f"a recording describes itself, and takes no {', '.join(options)}")
+    return Contents(what)
+
+
+def _opened(path: Path, options: dict[str, Any]) -> Source:
+    source = open_path(path, _layout(options))
+    if warning := source.describe().get("warning"):
+        warnings.warn(warning, stacklevel=3)
+    return source
+
+
+def read_trains(what: Recording | str | os.PathLike[str], **options: Any) -> Trains:
+    """`options` are those that a file may need: rate_hz, channels, dtype, well and so on."""
     if isinstance(what, Recording) or is_recording(Path(what)):
-        if options:
-            raise BadInput(f"a recording describes itself, and takes no {', '.join(options)}")
-        return recorded_trains(Contents(what)).whole()
-    with closing(open_path(Path(what), FlatLayout(**options))) as source:
-        if warning := source.describe().get("warning"):
-            warnings.warn(warning, stacklevel=2)
+        return recorded_trains(_recorded(what, options)).whole()
+    with closing(_opened(Path(what), options)) as source:
         return source_trains(source, ChainSettings()).whole()
 
 
@@ -99,8 +113,25 @@ def unit_trains(checked: CheckedRecording) -> StoredTrains:
     return StoredTrains(spikes, profile, units.end_frame, units.unseen_spans, checked.blind_spans)
 
 
-def read_unit_trains(recording: Recording | str | os.PathLike[str]) -> Trains:
-    return unit_trains(Contents(recording)).whole()
+def file_unit_trains(source: SpikeTimes) -> StoredTrains:
+    """Each unit in the place of a channel."""
+    assert source.units
+    profile = replace(source.profile, channels=len(source.units.labels), positions=())
+    return StoredTrains(source.unit_spikes, profile, source.frames, _unseen(source))
+
+
+def read_unit_trains(recording: Recording | str | os.PathLike[str], **options: Any) -> Trains:
+    """Or of a file of sorted spikes, with the `options` of `read_trains`."""
+    if isinstance(recording, Recording) or is_recording(Path(recording)):
+        return unit_trains(_recorded(recording, options)).whole()
+    with closing(_opened(Path(recording), options)) as source:
+        if not isinstance(source, SpikeTimes) or not source.units:
+            raise BadInput(f"{recording} has no sorted units")
+        return file_unit_trains(source).whole()
+
+
+def _unseen(source: Source) -> Spans:
+    return joined(*np.concatenate([[[0, source.first_frame]], source.gaps]).T)
 
 
 def source_trains(
@@ -115,4 +146,4 @@ def source_trains(
         on_frames(frames)
     else:
         blocks = detect(source, derive_parameters(settings, profile), on_frames)
-    return StoredTrains(mapped.spooled(blocks, DETECTION), profile, frames)
+    return StoredTrains(mapped.spooled(blocks, DETECTION), profile, frames, _unseen(source))

@@ -51,6 +51,8 @@ def execute(arguments: argparse.Namespace) -> None:
     settle_ms = parameters.settle_frames / profile.rate_hz * 1000
     parts = "".join(f", {name} {facts[name]}" for name in PART_OPTIONS if name in facts)
     whose = f" of {counted(len(units.table), 'unit')}" if units else ""
+    missing_s = facts.get("missing_frames", 0) / profile.rate_hz
+    parts += f", with {missing_s:.6g} s in {counted(len(source.gaps), 'gap')}" * bool(missing_s)
     terminal.print_rows(
         {
             "file": f"{terminal.array_words(profile)}, {frames / profile.rate_hz:.2f} s{parts}",

@@ -13,7 +13,7 @@ from zyon.dsp.parameters import derive_parameters
 from zyon.errors import BadInput
 from zyon.files.flat import FlatLayout
 from zyon.files.opening import open_file
-from zyon.units import VERDICTS, Signal, Units, read_units
+from zyon.units import JUDGEMENTS, Signal, Units, read_units
 from zyon_host import sorting
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.common import flat_layout
@@ -122,7 +122,7 @@ def execute(arguments: argparse.Namespace) -> None:
     else:
         units = sorting.learn(gathered, theirs, arguments.only_good, terminal.electrode_progress)
     _save(units, gathered.profile, paths, arguments.overwrite)
-    verdicts = dict.fromkeys(VERDICTS, 0) | Counter(units.verdicts)
+    verdicts = dict.fromkeys(JUDGEMENTS, 0) | Counter(units.verdicts)
     if arguments.json:
         facts = {"units": len(units.table), "seconds": units.seconds, "verdicts": verdicts}
         print(json.dumps(facts | {name: str(path) for name, path in paths.items()}, indent=2))

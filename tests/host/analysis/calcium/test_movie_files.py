@@ -184,3 +184,18 @@ def test_reading_holds_a_few_frames_at_most(tmp_path, name):
     frames = np.zeros((300, 128, 128), np.uint8)
     WAYS[name][0](tmp_path / name, frames)
     assert peak_bytes(lambda: sum(1 for _ in open_movie(tmp_path / name))) < frames.nbytes / 5
+
+
+def test_scanimages_channels_are_asked_about_and_a_dropped_frame_keeps_the_clock(tmp_path):
+    header = "SI.hChannels.channelSave = [1;3]\nSI.hRoiManager.scanFrameRate = 30\n"
+    with tifffile.TiffWriter(path := tmp_path / "two.tif", bigtiff=True) as tiff:
+        for frame in (1, 2, 3, 6, 7):
+            for channel in (1, 3):
+                words = {"description": f"frameNumbers = {frame}\n", "software": header}
+                tiff.write(np.full((8, 8), 10 * frame + channel, "i2"), metadata=None, **words)
+    with pytest.raises(BadInput, match="2 channels; choose one with --stream: 1, 3"):
+        open_movie(path)
+    with pytest.warns(UserWarning, match="lacks 2 frames, the first after frame 2"):
+        movie = open_movie(path, "3")
+    assert [frame[0, 0] for frame in movie.read()] == [13, 23, 33, 33, 33, 63, 73]
+    assert (len(movie), movie.rate_hz) == (7, 30)
