@@ -16,8 +16,8 @@ import zyon_host
 from benchmarks.wire.rig import resident_mb
 from zyon.abi.batch import Records
 from zyon.abi.profile import PROFILES
+from zyon.mapped import pieces
 from zyon.recording import Recording
-from zyon_host.mapped import pieces
 
 PROFILE = PROFILES["small-64"]
 WRAP = 1 << 32

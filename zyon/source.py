@@ -31,6 +31,8 @@ def describe_file(
     path: Path, source: "Source", warnings: Sequence[str], **facts: object
 ) -> dict[str, Any]:
     facts = {"frames": source.frames, **facts}
+    if not source.profile.is_placed:
+        facts["positions"] = False
     if len(gaps := source.gaps):
         facts["missing_frames"] = missing = int(np.diff(gaps).sum())
         rate_hz, count = source.profile.rate_hz, len(gaps)

@@ -71,6 +71,7 @@ class Experiment:
     routine: Path | None = None  # None for a bundled one.
     # Where it works on sorted units, the values that it then has unless the user gives others.
     unit_parameters: Mapping[str, float] | None = None
+    caption: str = ""  # Of its figure in a report: what it shows, and how that was measured.
 
     def figure(self, reports: Reports, title: str | None = None) -> "Figure":
         from matplotlib.figure import Figure
@@ -111,6 +112,7 @@ def find_experiment(name: str) -> Experiment | None:
             module.draw,
             None if name in NAMES else Path(str(module.__file__)).with_suffix(".c"),
             getattr(module, "UNIT_PARAMETERS", None),
+            str(getattr(module, "CAPTION", "")),
         )
     except Exception as error:
         raise BadInput(f"cannot load the experiment {name} from {home}: {error!r}") from error

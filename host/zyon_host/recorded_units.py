@@ -4,11 +4,11 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.errors import BadInput
+from zyon.mapped import in_pieces
 from zyon.protocol.series import UNIT_LOSSES
 from zyon.recording import Recording
-from zyon.recording.unseen import unseen_spans
-from zyon.spans import Spans, joined
-from zyon_host.mapped import in_pieces
+from zyon.recording.unseen import frames_in, unseen_spans
+from zyon.spans import Spans
 
 
 def as_channels(spikes: Records) -> Records:
@@ -19,8 +19,7 @@ def as_channels(spikes: Records) -> Records:
 
 def unseen_in(recording: Recording, end_frame: int, losses: tuple[str, ...]) -> Spans:
     """All from frame 0 on: what was lost, what was blind, and what came before it began."""
-    unseen = unseen_spans(recording.gaps, recording.blind, end_frame, losses)
-    return joined(*np.concatenate([[[0, recording.first_frame]], unseen]).T)
+    return unseen_spans(recording.gaps, recording.blind, end_frame, losses, recording.first_frame)
 
 
 class CheckedUnits:
@@ -49,4 +48,4 @@ class CheckedUnits:
         self.fit_percent = fits / np.where(self.counts * (not self.are_given), self.counts, np.nan)
         self.end_frame = end = max(recording.frames, latest + 1)
         self.unseen_spans = unseen_in(recording, end, UNIT_LOSSES)
-        self.seen_frames = end - int(np.diff(self.unseen_spans).sum())
+        self.seen_frames = end - frames_in(self.unseen_spans)

@@ -144,7 +144,8 @@ def open_file(path: Path, layout: FlatLayout | None = None) -> Source:
     if what:
         raise BadInput(
             f"{path} is {what}; Zyon reads 3Brain's, Maxwell's, Open Ephys's, MCS's, Intan's and "
-            "SpikeGLX's files, .npy, flat binary, and spike times"
+            "SpikeGLX's files, .npy, flat binary, and spike times. Save its samples as .npy, "
+            "or its spikes as CSV with the columns time_s and channel"
         )
     if (ending := path.suffix[1:].upper()) in ("BRW", "BXR"):
         raise BadInput(f"{path} is not a {ending} file: it does not begin as HDF5 does")

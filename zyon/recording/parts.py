@@ -10,10 +10,12 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.errors import BadInput
+from zyon.mapped import gathered, in_pieces
 from zyon.protocol.series import DTYPES
 from zyon.recording import layout
 from zyon.recording.reader import NOT_TAKEN, Recording, in_whole_stretches, read_folder, with_gap
 from zyon.recording.rows import Stretch, joined_rows
+from zyon.recording.unseen import AT_ONCE
 
 # Worked out as a part is read, so not to be had from its files again.
 _COMPUTED = ("gaps", "blind")
@@ -71,7 +73,7 @@ class _Joining:
                 known = array["frame"][:start] < only_since if stem in DTYPES else np.zeros(1, bool)
                 start = int(known.cumprod().sum())
             if stem in _COMPUTED:
-                self.computed[stem].append(np.array(array))
+                self.computed[stem].append(gathered(in_pieces(array, AT_ONCE), array.dtype))
             elif stem in ("samples", "field"):
                 self._take_rows(part, stem, path)
             elif stem not in _OF_EACH_PART:
@@ -103,11 +105,14 @@ def _read_parts(folder: Path, parts: list[Path]) -> Recording:
         joining.add(read(part))
     first, last = joining.first, joining.latest
     stored = {stem: joining.rows(stem) for stem in joining.stretches}
-    gaps = np.concatenate(joining.computed["gaps"])
-    stored["gaps"] = gaps[gaps["cause"] != NOT_TAKEN]
+    gaps, blind = (
+        (piece for part in joining.computed[stem] for piece in in_pieces(part, AT_ONCE))
+        for stem in _COMPUTED
+    )
+    stored["gaps"] = gathered((each[each["cause"] != NOT_TAKEN] for each in gaps), last.gaps.dtype)
     if last.only_units:
         stored["gaps"] = with_gap(stored["gaps"], "spikes", 0, last.frames, 0, NOT_TAKEN)
-    stored["blind"] = in_whole_stretches(np.concatenate(joining.computed["blind"]))
+    stored["blind"] = in_whole_stretches(gathered(blind, DTYPES["blind"]))
     series: dict[str, Any] = {stem: stored[stem] for stem in DTYPES}
     for stem in first.beginning.repeated.keys() & layout.EVENTS:
         series[stem] = series[stem][first.beginning.repeated[stem] :]

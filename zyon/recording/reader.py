@@ -23,6 +23,7 @@ from zyon.abi.profile import GRID_SIDE, ArrayProfile
 from zyon.disk import read_start
 from zyon.errors import BadInput
 from zyon.lines import Lines
+from zyon.mapped import gathered, in_pieces
 from zyon.protocol.blocks import result_names
 from zyon.protocol.messages import Description, RoutineInfo, RunInfo, RunStatus
 from zyon.protocol.samples import Counts, Levels, Samples
@@ -30,8 +31,8 @@ from zyon.protocol.series import DTYPES, Series
 from zyon.recording import layout
 from zyon.recording.layout import CLAIM, map_records, size_bytes_of
 from zyon.recording.signals import MappedSignals, Signals
+from zyon.recording.unseen import AT_ONCE, spans_in
 from zyon.recording.writer import Beginning
-from zyon.spans import joined
 from zyon.units import Units, read_units
 from zyon.yamlfile import YamlLimits, parse_yaml, read_yaml
 
@@ -126,10 +127,21 @@ class Recording(Series):
     @cached_property
     def losses(self) -> Records:
         """The gaps in what it was asked for: not those before it began, or of what it left out."""
-        gaps = self.gaps
-        before = (gaps["first_frame"] == 0) & (gaps["frames"] == self.first_frame)
-        before &= bool(self.first_frame) & (gaps["what"] != "snapshot")
-        return np.asarray(gaps[~before & ~np.isin(gaps["cause"], (NOT_TAKEN, BEFORE))])
+
+        def among(gaps: Records) -> Records:
+            before = (gaps["first_frame"] == 0) & (gaps["frames"] == self.first_frame)
+            before &= bool(self.first_frame) & (gaps["what"] != "snapshot")
+            return np.asarray(gaps[~before & ~np.isin(gaps["cause"], (NOT_TAKEN, BEFORE))])
+
+        return gathered(map(among, in_pieces(self.gaps, AT_ONCE)), self.gaps.dtype)
+
+    @property
+    def is_placed(self) -> bool:
+        """Otherwise it is of a file with no positions, and its rows are only a way to draw it."""
+        source = self.board.source
+        # The first release did not say, but gave a type for each flat file and nothing else.
+        placed = source.get("positions", "dtype" not in source)
+        return bool(placed or self.run.config.get("channel_map"))
 
     @property
     def reaches_the_end(self) -> bool:
@@ -295,10 +307,13 @@ def _with_missing(arrays: Mapping[str, Records], stem: str, count: int, end_fram
 
 def in_whole_stretches(blind: Records) -> Records:
     """They are stored as the blocks brought them, cut wherever a block ended."""
-    firsts, ends = joined(blind["first_frame"], blind["first_frame"] + blind["frames"]).T
-    whole = np.empty(len(firsts), DTYPES["blind"])
-    whole["first_frame"], whole["frames"] = firsts, ends - firsts
-    return whole
+
+    def records(spans: Records) -> Records:
+        whole = np.empty(len(spans), DTYPES["blind"])
+        whole["first_frame"], whole["frames"] = spans[:, 0], spans[:, 1] - spans[:, 0]
+        return whole
+
+    return gathered(map(records, in_pieces(spans_in(blind, 1 << 62), AT_ONCE)), DTYPES["blind"])
 
 
 def _head(data: Any) -> Head:

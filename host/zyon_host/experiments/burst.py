@@ -11,6 +11,10 @@ if TYPE_CHECKING:
 
 SOURCE = "culture"
 SECONDS: float | None = 90.0
+CAPTION = (
+    "The share of the electrodes that fired within a short window. An onset, which is "
+    "stimulated, is where that first passes the threshold after a quiet time."
+)
 
 
 def findings(reports: Reports) -> Findings:

@@ -12,6 +12,10 @@ if TYPE_CHECKING:
 
 SOURCE = "culture"
 SECONDS: float | None = 30.0
+CAPTION = (
+    "The firing rate that the routine counted, against its target, and below it the drive that "
+    "it gave to hold that rate."
+)
 
 SETTLING_S = WINDOW_S = 5.0
 

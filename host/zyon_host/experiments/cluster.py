@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SECONDS = None
+CAPTION = (
+    "Electrodes that record one cell, by colour. Neighbours are joined when their spikes "
+    "coincide. Beside that is how many representatives changed in each round, and the clusters' "
+    "sizes."
+)
 
 
 def leader_by_channel(reports: Reports) -> Integers:

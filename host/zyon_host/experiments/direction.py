@@ -11,6 +11,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SECONDS = None
+CAPTION = (
+    "Each cell's preferred direction, from its spikes as bars cross the array. The index is the "
+    "length of the mean direction of those spikes: 0 for no preference, and 1 for one direction "
+    "alone."
+)
 UNIT_PARAMETERS = {"within_deg": 4, "most_rounds": 20}
 
 ARROW_PITCHES = 5  # The length of one for an index of 1.

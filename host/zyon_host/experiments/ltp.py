@@ -16,6 +16,11 @@ if TYPE_CHECKING:
 SOURCE = "slice"
 CONFIG: dict[str, Any] = {"field": {"high_hz": 400}}
 SECONDS: float | None = None
+CAPTION = (
+    "The depth of the response to each test pulse, before and after the tetanus; dashed lines "
+    "are the levels that are compared. Below are the calibration of the pulse's width, the mean "
+    "responses, and the electrodes that were measured."
+)
 
 # As ltp.c and sweep.h have them.
 STAGES = ("survey", "calibration", "baseline", "tetanus", "follow-up")

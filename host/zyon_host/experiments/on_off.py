@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SECONDS = None
+CAPTION = (
+    "Each cell's class, from its rate after the light goes on and off, minus its rate before. "
+    "Flashes are repeated until few classes change, which the last panel follows."
+)
 # A real ON-OFF cell's second response shows only once its first has had seconds to fade.
 UNIT_PARAMETERS = {"flash_ms": 5000, "switch_percent": 0.5, "most_pairs": 15}
 

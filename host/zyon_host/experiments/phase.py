@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 SOURCE = "theta"
 CONFIG: dict[str, Any] = {"field": True}
 SECONDS: float | None = 30.0
+CAPTION = (
+    "The potential with the last stimuli in red, the share of its power that the oscillation "
+    "has, and each stimulus's error of phase, measured afterwards from the signal on both sides."
+)
 
 SHOWN_CYCLES = 12
 

@@ -11,6 +11,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SECONDS = None
+CAPTION = (
+    "Each receptive field's centre and outline, fitted to its spikes under light in "
+    "different places; the radii by class; and how far each centre lies from its electrode."
+)
 UNIT_PARAMETERS = on_off.UNIT_PARAMETERS | {"converged_percent": 90}
 
 # More outlines than this hide each other.

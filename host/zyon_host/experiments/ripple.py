@@ -14,6 +14,11 @@ if TYPE_CHECKING:
 SOURCE = "slice"
 CONFIG: dict[str, Any] = {"field": True}
 SECONDS: float | None = 90.0
+CAPTION = (
+    "The envelope of the ripple band on the electrodes in use, in deviations of its noise, with "
+    "each detection. Below are the potentials around the latest detections, and those "
+    "electrodes."
+)
 
 MOST_TRACES = 8
 

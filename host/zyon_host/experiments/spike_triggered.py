@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 
 SOURCE = "culture"
 SECONDS: float | None = 90.0
+CAPTION = (
+    "The array's spikes after real stimuli and after shams, which are blanked alike: the median "
+    "course of the trials, and each trial's total."
+)
 
 RESPONSE_MS = 50
 _SAME = ("line", "width_us", "amplitude")

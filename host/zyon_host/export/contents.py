@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from zyon.abi.batch import Records
 from zyon.array_types import Floats, Integers
 from zyon.errors import BadInput
+from zyon.mapped import in_pieces, map_of
 from zyon.protocol.samples import Samples
 from zyon.protocol.series import SERIES
 from zyon.recording import Recording
 from zyon.recording.unseen import spans_of
 from zyon_host.client.signal_watch import blind_warnings
-from zyon_host.mapped import in_pieces, map_of
 from zyon_host.offline.checked import LACKS_EARLIER, CheckedRecording, RecordingLike
 from zyon_host.recorded_units import CheckedUnits, as_channels
 
@@ -68,7 +68,7 @@ class Contents(CheckedRecording):
         losses = self.recording.losses[self.recording.losses["cause"] != "edge"]
         if lost := int(losses["count"][losses["what"] == "waveforms"].sum()):
             warn(f"{folder} lacks {lost} of the waveforms that it was to have")
-        if not self.is_placed and self.profile.channels > 1:
+        if not self.recording.is_placed and self.profile.channels > 1:
             warn(f"{folder} {NO_POSITIONS}")
         for sentence in blind_warnings(self.blind_frames, self.end_frame - self.first_frame):
             warn(f"in {folder}, {sentence}")

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zyon.extras import check_installed
+from zyon.mapped import pieces
 from zyon_host.export.contents import Contents
 from zyon_host.export.images import images_of, rgb_of
 from zyon_host.export.tables import Columns, Table, all_tables
-from zyon_host.mapped import pieces
 from zyon_host.output import whole_file, whole_folder
 
 _CELLS_AT_ONCE = 1 << 17

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH
+from zyon.mapped import copied
 from zyon.recording import Recording, Sent
-from zyon_host.mapped import copied
 
 
 def is_image(sent: Sent) -> bool:

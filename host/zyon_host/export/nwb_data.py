@@ -11,8 +11,8 @@ from hdmf.common import DynamicTable, ElementIdentifiers, VectorData
 from hdmf.data_utils import AbstractDataChunkIterator, DataChunk
 from numpy.typing import NDArray
 
+from zyon.mapped import copied, pieces
 from zyon_host.export.tables import Table
-from zyon_host.mapped import copied, pieces
 
 _CHUNK_VALUES = 1 << 16
 # NWB's tables have a name of their own.

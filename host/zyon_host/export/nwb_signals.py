@@ -13,6 +13,7 @@ from pynwb.misc import Units
 from zyon.abi.batch import Records
 from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.array_types import Floats, Integers
+from zyon.mapped import copied, in_pieces, pieces
 from zyon.protocol.samples import Samples
 from zyon.spans import Spans, between, joined
 from zyon.units import WAVEFORM_PEAK
@@ -27,7 +28,6 @@ from zyon_host.export.contents import (
     samples_of,
 )
 from zyon_host.export.nwb_data import MEANINGS, dynamic_table, streamed, streamed_array
-from zyon_host.mapped import copied, in_pieces, pieces
 
 # NWB repeats the observed intervals for every unit.
 MOST_INTERVALS = 1 << 22
@@ -64,7 +64,9 @@ def add_electrodes(file: Any, contents: Contents, location: str) -> None:
     device = file.create_device(
         name="Zyon", description=f"Zyon {board.version} on the platform {board.platform}"
     )
-    where = f"pitch {profile.pitch_um:g} um" if contents.is_placed else "positions unknown"
+    where = (
+        f"pitch {profile.pitch_um:g} um" if contents.recording.is_placed else "positions unknown"
+    )
     group = file.create_electrode_group(
         name="array",
         description=f"{profile.name}: {profile.channels} electrodes, {where}",
@@ -81,7 +83,7 @@ def add_electrodes(file: Any, contents: Contents, location: str) -> None:
         _column("rel_y", "Along a column of the array, in micrometres.", y_um),
         *(_column(name, MEANINGS[name], values) for name, values in own.items()),
     ]
-    left_out = () if contents.is_placed else ("rel_x", "rel_y", "row", "column")
+    left_out = () if contents.recording.is_placed else ("rel_x", "rel_y", "row", "column")
     columns = [column for column in columns if column.name not in left_out]
     file.electrodes = ElectrodesTable(id=ids, columns=columns)
 
@@ -134,7 +136,7 @@ def sorted_units(file: Any, contents: Contents, scratch: Path) -> Any:
     trains, meaning = by_unit(units, rate_hz, scratch), MEANINGS["fit_percent"]
     fits = {} if units.are_given else {"fit_percent": meaning}
     columns = _train_columns(file, trains, ids, homes, observed_s, **fits)
-    for name in () if contents.is_placed else ("x_um", "y_um"):
+    for name in () if contents.recording.is_placed else ("x_um", "y_um"):
         del own[name]
     for name, values in own.items():
         data = values.tolist() if values.dtype.kind == "U" else values

@@ -13,11 +13,11 @@ from zyon.abi.batch import Records
 from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.array_types import Integers
 from zyon.errors import BadInput
+from zyon.mapped import in_pieces, spooled
 from zyon.protocol.samples import Samples
 from zyon.recording import open_recording
 from zyon_host.export.contents import SORTED, UNSORTED, Contents, samples_of, warn
 from zyon_host.export.tables import unit_columns
-from zyon_host.mapped import in_pieces, spooled
 from zyon_host.recorded_units import as_channels
 
 _SPIKE = np.dtype([(name, "i8") for name in ("sample_index", "unit_index", "segment_index")])

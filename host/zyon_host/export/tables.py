@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from zyon.abi.batch import Records
 from zyon.errors import unknown_name
 from zyon.lines import Line
+from zyon.mapped import copied, let_go
 from zyon.protocol.samples import Samples, microvolts
 from zyon.protocol.series import RESULT_DTYPE, SERIES
 from zyon.units import Units
 from zyon_host.export.contents import UNSORTED, Contents, samples_of
 from zyon_host.export.images import images_of, is_image, number_of
-from zyon_host.mapped import copied, let_go
 from zyon_host.words import sound
 
 Columns = dict[str, NDArray[Any]]

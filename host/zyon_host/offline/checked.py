@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from zyon.errors import BadInput
+from zyon.mapped import in_pieces
 from zyon.protocol.series import SPIKE_LOSSES, UNIT_LOSSES
 from zyon.recording import Recording, open_recording
-from zyon.recording.unseen import spans_in, spans_of
+from zyon.recording.unseen import frames_in, spans_in, spans_of
 from zyon.spans import Spans, between
 from zyon_host.client.signal_watch import blind_warnings, masked_count, masked_warnings
-from zyon_host.mapped import in_pieces
 from zyon_host.recorded_units import CheckedUnits, unseen_in
 
 RecordingLike = Recording | str | os.PathLike[str]
@@ -25,7 +25,7 @@ def signal_faults(recording: Recording) -> Sequence[str]:
     """Those that its client noted; or, if it watched for none, those that need no watching."""
     length_frames = recording.frames - recording.first_frame
     return recording.warnings or (
-        *blind_warnings(int(recording.blind["frames"].sum()), max(length_frames, 1)),
+        *blind_warnings(frames_in(spans_in(recording.blind, 1 << 62)), max(length_frames, 1)),
         *masked_warnings(masked_count(recording.run.config), recording.profile.channels),
     )
 
@@ -49,19 +49,12 @@ class CheckedRecording:
         self.unseen_spans = unseen_in(recording, self.end_frame, losses)
 
     @property
-    def is_placed(self) -> bool:
-        """Tissue lies where its profile says. So did a BXR, which the first release left unsaid."""
-        source = self.recording.board.source
-        is_file = "frames" in source and source.get("name") != "script"
-        return self.profile.is_placed or not is_file or self.profile.name.lower().endswith(".bxr")
-
-    @property
     def lost_frames(self) -> int:
-        return int(np.diff(self.lost_spans).sum())
+        return frames_in(self.lost_spans)
 
     @property
     def blind_frames(self) -> int:
-        return int(np.diff(self.blind_spans).sum())
+        return frames_in(self.blind_spans)
 
     @property
     def observed_spans(self) -> Spans:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from zyon.array_types import Floats, Integers
+from zyon.mapped import in_pieces
 from zyon.recording import Recording
-from zyon_host.mapped import in_pieces
 
 _STIMULI_AT_ONCE = 1 << 14
 

@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 
 from zyon.abi.lines import LINES
 from zyon.array_types import Floats, Indices, Integers
+from zyon.mapped import in_pieces
 from zyon.protocol.series import SPIKE_LOSSES, UNIT_LOSSES
 from zyon.recording import Recording
 from zyon.recording.unseen import unseen_spans
 from zyon.spans import time_before
-from zyon_host.mapped import in_pieces
 from zyon_host.offline.light import light_of
 from zyon_host.words import sound
 
@@ -58,16 +58,19 @@ class Raster:
         axes.locator_params(axis="y", integer=True, min_n_ticks=1)
 
 
-def shade_unseen(axes: Axes, edges_s: Floats, unseen_s: Floats) -> None:
+def shade_unseen(axes: Axes, edges_s: Floats, seen_s: Floats) -> None:
     """Each column by how much of it was lost or blind, so that white is only ever silence."""
-    if not len(unseen_s):
+    if (shares := 1 - seen_s / np.diff(edges_s)).max() < 1e-6:
         return
-    shares = np.diff(time_before(unseen_s, edges_s)) / np.diff(edges_s)
     columns = list(zip(edges_s[:-1], np.diff(edges_s), strict=True))
     shades = [to_rgba(_GAP, alpha) for alpha in 0.4 * np.clip(shares, 0, 1)]
     axes.broken_barh(columns, (0, 1), facecolors=shades, transform=axes.get_xaxis_transform())
     axes.set_title(
-        "purple: spikes lost, or the detector blanked", loc="right", color=_GAP, fontsize="small"
+        "purple: lost, blanked or left out",
+        loc="right",
+        color=_GAP,
+        fontsize="small",
+        pad=14,
     )
 
 
@@ -200,7 +203,10 @@ def draw(recording: Recording, path: Path) -> None:
     unseen = unseen_spans(recording.losses, recording.blind, first + frames, losses)
     seen_s = np.diff(counts.bin_edges - time_before(unseen, counts.bin_edges)) / profile.rate_hz
     rates_hz = counts.per_bin / np.where(seen_s, seen_s, np.nan) / profile.channels
-    shade_unseen(axes["R"], counts.raster.edges_s, unseen / profile.rate_hz)
+    edges_s = counts.raster.edges_s
+    shade_unseen(
+        axes["R"], edges_s, np.diff(edges_s - time_before(unseen / profile.rate_hz, edges_s))
+    )
     axes["P"].stairs(rates_hz, counts.bin_edges / profile.rate_hz, color="#1f5fa8", linewidth=1.3)
     axes["P"].set(ylabel="spikes/s per channel", ylim=(0, np.nan_to_num(rates_hz).max() * 1.1 or 1))
     _draw_stimuli(axes["S"], [axes["R"], axes["P"]], recording, counts.raster.edges_s)

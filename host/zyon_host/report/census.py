@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zyon.array_types import Floats, Indices
-from zyon_host import mapped
+from zyon import mapped
+from zyon.array_types import Indices
 from zyon_host.analysis import spikes
-from zyon_host.analysis.spikes.intervals import BURST_INTERVAL_MS, BURST_SPIKES
+from zyon_host.analysis.spikes.intervals import BURST_SPIKES
 from zyon_host.analysis.spikes.trains import AnyTrains, Trains
 
 KINDS = ("bursts", "paired spikes", "burst-like events")
-_DECADES_MS, _INTERVAL_BINS = (-1, 5), 60
+# From a frame at the highest rate to over a year.
+_DECADES_MS, _INTERVAL_BINS = (-4, 11), 150
 INTERVAL_EDGES_MS = np.logspace(*_DECADES_MS, _INTERVAL_BINS + 1)
 
 
@@ -70,22 +71,3 @@ def scattered_stretches(trains: AnyTrains, seed: int = 0) -> Iterator[Trains]:
         times_s = np.sort(random.uniform(edges_s[part], edges_s[part + 1], counts.sum()))
         channels = random.permutation(np.repeat(np.arange(len(counts)), counts))
         yield Trains(times_s, channels, trains.channel_count, trains.observed_s)
-
-
-def network_bursts_s(trains: AnyTrains) -> Floats:
-    """The length of each burst of the pooled train."""
-    ended_s, unended_s = [], np.empty(0)
-    # The end of the last run of spikes, which may go on, and how long it had lasted before that.
-    before, earlier_s = list[Trains](), 0.0
-    for stretch in filter(len, trains.stretches()):
-        pooled = stretch.pooled()
-        pooled = pooled.joined([*before, pooled])
-        found, times_s = spikes.bursts(pooled), pooled.times_s
-        lengths_s = found.duration_s + earlier_s * (found.onsets.times_s == times_s[0])
-        last_run = np.flatnonzero(~(pooled.ordered_intervals_ms < BURST_INTERVAL_MS))[-1]
-        ended = found.onsets.times_s < times_s[last_run]
-        ended_s.append(lengths_s[ended])
-        unended_s, kept = lengths_s[~ended], max(last_run, len(pooled) - BURST_SPIKES)
-        earlier_s = times_s[kept] - times_s[last_run] + (0 if last_run else earlier_s)
-        before = [pooled.where(np.arange(kept, len(pooled)))]
-    return np.concatenate([*ended_s, unended_s])

@@ -1,11 +1,15 @@
 """The report on a calcium movie."""
 
 import math
+import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from zyon.errors import BadInput
 from zyon_host.analysis import calcium
@@ -14,7 +18,7 @@ from zyon_host.analysis.calcium import Movie, MovieAnalysis
 from zyon_host.analysis.calcium.cells import least_frames
 from zyon_host.analysis.calcium.files import NUMPY_SUFFIXES, VIDEO_SUFFIXES, numpy_movies
 from zyon_host.analysis.calcium.registration import LEAST_SIDE_PX
-from zyon_host.report.figures import new_figure, picture
+from zyon_host.report.figures import panel, picture, wide_figure
 from zyon_host.report.page import Facts, Note, Page, Part, Picture, Section, table
 from zyon_host.words import counted, shown
 
@@ -37,12 +41,14 @@ def is_movie(path: Path) -> bool:
         return False
 
 
-def movie_page(path: Path, rate_hz: float | None) -> Page:
+def movie_page(path: Path, rate_hz: float | None, channel: str | None = None) -> Page:
     if rate_hz is not None:
         check_positive(rate_hz=rate_hz)
-    movie = calcium.open_movie(path)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        movie = calcium.open_movie(path, channel)
     used_hz = rate_hz or movie.rate_hz or ASSUMED_RATE_HZ
-    cautions = []
+    cautions = [f"{each.message}." for each in caught]
     if movie.rate_hz is None and rate_hz is None:
         cautions.append(
             f"The file states no frame rate, so {used_hz:g} Hz was assumed. Every time and rate "
@@ -70,11 +76,21 @@ def movie_page(path: Path, rate_hz: float | None) -> Page:
     return Page(path.name, facts, cautions + _doubts(found), sections)
 
 
+def _image(pixels: NDArray[Any], title: str) -> Axes:
+    axes, known = panel(title), pixels[~np.isnan(pixels)]
+    low, high = np.percentile(known, (0.5, 99.9)) if len(known) else (0, 1)
+    axes.imshow(pixels, cmap="gray", vmin=low, vmax=high)
+    axes.set(xlabel="column (px)", ylabel="row (px)")
+    return axes
+
+
 def _too_small(movie: Movie, rate_hz: float) -> list[Part]:
-    figure = new_figure(4)
-    figure.subplots().imshow(calcium.project(movie, rate_hz).mean, cmap="gray")
+    axes = _image(calcium.project(movie, rate_hz).mean, "mean")
     needs = f"{least_frames(rate_hz)} frames of {LEAST_SIDE_PX} × {LEAST_SIDE_PX} px"
-    return [Note(f"Finding cells needs at least {needs}."), picture(figure, "The mean frame.")]
+    return [
+        Note(f"Finding cells needs at least {needs}."),
+        picture([axes], "Each pixel's mean over the movie."),
+    ]
 
 
 def _doubts(found: MovieAnalysis) -> list[str]:
@@ -99,15 +115,8 @@ def _doubts(found: MovieAnalysis) -> list[str]:
 
 
 def _cells(found: MovieAnalysis) -> list[Part]:
-    rows, columns = found.projections.mean.shape
-    figure, centres_px = new_figure(min(4.9 * rows / columns, 6) + 1), found.cells.centres_px
-    figure.set_layout_engine("compressed")
-    images = {"Mean": found.projections.mean, "Peak above the mean": found.projections.peak}
-    for axes, (title, image) in zip(figure.subplots(1, 2), images.items(), strict=True):
-        known = image[~np.isnan(image)]
-        low, high = np.percentile(known, (0.5, 99.9)) if len(known) else (0, 1)
-        axes.imshow(image, cmap="gray", vmin=low, vmax=high)
-        axes.set(title=title, xlabel="px")
+    centres_px, axes = found.cells.centres_px, _image(found.projections.peak, "peak above the mean")
+    drawn = [_image(found.projections.mean, "mean"), axes]
     rings = EllipseCollection(
         found.cell_px,
         found.cell_px,
@@ -120,28 +129,37 @@ def _cells(found: MovieAnalysis) -> list[Part]:
         linewidths=0.7,
     )
     axes.add_collection(rings, autolim=False)
-    caption = f"The aligned movie, with a ring of {found.cell_px:.0f} px on each cell that lit up."
+    caption = "Each pixel's mean in the aligned movie, and how far it rises above that at most."
     if not len(found.cells):
-        return [picture(figure, "The aligned movie."), Note("No cell stood out of the noise.")]
+        return [picture(drawn, caption), Note("No cell stood out of the noise.")]
     counts = np.bincount(found.events.cells, minlength=len(found.cells))
     listed = (
         (cell, *centres_px[cell].round(1), found.cells.contrast_sd[cell].round(1), counts[cell])
         for cell in np.argsort(-found.cells.contrast_sd)
     )
     header = ("cell", "row (px)", "column (px)", "contrast (σ)", "events")
-    return [picture(figure, caption), table("Cells by contrast", header, listed, len(counts))]
+    caption += (
+        f" A ring of {found.cell_px:.0f} px marks each cell whose rise stands out of the noise."
+    )
+    return [picture(drawn, caption), table("Cells by contrast", header, listed, len(counts))]
 
 
 def _motion(found: MovieAnalysis) -> list[Part]:
     if not found.motion.matched.any():
         return [Note("No frame matched the others, so the movie was left as it is.")]
-    figure, shifts_px = new_figure(2.4), found.motion.shifts_px
+    figure, shifts_px = wide_figure(2.6), found.motion.shifts_px
     axes = figure.subplots()
     axes.plot(np.arange(len(shifts_px)) / found.rate_hz, shifts_px, linewidth=0.8)
     axes.set(xlabel="time (s)", ylabel="shift (px)", xlim=(0, found.events.duration_s))
-    figure.legend(["down", "right"], loc="outside right upper")
+    figure.legend(["down", "right"], loc="outside upper right", ncols=2, frameon=False)
     most_px = np.hypot(*shifts_px.T).max()
-    return [picture(figure, f"The motion that was undone: at most {most_px:.1f} px.")]
+    return [
+        picture(
+            figure,
+            f"The motion that was undone: at most {most_px:.1f} px. It is the shift at which each "
+            "frame best matches the others.",
+        )
+    ]
 
 
 def _traces(found: MovieAnalysis) -> list[Part]:
@@ -150,7 +168,7 @@ def _traces(found: MovieAnalysis) -> list[Part]:
     chosen = np.sort(np.argsort(-found.cells.contrast_sd)[:_MOST_TRACES])
     traces, events = found.activity[:, chosen], found.events
     step = float(f"{1.2 * np.median(np.nanmax(traces, axis=0) - np.nanmin(traces, axis=0)):.2g}")
-    figure, levels = new_figure(1.2 + 0.22 * len(chosen)), -step * np.arange(len(chosen))
+    figure, levels = wide_figure(1.2 + 0.22 * len(chosen)), -step * np.arange(len(chosen))
     axes = figure.subplots()
     axes.plot(np.arange(len(traces)) / found.rate_hz, traces + levels, "C0", linewidth=0.6)
     drawn = np.isin(events.cells, chosen)
@@ -167,7 +185,7 @@ def _events(found: MovieAnalysis) -> list[Part]:
     events = found.events
     if not len(events):
         return [Note("No trace rose from its baseline through the threshold and stayed there.")]
-    figure = new_figure(3.2)
+    figure = wide_figure(3.2)
     axes = figure.subplots()
     axes.vlines(events.times_s, events.cells - 0.45, events.cells + 0.45, "k", linewidth=1)
     axes.set(
@@ -175,7 +193,13 @@ def _events(found: MovieAnalysis) -> list[Part]:
     )
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     per_minute = 60 * len(events) / events.cell_count / events.duration_s
-    return [picture(figure, f"The onsets of transients: {per_minute:.2g}/min per cell.")]
+    return [
+        picture(
+            figure,
+            f"The onsets of transients: {per_minute:.2g}/min per cell. Each is a rise of the "
+            "trace from its baseline through a threshold set by its noise.",
+        )
+    ]
 
 
 def _too_short(found: MovieAnalysis) -> list[Part]:
@@ -201,20 +225,23 @@ def _clusters(found: MovieAnalysis) -> list[Part]:
 
 
 def _cluster_picture(found: MovieAnalysis, clusters: calcium.Clusters) -> Picture:
-    figure, labels = new_figure(4.2), clusters.labels
-    positions, shares = figure.subplots(1, 2)
-    positions.imshow(found.projections.mean, cmap="gray", alpha=0.4)
+    positions, shares = _image(found.projections.mean, "clusters"), panel("cells together")
+    positions.images[0].set_alpha(0.4)
+    labels = clusters.labels
     down, across = found.cells.centres_px.T
     positions.scatter(across[labels < 0], down[labels < 0], facecolors="none", edgecolors="k")
     for label in range(len(clusters)):
         positions.scatter(across[labels == label], down[labels == label], label=str(label))
-    positions.set(xlabel="px")
-    figure.legend(title="cluster", loc="outside left upper", ncols=1 + len(clusters) // 14)
+    positions.figure.legend(loc="outside lower center", ncols=6, fontsize="small", frameon=False)
     order = np.argsort(np.where(labels < 0, len(clusters), labels), kind="stable")
     image = shares.imshow(clusters.cooccurrence[np.ix_(order, order)], vmin=0, vmax=1)
-    shares.set(xlabel="cells, by cluster", xticks=[], yticks=[])
-    figure.colorbar(image, ax=shares, label="share of runs together")
-    return picture(figure, f"Meta k-means over {_RUNS} runs. An open ring is a cell in no cluster.")
+    shares.set(xlabel="cells, by cluster", ylabel="cells, by cluster", xticks=[], yticks=[])
+    shares.figure.colorbar(image, ax=shares, label="share of runs together")
+    return picture(
+        [positions, shares],
+        f"Cells whose traces are alike, by meta k-means over {_RUNS} runs. An open ring is a cell "
+        "in no cluster.",
+    )
 
 
 def _coactivation(found: MovieAnalysis) -> list[Part]:
@@ -226,19 +253,21 @@ def _coactivation(found: MovieAnalysis) -> list[Part]:
     result = calcium.coactivation(
         events.times_s, events.cells, events.cell_count, events.duration_s
     )
-    figure, chance = new_figure(2.4), result.chance_pairs
-    axes = figure.subplots()
+    axes, chance = panel(), result.chance_pairs
     edges = np.arange(
         chance.min(), chance.max() + 2 + np.ptp(chance) // 40, 1 + np.ptp(chance) // 40
     )
     axes.hist(chance, list(edges - 0.5), color="0.6", label="controls")
     axes.axvline(result.pairs, color="C1", label="this movie")
     axes.set(xlabel="pairs of events within 300 ms", ylabel="controls")
-    figure.legend(loc="outside right upper")
+    axes.legend(frameon=False)
     facts = {
         "Pairs of events together": f"{result.pairs:,}",
         "By chance": shown(chance.mean()),
         "p": f"{result.p_value:.2g}",
     }
-    caption = f"Against {len(chance)} controls, each with every cell's events shifted in time."
-    return [Facts(facts), picture(figure, caption)]
+    caption = (
+        f"How often two cells fire together, against {len(chance)} controls with each cell "
+        "shifted in time."
+    )
+    return [Facts(facts), picture([axes], caption)]

@@ -6,8 +6,8 @@ from zyon.array_types import Indices
 from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes import Connections, Trains
 from zyon_host.analysis.spikes.trains import AnyTrains
-from zyon_host.report.figures import new_figure, picture
-from zyon_host.report.page import Facts, Note, Part, Picture, Section, table
+from zyon_host.report.figures import panel, picture
+from zyon_host.report.page import Facts, Note, Part, Section, table
 from zyon_host.words import shown
 
 TITLE = "Connections"
@@ -19,6 +19,7 @@ _MOST_PAIRS = 3e7
 # Which bounds its memory, where slow channels make few pairs.
 _MOST_SPIKES = 1_000_000
 _STRONGEST = 10
+_MEASURES = {"firing after paired spikes": "probability/ms", "transfer entropy": "bits/ms"}
 
 
 def _before(trains: Trains, end_s: float) -> Trains:
@@ -56,40 +57,46 @@ def _affordable(trains: Trains) -> tuple[Trains, Trains]:
     return _before(trains, trains.times_s[kept]), _before(paired, trains.times_s[kept])
 
 
-def _matrices(channels: Indices, found: dict[str, Connections]) -> Picture:
-    figure = new_figure(4.6)
+def _matrices(channels: Indices, found: list[Connections], noun: str) -> Part:
+    drawn = []
     ticks = np.arange(0, len(channels), len(channels) // 12 + 1)
-    for axes, (label, each) in zip(figure.subplots(1, 2), found.items(), strict=True):
-        image = axes.imshow(np.ma.masked_array(each.strength, ~each.connected), vmin=0)
-        axes.set(xlabel="receiver", ylabel="sender", facecolor="0.92")
-        axes.set_xticks(ticks, channels[ticks], rotation=90)
-        axes.set_yticks(ticks, channels[ticks])
+    for (title, label), each in zip(_MEASURES.items(), found, strict=True):
         if each.connected.any():
-            figure.colorbar(image, ax=axes, label=label)
-        else:
-            axes.set_title(f"{label}: none")
-    return picture(figure, "Links above chance. A shared input can also cause a link.")
+            drawn.append(axes := panel(title))
+            image = axes.imshow(np.ma.masked_array(each.strength, ~each.connected), vmin=0)
+            axes.set(xlabel=f"receiving {noun}", ylabel=f"sending {noun}", facecolor="0.92")
+            axes.set_xticks(ticks, channels[ticks], rotation=90)
+            axes.set_yticks(ticks, channels[ticks])
+            axes.figure.colorbar(image, ax=axes, label=label, shrink=0.85)
+    method = (
+        f"A link is a peak above chance, either in the receiver's firing within {_FIRING_MS:g} ms "
+        "of "
+        f"the sender's paired spikes, or in the transfer entropy within {_ENTROPY_MS:g} ms. A "
+        "shared "
+        "input, a network burst, or one cell on two electrodes makes a link too."
+    )
+    return (
+        picture(drawn, f"The strength of each link; grey is none. {method}")
+        if drawn
+        else Note(method)
+    )
 
 
-def network_section(trains: AnyTrains) -> Section:
+def network_section(trains: AnyTrains, noun: str = "electrode") -> Section:
     busiest = np.argsort(-trains.counts, kind="stable")[:MOST_CHANNELS]
     channels = np.sort(busiest[trains.counts[busiest] >= LEAST_SPIKES])
     if len(channels) < 2:
-        return Section(TITLE, [Note(f"This needs two channels with {LEAST_SPIKES} spikes each.")])
+        return Section(TITLE, [Note(f"This needs two {noun}s with {LEAST_SPIKES} spikes each.")])
     chosen, paired = _affordable(_gathered(trains, channels))
     firing = spikes.conditional_firing(chosen, paired, _FIRING_MS)
     entropy = spikes.transfer_entropy(chosen, longest_ms=_ENTROPY_MS)
     pairs = len(channels) * (len(channels) - 1)
     facts = {
-        "analysed": f"the {len(channels)} busiest channels, for {shown(chosen.duration_s)} s",
+        "analysed": f"the {len(channels)} busiest {noun}s, for {shown(chosen.duration_s)} s",
         "by firing after paired spikes": f"{firing.connected.sum():,} of {pairs:,} ordered pairs",
         "by transfer entropy": f"{entropy.connected.sum():,} of {pairs:,}",
     }
-    labels = {
-        "firing probability/ms after a pair": firing,
-        "transfer entropy (bits/ms)": entropy,
-    }
-    parts: list[Part] = [Facts(facts), _matrices(channels, labels)]
+    parts: list[Part] = [Facts(facts), _matrices(channels, [firing, entropy], noun)]
     found = np.argwhere(entropy.connected)[np.argsort(-entropy.strength[entropy.connected])]
     if not len(found):
         return Section(TITLE, parts)

@@ -1,5 +1,6 @@
 """What a report is made of, and its HTML. Every string is escaped here, and nowhere else."""
 
+import re
 from base64 import b64encode
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -42,10 +43,12 @@ class PageTable:
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure that is embedded in the page, so that the report is one file."""
+    """Panels that lie side by side, or on a phone one below the other. They are embedded."""
 
-    png: bytes
+    pngs: Sequence[bytes]
     caption: str
+    narrow_png: bytes = b""  # Of a picture as wide as the page, drawn again for a phone.
+    scrolls: bool = False  # Where that cannot be done.
 
 
 Part = Note | Facts | PageTable | Picture
@@ -71,7 +74,7 @@ class Page:
 
 def _text(words: str) -> str:
     """A file's name may hold control letters, or bytes that UTF-8 cannot write."""
-    return escape(printable(words))
+    return "<br>".join(escape(printable(line)) for line in words.split("\n"))
 
 
 def _each(tag: str, texts: Sequence[str]) -> str:
@@ -80,28 +83,36 @@ def _each(tag: str, texts: Sequence[str]) -> str:
 
 def _part(part: Part) -> str:
     if isinstance(part, Note):
-        return _each("p", [part.text])
+        return re.sub("`([^`<]+)`", r"<code>\1</code>", _each("p", [part.text]))
     if isinstance(part, Facts):
         pairs = (_each("dt", [name]) + _each("dd", [text]) for name, text in part.values.items())
         return f"<dl>{''.join(pairs)}</dl>"
     if isinstance(part, PageTable):
         rows = "".join(f"<tr>{_each('td', row)}</tr>" for row in part.rows)
         return (
-            f"<div class=table><table>{_each('caption', [part.caption])}"
+            f"<div class=table>{_each('h3', [part.caption])}<table>"
             f"<thead><tr>{_each('th', part.header)}</tr></thead><tbody>{rows}</tbody></table></div>"
         )
-    source = f"data:image/png;base64,{b64encode(part.png).decode()}"
-    return (
-        f'<figure><img alt="{_text(part.caption)}" src="{source}">'
-        f"{_each('figcaption', [part.caption])}</figure>"
-    )
+    words = _text(part.caption.partition(". ")[0])
+    images = "".join(f'<img alt="{words}" src="{_address(png)}">' for png in part.pngs)
+    if part.narrow_png:
+        narrow = (
+            f'<source media="screen and (max-width: 40rem)" srcset="{_address(part.narrow_png)}">'
+        )
+        images = f"<picture>{narrow}{images}</picture>"
+    kind = "scrolls" if part.scrolls else "wide" if part.narrow_png else "panels"
+    return f"<figure><div class={kind}>{images}</div>{_each('figcaption', [part.caption])}</figure>"
+
+
+def _address(png: bytes) -> str:
+    return f"data:image/png;base64,{b64encode(png).decode()}"
 
 
 def _lines(page: Page) -> Iterator[str]:
     yield '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">'
     yield f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
     yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
-    yield _each("title", [page.title])
+    yield f"<title>{escape(printable(page.title))}</title>"
     yield f"<style>\n{files(__package__).joinpath('style.css').read_text('utf-8')}</style>"
     yield f"<header>{_each('h1', [page.title])}{_part(Facts(page.facts))}</header>"
     if page.cautions:
@@ -127,14 +138,25 @@ def array_facts(profile: ArrayProfile, frames: int) -> dict[str, str]:
     }
 
 
+def sentence(words: str) -> str:
+    return f"{words[:1].upper()}{words[1:]}."
+
+
+def at_s(time_s: float) -> str:
+    """A moment, to a millisecond however late it is."""
+    return f"{time_s:.3f}"
+
+
 def table(
     caption: str,
     header: Sequence[str],
     rows: Iterable[Iterable[object]],
     count: int,
     most_rows: int = MOST_ROWS,
-) -> PageTable:
+) -> PageTable | Note:
     """Of `count` rows. The caption says if some are left out."""
+    if not count:
+        return Note(f"{caption}: none.")
     if count > most_rows:
         caption = f"{caption} (the first {most_rows} of {count:,})"
     return PageTable(caption, header, [list(map(shown, row)) for row in islice(rows, most_rows)])

@@ -1,5 +1,6 @@
 """Chooses what a simulated board plays: tissue, a file, or one of Zyon's recordings."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from zyon.files.spikes import spike_store
 from zyon.files.spikes.phy import is_phy
 from zyon.files.spikes.spike_times import Chunk, SpikeFile, SpikeTimes
 from zyon.files.vendors.recognition import vendor_of
+from zyon.mapped import in_pieces
 from zyon.protocol.samples import Samples
 from zyon.recording import Recording, open_recording
 from zyon.recording.layout import units_name
@@ -27,7 +29,6 @@ from zyon.sim.tissue.retina import Retina
 from zyon.sim.tissue.slice import Slice
 from zyon.sim.tissue.slice.theta import ThetaSlice
 from zyon.source import Source
-from zyon_host.mapped import in_pieces
 from zyon_host.recorded_units import CheckedUnits
 
 TISSUES = {each.name: each for each in (Retina, Slice, ThetaSlice, Culture)}
@@ -96,7 +97,8 @@ def open_replay(folder: Path, layout: FlatLayout | None = None) -> SpikeTimes:
         triggers[frame] = triggers.get(frame, 0) | 1 << line
     pieces = in_pieces(recording.spikes, spike_store.CHUNK_SPIKES)
     chunks = (Chunk(each["frame"], each["channel"], each["amplitude_uv"]) for each in pieces)
-    file = SpikeFile(folder, recording.profile, recording.frames, chunks, warnings, triggers)
+    profile = recording.profile if recording.is_placed else replace(recording.profile, positions=())
+    file = SpikeFile(folder, profile, recording.frames, chunks, warnings, triggers)
     file.first_frame = recording.first_frame
     file.gaps = spans_of(gaps, ("input",), recording.frames)
     return Replay(file, recording)

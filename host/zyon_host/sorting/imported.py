@@ -11,7 +11,7 @@ from zyon.array_types import Flags, Integers
 from zyon.errors import BadInput
 from zyon.extras import require
 from zyon.files.spikes.phy import is_phy, open_phy
-from zyon_host.mapped import in_pieces
+from zyon.mapped import in_pieces
 from zyon_host.sorting.learning import LEAST_SPIKES, Learner
 from zyon_host.sorting.patches import RIVALS
 from zyon_host.sorting.templates import Template, aligned, template_of

@@ -9,7 +9,7 @@ from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Flags, Floats, Indices, Integers
 from zyon.files.spikes.spike_store import between
-from zyon_host.mapped import let_go
+from zyon.mapped import let_go
 from zyon_host.offline.checked import CheckedRecording
 from zyon_host.sync.clock import Clock
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.lines import Lines
+from zyon.mapped import in_pieces
 from zyon.protocol import samples
 from zyon.protocol.messages import Annotation, RoutineInfo, RunStatus
 from zyon_host.line_use import LINE_SERIES, REASONS, LineUse, after_the_end
-from zyon_host.mapped import in_pieces
 from zyon_host.view.queries import MAX_PICKED
 from zyon_host.view.timeline import Timeline, index_of, pieces, text_of
 

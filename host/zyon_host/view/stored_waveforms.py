@@ -6,7 +6,7 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.array_types import Flags
-from zyon_host.mapped import copied
+from zyon.mapped import copied
 from zyon_host.view.timeline import SPIKE_DISORDER_FRAMES, index_of
 
 PIECE_RECORDS = 1 << 16

@@ -9,11 +9,11 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.abi.profile import ArrayProfile
+from zyon.mapped import in_pieces
 from zyon.protocol.series import SPIKE_LOSSES, UNIT_LOSSES, Series
 from zyon.recording.unseen import spans_of, unseen_spans
 from zyon.spans import time_before
 from zyon.units import Units
-from zyon_host.mapped import in_pieces
 from zyon_host.recorded_units import as_channels
 
 # A spike's frame is its peak's, so it may be reported this long after the frames around it.

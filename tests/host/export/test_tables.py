@@ -180,7 +180,7 @@ def test_importing_the_package_loads_no_heavy_library():
 )
 def test_not_even_one_column_of_the_spikes_is_held_in_memory(monkeypatch, library, spikes, work):
     pytest.importorskip(library)
-    monkeypatch.setattr("zyon_host.mapped.CHUNK_ROWS", spikes // 50)
+    monkeypatch.setattr("zyon.mapped.CHUNK_ROWS", spikes // 50)
     monkeypatch.setattr(csv_files, "_CELLS_AT_ONCE", 1000)
     many = np.ones(spikes, DTYPES["spikes"])
     many["frame"], many["channel"] = np.arange(spikes), np.arange(spikes) % 6

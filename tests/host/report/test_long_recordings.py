@@ -9,9 +9,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from tests.host.export import recordings
+from zyon import mapped
 from zyon.protocol.series import DTYPES
 from zyon.recording import open_recording
-from zyon_host import mapped
 from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes.reading import recorded_trains
 from zyon_host.offline import picture

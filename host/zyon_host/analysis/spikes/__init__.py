@@ -17,6 +17,7 @@ from zyon_host.analysis.spikes.intervals import (
     paired_spikes,
 )
 from zyon_host.analysis.spikes.lgn import LgnCell, Sharpening, relay, sharpening
+from zyon_host.analysis.spikes.population import NetworkBursts, network_bursts
 from zyon_host.analysis.spikes.rates import network_rate_hz, rates_hz
 from zyon_host.analysis.spikes.reading import read_trains, read_unit_trains
 from zyon_host.analysis.spikes.receptive import (
@@ -25,8 +26,10 @@ from zyon_host.analysis.spikes.receptive import (
     fit_linear_nonlinear,
     spike_triggered_average,
 )
+from zyon_host.analysis.spikes.responding import Responses, responses_to
 from zyon_host.analysis.spikes.responses import Information, Psth, information_per_spike, psth
 from zyon_host.analysis.spikes.trains import Trains, scattered, shifted
+from zyon_host.analysis.spikes.waves import Wave, measure_waves
 
 __all__ = [
     "Average",
@@ -35,11 +38,14 @@ __all__ = [
     "Information",
     "LgnCell",
     "LinearNonlinear",
+    "NetworkBursts",
     "Psth",
+    "Responses",
     "Sharpening",
     "Trains",
     "Trials",
     "Tuning",
+    "Wave",
     "burst_like_events",
     "bursts",
     "conditional_firing",
@@ -50,6 +56,8 @@ __all__ = [
     "interval_classes",
     "interval_selectivity",
     "intervals_ms",
+    "measure_waves",
+    "network_bursts",
     "network_rate_hz",
     "paired_spikes",
     "psth",
@@ -57,6 +65,7 @@ __all__ = [
     "read_trains",
     "read_unit_trains",
     "relay",
+    "responses_to",
     "scattered",
     "sharpening",
     "shifted",

@@ -2,17 +2,15 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from zyon.abi.batch import Records
-from zyon.abi.profile import ArrayProfile
+from zyon import mapped
 from zyon.dsp.parameters import derive_parameters
 from zyon.dsp.reference import DETECTION, Detections
 from zyon.dsp.settings import ChainSettings
@@ -23,41 +21,13 @@ from zyon.files.spikes.spike_times import SpikeTimes
 from zyon.recording import Recording, is_recording
 from zyon.source import Source
 from zyon.spans import Spans, joined
-from zyon_host import mapped
-from zyon_host.analysis.spikes.trains import AnyTrains, Trains
+from zyon_host.analysis.spikes.stored import StoredTrains
+from zyon_host.analysis.spikes.trains import Trains
+from zyon_host.client.signal_watch import SignalWatch
 from zyon_host.export.contents import Contents
-from zyon_host.mapped import in_pieces
 from zyon_host.offline.checked import CheckedRecording
 from zyon_host.offline.detection import detect
 from zyon_host.recorded_units import as_channels
-
-
-class StoredTrains(AnyTrains):
-    """Reads spike trains from disk a stretch at a time, so that they need not fit in memory."""
-
-    def __init__(
-        self,
-        spikes: Records,
-        profile: ArrayProfile,
-        frames: int,
-        lost_spans: ArrayLike = (),
-        blind_spans: ArrayLike = (),
-    ) -> None:
-        """`spikes` have a frame and a channel, and are in order of frame."""
-        self._spikes, self._frames, self._rate_hz = spikes, frames, profile.rate_hz
-        self.channel_count, self.duration_s = profile.channels, frames / profile.rate_hz
-        self.lost_s = np.reshape(lost_spans, (-1, 2)) / profile.rate_hz
-        self.blind_s = np.reshape(blind_spans, (-1, 2)) / profile.rate_hz
-
-    def stretches(self) -> Iterator[Trains]:
-        for spikes in in_pieces(self._spikes):
-            # A detector may place a peak just beyond either end of its file.
-            times_s = spikes["frame"].clip(0, self._frames) / self._rate_hz
-            channels = spikes["channel"].astype(np.intp)
-            yield self._like(times_s, channels)
-
-    def whole(self) -> Trains:
-        return self.joined(list(self.stretches()))
 
 
 def _layout(options: dict[str, Any]) -> FlatLayout:
@@ -135,7 +105,10 @@ def _unseen(source: Source) -> Spans:
 
 
 def source_trains(
-    source: Source, settings: ChainSettings, on_frames: Callable[[int], object] = lambda _: None
+    source: Source,
+    settings: ChainSettings,
+    on_frames: Callable[[int], object] = lambda _: None,
+    watch: SignalWatch | None = None,
 ) -> StoredTrains:
     profile, frames = source.profile, source.frames or 0
     blocks: Iterable[Detections]
@@ -145,5 +118,5 @@ def source_trains(
         blocks = (source.spikes_in(span.start, span.stop - span.start) for span in spans)
         on_frames(frames)
     else:
-        blocks = detect(source, derive_parameters(settings, profile), on_frames)
+        blocks = detect(source, derive_parameters(settings, profile), on_frames, watch)
     return StoredTrains(mapped.spooled(blocks, DETECTION), profile, frames, _unseen(source))

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from zyon.array_types import Floats, Indices
 from zyon.errors import BadInput
+from zyon.mapped import pieces
 from zyon_host.analysis.arrays import ROUNDING_S, check_positive
-from zyon_host.analysis.spikes.trains import AnyTrains, as_times, bin_of, pairs_in
+from zyon_host.analysis.spikes.trains import CHUNK_PAIRS, AnyTrains, as_times, bin_of, pairs_in
 
 _MOST_CELLS = 1 << 27
 _LEAST_SEEN = 0.8
@@ -64,8 +65,8 @@ def _trials_seen(trains: AnyTrains, starts_s: Floats, edges_ms: Floats) -> Float
     offsets_s, seen_s = (edges_ms - edges_ms[0]) / 1000, np.zeros(len(edges_ms) - 1)
     if not len(trains.blind_s):
         return seen_s + len(starts_s)
-    for start_s in starts_s:
-        seen_s += trains.seen_s(start_s + offsets_s)
+    for some in pieces(len(starts_s), max(CHUNK_PAIRS // len(offsets_s), 1)):
+        seen_s += trains.seen_s(starts_s[some, None] + offsets_s).sum(axis=0)
     return np.asarray(seen_s / np.diff(offsets_s))
 
 

@@ -60,9 +60,15 @@ class AnyTrains(ABC):
             counts += np.bincount(stretch.channels, minlength=self.channel_count)
         return counts
 
-    @property
+    @cached_property
     def observed_s(self) -> float:
         return self.duration_s - float(np.diff(self.lost_s).sum())
+
+    @property
+    def first_s(self) -> float:
+        """A recording may begin hours into its run."""
+        late = len(self.lost_s) and not self.lost_s[0, 0] and self.lost_s[0, 1] < self.duration_s
+        return float(self.lost_s[0, 1]) if late else 0.0
 
     @property
     def seen_spans_s(self) -> Floats:
@@ -79,12 +85,18 @@ class AnyTrains(ABC):
 
     def seen_s(self, edges_s: Floats) -> Floats:
         """From each edge to the next."""
-        return np.asarray(np.diff(edges_s - time_before(self.lost_s, edges_s)).clip(0))
+        return np.asarray(np.diff(edges_s - self.lost_before_s(edges_s)).clip(0))
+
+    def lost_before_s(self, times_s: Floats) -> Floats:
+        return time_before(self.lost_s, times_s)
+
+    def blind_before_s(self, times_s: Floats) -> Floats:
+        return time_before(self.blind_s, times_s)
 
     def only_blinded(self, starts_s: Floats, ends_s: Floats) -> Flags:
         """Whether each stretch was seen whole, but for blanking, which every pulse's trial has."""
         edges_s = np.column_stack([starts_s, ends_s])
-        lost_s = np.diff(time_before(self.lost_s, edges_s) - time_before(self.blind_s, edges_s))
+        lost_s = np.diff(self.lost_before_s(edges_s) - self.blind_before_s(edges_s))
         inside = (starts_s >= -ROUNDING_S) & (ends_s <= self.duration_s + ROUNDING_S)
         return np.asarray(inside & (lost_s[:, 0] <= ROUNDING_S))
 

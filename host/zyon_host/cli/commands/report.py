@@ -26,9 +26,9 @@ def _page(arguments: argparse.Namespace) -> Page:
             raise BadInput(f"{path} is a recording, which describes itself; give only -o")
         return recording_page(path)
     if is_movie(path):
-        if arguments.config or layout != FlatLayout(layout.rate_hz):
-            raise BadInput(f"{path} is a movie, which takes only --rate and -o")
-        return movie_page(path, layout.rate_hz)
+        if arguments.config or layout != FlatLayout(layout.rate_hz, stream=layout.stream):
+            raise BadInput(f"{path} is a movie, which takes only --rate, --stream and -o")
+        return movie_page(path, layout.rate_hz, layout.stream)
     settings = load_config(arguments.config).chain
     with (
         closing(open_path(path, layout)) as source,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from zyon.array_types import Floats, Indices
 from zyon.errors import BadInput
+from zyon_host.report.figures import Places
 from zyon_host.report.page import Note, Part, Section
 from zyon_host.report.potentials.inputs import Potentials, Pulses
 from zyon_host.report.potentials.overview import overview_parts
@@ -38,14 +39,18 @@ def slow_sections(
     frames: int,
     rate_hz: float,
     channels: Indices,
-    xy_um: Floats,
+    places: Places,
     pulses: Pulses,
+    most_frames: int | None = None,
 ) -> Iterator[Section]:
     factor = max(int(rate_hz // (_RATE_WITH_PULSES_HZ if len(pulses) else _RATE_HZ)), 1)
-    rows = min(frames, round(LONGEST_S * rate_hz), MOST_VALUES * factor) // factor
+    rows = (
+        min(frames, most_frames or frames, round(LONGEST_S * rate_hz), MOST_VALUES * factor)
+        // factor
+    )
     if not rows:
         return
-    columns = _subgrid(xy_um, MOST_VALUES // rows)[: MOST_VALUES // rows]
+    columns = _subgrid(places.xy_um, MOST_VALUES // rows)[: MOST_VALUES // rows]
     uv = np.empty((rows, len(columns)), np.float32)
     step = max(_BLOCK_VALUES // (factor * len(channels)), 1)
     for first in range(0, rows, step):
@@ -53,7 +58,7 @@ def slow_sections(
         fine_uv = read_uv(first * factor, len(block) * factor, columns)
         block[:] = fine_uv.reshape(len(block), factor, -1).mean(axis=1)
     first_section, *others = potential_sections(
-        uv, rate_hz / factor, channels[columns], xy_um[columns], pulses
+        uv, rate_hz / factor, channels[columns], places.only(columns), pulses
     )
     used = Note(
         f"From {len(columns):,} of {counted(len(channels), 'channel')}, at "
@@ -65,12 +70,12 @@ def slow_sections(
 
 
 def potential_sections(
-    uv: NDArray[Any], rate_hz: float, channels: Indices, xy_um: Floats, pulses: Pulses
+    uv: NDArray[Any], rate_hz: float, channels: Indices, places: Places, pulses: Pulses
 ) -> list[Section]:
     """`uv` is frames by channels, NaN where missing, and `pulses` count from its frame 0."""
     if not np.isfinite(uv).any():
         return [Section("Field potentials", [Note("No samples were recorded.")])]
-    potentials = Potentials(uv, rate_hz, channels, xy_um, pulses)
+    potentials = Potentials(uv, rate_hz, channels, places, pulses)
     sections = [_section("Field potentials", overview_parts, potentials)]
     if len(potentials.pulses):
         sections.append(_section("Evoked responses", response_parts, potentials))

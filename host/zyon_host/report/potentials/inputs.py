@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from zyon.array_types import Flags, Floats, Indices
+from zyon_host.report.figures import Places
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Potentials:
     uv: NDArray[Any]
     rate_hz: float
     channels: Indices
-    xy_um: Floats
+    places: Places
     pulses: Pulses
 
     @property

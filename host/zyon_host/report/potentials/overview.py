@@ -9,7 +9,7 @@ from zyon.array_types import Floats, Indices
 from zyon.extras import require
 from zyon_host.analysis.arrays import mean_of_known, nan_unless_finite
 from zyon_host.analysis.fields.signals import PURPOSE
-from zyon_host.report.figures import new_figure, picture
+from zyon_host.report.figures import panel, picture, wide_figure
 from zyon_host.report.page import Note, Part
 from zyon_host.report.potentials.inputs import Potentials, evenly
 from zyon_host.words import counted
@@ -27,18 +27,23 @@ def overview_parts(potentials: Potentials) -> Iterator[Part]:
         return
     if len(live) < uv.shape[1]:
         yield Note(f"Flat or missing: {counted(uv.shape[1] - len(live), 'electrode')}.")
-    figure = new_figure(4.2)
-    traces, spectrum = figure.subplots(1, 2, width_ratios=(2, 1))
-    _draw_traces(traces, potentials, live[evenly(len(live), _TRACES)])
-    drawn = _draw_spectrum(spectrum, potentials, live[evenly(len(live), _SPECTRUM_CHANNELS)])
+    figure, spectrum = wide_figure(3.8), panel("spectrum")
+    _draw_traces(figure.subplots(), potentials, live[evenly(len(live), _TRACES)])
     yield picture(
         figure,
-        "The first seconds of some electrodes, with any stimuli in red. The spectrum is the median "
-        f"of up to {_SPECTRUM_CHANNELS} electrodes; its band runs from the 10th to the 90th "
-        "percentile.",
+        f"Up to {_TRACE_S:g} s from the start, on {min(len(live), _TRACES)} of the electrodes, "
+        "each "
+        f"minus its mean.{' Stimuli are red.' * bool(len(potentials.pulses))}",
     )
-    if not drawn:
+    if not _draw_spectrum(spectrum, potentials, live[evenly(len(live), _SPECTRUM_CHANNELS)]):
         yield Note("There is no spectrum: too few samples follow one another with no gap.")
+        return
+    yield picture(
+        [spectrum],
+        f"The mean power of up to {_SPECTRUM_STRETCHES} stretches of a second, by Welch's method. "
+        f"The line is the median of up to {_SPECTRUM_CHANNELS} electrodes, and the band runs from "
+        "the 10th to the 90th percentile.",
+    )
 
 
 def _draw_traces(axes: Axes, potentials: Potentials, columns: Indices) -> None:
@@ -62,12 +67,11 @@ def _draw_traces(axes: Axes, potentials: Potentials, columns: Indices) -> None:
 def _draw_spectrum(axes: Axes, potentials: Potentials, columns: Indices) -> bool:
     hz, power = _spectra(potentials, columns)
     if not power.size:
-        axes.set_axis_off()
         return False
     low, middle, high = np.percentile(power, (10, 50, 90), axis=1)
     axes.fill_between(hz, low, high, alpha=0.3, linewidth=0)
     axes.loglog(hz, middle, linewidth=1)
-    axes.set(xlabel="frequency (Hz)", ylabel="µV²/Hz")
+    axes.set(xlabel="frequency (Hz)", ylabel="power (µV²/Hz)")
     return True
 
 

@@ -8,7 +8,7 @@ from zyon.array_types import Flags, Floats, Indices
 from zyon_host.analysis import fields
 from zyon_host.analysis.arrays import SD_PER_MAD, mean_of_known, nan_unless_finite
 from zyon_host.analysis.fields import Shape
-from zyon_host.report.figures import draw_kinds, draw_map, new_figure, picture
+from zyon_host.report.figures import draw_kinds, draw_map, panel, picture
 from zyon_host.report.page import Facts, Note, Part
 from zyon_host.report.potentials.inputs import Potentials, Pulses, evenly
 from zyon_host.words import counted, shown
@@ -90,16 +90,18 @@ def _sweeps(potentials: Potentials, columns: slice | Indices, times_s: Floats) -
 
 
 def _maps(potentials: Potentials, evoked: fields.Evoked, shapes: Indices) -> Part:
-    figure, xy_um, epsp = new_figure(7.5), potentials.xy_um, shapes == Shape.EPSP
-    peak, kinds, delay, regions = figure.subplots(2, 2).flat
-    draw_map(peak, xy_um, evoked.peak_uv[0], "peak (µV)")
-    draw_kinds(kinds, xy_um, shapes - 1, _SHAPE_NAMES)
-    troughs = (shapes != Shape.NONE) & (evoked.peak_uv[0] > evoked.crest_uv[0])
-    draw_map(delay, xy_um, np.where(troughs, evoked.delay_ms[0], np.nan), "delay (ms)")
-    parts = fields.delay_regions(evoked.delay_ms[0], epsp)
-    draw_kinds(regions, xy_um, parts, ("proximal", "medial", "distal"))
+    places, epsp = potentials.places, shapes == Shape.EPSP
+    drawn = [panel("peak"), panel("shape")]
+    draw_map(drawn[0], places, evoked.peak_uv[0], "depth (µV)")
+    draw_kinds(drawn[1], places, shapes - 1, _SHAPE_NAMES)
+    if (troughs := (shapes != Shape.NONE) & (evoked.peak_uv[0] > evoked.crest_uv[0])).any():
+        drawn.append(panel("delay"))
+        draw_map(drawn[-1], places, np.where(troughs, evoked.delay_ms[0], np.nan), "delay (ms)")
+    if ((parts := fields.delay_regions(evoked.delay_ms[0], epsp)) >= 0).any():
+        drawn.append(panel("EPSPs by delay"))
+        draw_kinds(drawn[-1], places, parts, ("proximal", "medial", "distal"))
     return picture(
-        figure,
+        drawn,
         "The mean response: the depth of its trough 3 to 25 ms after the stimulus, its shape, the "
         "trough's delay where it outweighs the crest, and the EPSPs in thirds by that delay.",
     )
@@ -113,8 +115,7 @@ def _course(
     peak_uv: Floats,
     tetanus_s: Floats,
 ) -> Part:
-    figure = new_figure(3.6)
-    sweep, course = figure.subplots(1, 2)
+    sweep, course = panel("mean sweep"), panel("each response")
     sweep.plot(mean.times_ms, mean.uv[0][:, watched], linewidth=1)
     names = list(map(str, potentials.channels[watched]))
     sweep.legend(names, title="electrode", ncols=2, fontsize=8)
@@ -122,13 +123,13 @@ def _course(
     late_uv = mean.uv[0][mean.times_ms >= 3][:, watched]
     margin_uv = 0.1 * np.nanmax(np.abs(late_uv))
     limits_uv = np.nanmin(late_uv) - margin_uv, max(np.nanmax(late_uv), 0) + margin_uv
-    sweep.set(xlabel="ms after the stimulus", ylabel="µV", ylim=limits_uv)
+    sweep.set(xlabel="time from the stimulus (ms)", ylabel="potential (µV)", ylim=limits_uv)
     course.plot(tests_s, peak_uv, ".")
     course.axhline(0, color="0.7", linewidth=0.8)
     course.vlines(tetanus_s, 0, 1, color="tab:red", transform=course.get_xaxis_transform())
     course.set(xlabel="time (s)", ylabel="peak (µV)")
     return picture(
-        figure,
+        [sweep, course],
         f"The mean sweep on the {counted(len(watched), 'electrode')} with the deepest EPSP, or the "
         "deepest response if none is an EPSP, and their mean peak at each stimulus. "
         "A tetanus is red.",

@@ -9,7 +9,7 @@ from zyon.array_types import Floats, Indices
 from zyon.errors import BadInput
 from zyon_host.analysis import fields
 from zyon_host.analysis.arrays import mean_of_known
-from zyon_host.report.figures import draw_kinds, draw_map, draw_signed, new_figure, picture
+from zyon_host.report.figures import Places, draw_kinds, draw_map, draw_signed, panel, picture
 from zyon_host.report.page import Facts, Note, Part
 from zyon_host.report.potentials.inputs import Potentials, evenly
 from zyon_host.words import counted, shown
@@ -75,29 +75,39 @@ def _searched(potentials: Potentials) -> Indices:
 
 
 def _ripple_picture(potentials: Potentials, ripples: fields.Ripples) -> Part:
-    figure, clearest = new_figure(3.2), int(ripples.peak_sd.argmax())
-    example, times, kinds = figure.subplots(1, 3)
-    column = ripples.channel[clearest]
+    column = ripples.channel[clearest := int(ripples.peak_sd.argmax())]
+    example = panel(f"the clearest, on electrode {potentials.channels[column]}")
+    times, kinds = panel("amplitude"), panel("length and frequency")
     sweep = fields.cut_sweeps(
         potentials.uv[:, column], potentials.rate_hz, ripples.peak_s[clearest], 100, 100
     )
     trace_uv = sweep.uv[0, :, 0]
     example.plot(sweep.times_ms, trace_uv - np.nanmedian(trace_uv), color="0.2", linewidth=0.8)
-    example.set(xlabel=f"time (ms), on electrode {potentials.channels[column]}", ylabel="µV")
+    example.set(xlabel="time from its peak (ms)", ylabel="potential (µV)")
     times.vlines(ripples.peak_s, 0, ripples.amplitude_uv)
     times.set(
         xlabel="time (s)", ylabel="amplitude (µV)", xlim=(0, potentials.seconds), ylim=(0, None)
     )
     length_ms = 1000 * (ripples.end_s - ripples.start_s)
     kinds.plot(length_ms, ripples.frequency_hz, ".")
-    kinds.set(xlabel="length (ms)", ylabel="Hz", xlim=(0, 1.1 * length_ms.max()), ylim=(100, 260))
+    kinds.set(
+        xlabel="length (ms)",
+        ylabel="frequency (Hz)",
+        xlim=(0, 1.1 * length_ms.max()),
+        ylim=(100, 260),
+    )
     return picture(
-        figure, "The clearest ripple, and each one's time, amplitude, length and frequency."
+        [example, times, kinds],
+        "The clearest ripple, and each one's time, amplitude, length and frequency. A ripple is an "
+        "oscillation whose envelope at 110 to 250 Hz stands out from its electrode's noise.",
     )
 
 
 def _pattern_parts(potentials: Potentials, peaks_s: Floats) -> Iterator[Part]:
-    xy_um = potentials.xy_um
+    places, xy_um = potentials.places, potentials.places.xy_um
+    if not places.are_known:
+        yield Note("Currents, classes and phase lags need the electrodes' positions.")
+        return
     try:
         fields.current_source_density(np.zeros(len(xy_um)), xy_um)
     except BadInput as error:
@@ -112,12 +122,11 @@ def _pattern_parts(potentials: Potentials, peaks_s: Floats) -> Iterator[Part]:
         return
     peak_uv = events.minus_level(_LEVEL_MS).uv[:, events.span("peak", _PEAK_MS)].mean(axis=1)
     density = fields.current_source_density(peak_uv, xy_um)
-    figure = new_figure(4.2)
-    left, right = figure.subplots(1, 2)
-    draw_signed(left, xy_um, mean_of_known(peak_uv), "µV")
-    draw_signed(right, xy_um, mean_of_known(density), _DENSITY)
+    left, right = panel("potential"), panel("current source density")
+    draw_signed(left, places, mean_of_known(peak_uv), "µV")
+    draw_signed(right, places, mean_of_known(density), _DENSITY)
     yield picture(
-        figure,
+        [left, right],
         f"The mean potential at the peak of {counted(len(events.uv), 'ripple')}, and its current "
         "source density at 0.3 S/m. Blue is a sink. The border is unreliable.",
     )
@@ -127,8 +136,8 @@ def _pattern_parts(potentials: Potentials, peaks_s: Floats) -> Iterator[Part]:
             f"stimuli and gaps, not {len(events.uv)}."
         )
         return
-    yield _classes(events, xy_um, density)
-    yield _phase_lags(events, xy_um)
+    yield _classes(events, places, density)
+    yield _phase_lags(events, places)
 
 
 def _events(potentials: Potentials, peaks_s: Floats) -> fields.Sweeps:
@@ -143,27 +152,28 @@ def _events(potentials: Potentials, peaks_s: Floats) -> fields.Sweeps:
     return fields.cut_sweeps(potentials.uv, rate_hz, chosen_s, *span_ms)
 
 
-def _classes(events: fields.Sweeps, xy_um: Floats, density: Floats) -> Part:
-    classes = fields.ripple_classes(events, xy_um, step_ms=_STEP_MS, most_classes=_MOST_CLASSES)
+def _classes(events: fields.Sweeps, places: Places, density: Floats) -> Part:
+    classes = fields.ripple_classes(
+        events, places.xy_um, step_ms=_STEP_MS, most_classes=_MOST_CLASSES
+    )
     silhouette = f"{classes.silhouettes.max():.2f}"
     if classes.count == 1:
         return Note(f"The ripples form one class: the best split has a silhouette of {silhouette}.")
-    rows = -(-classes.count // 3)
-    figure = new_figure(3 * rows)
+    drawn = []
     for label in range(classes.count):
-        axes = figure.add_subplot(rows, min(classes.count, 3), label + 1)
         members = density[classes.labels == label]
-        draw_signed(axes, xy_um, mean_of_known(members), _DENSITY)
-        axes.set_title(counted(len(members), "ripple"))
+        drawn.append(panel(counted(len(members), "ripple")))
+        draw_signed(drawn[-1], places, mean_of_known(members), _DENSITY)
     return picture(
-        figure,
+        drawn,
         f"Each class's mean current source density at the peak; the silhouette is {silhouette}. "
         "Classes that differ only in their course look alike here. Ripples that vary smoothly, "
         "such as by where they start, can also be cut into classes.",
     )
 
 
-def _phase_lags(events: fields.Sweeps, xy_um: Floats) -> Part:
+def _phase_lags(events: fields.Sweeps, places: Places) -> Part:
+    xy_um = places.xy_um
     lags = fields.phase_lags(events, xy_um, most_channels=_MOST_ACTIVE)
     if len(lags.channels) < _LEAST_ACTIVE:
         return Note(
@@ -174,12 +184,11 @@ def _phase_lags(events: fields.Sweeps, xy_um: Floats) -> Part:
     mean_index, labels = np.full(len(xy_um), np.nan), np.full(len(xy_um), -1)
     mean_index[lags.channels] = mean_of_known(lags.index + np.diag(mean_index[lags.channels]))
     labels[lags.channels] = regions.labels
-    figure = new_figure(4.2)
-    left, right = figure.subplots(1, 2)
-    draw_map(left, xy_um, mean_index, "mean phase lag index")
-    draw_kinds(right, xy_um, labels, [f"region {n + 1}" for n in range(regions.count)])
+    left, right = panel("phase lag"), panel("regions")
+    draw_map(left, places, mean_index, "mean phase lag index")
+    draw_kinds(right, places, labels, [f"region {n + 1}" for n in range(regions.count)])
     return picture(
-        figure,
+        [left, right],
         f"How steadily each of the {len(lags.channels)} most active electrodes leads or lags the "
         f"others in the ripple band. They form {counted(regions.count, 'region')}, as "
         f"{regions.agreement:.0%} of the restarts agree.",

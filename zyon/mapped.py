@@ -4,6 +4,7 @@ import mmap
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import IO
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import DTypeLike
 from zyon.abi.batch import Records
 
 CHUNK_ROWS = 1 << 18
+_HELD_BYTES = 1 << 20
 
 
 def pieces(rows: int, step: int | None = None) -> Iterator[slice]:
@@ -60,3 +62,12 @@ def spooled(parts: Iterable[Records], dtype: DTypeLike) -> Records:
         for part in parts:
             file.write(part.tobytes())
         return map_of(file, dtype)
+
+
+def gathered(parts: Iterable[Records], dtype: DTypeLike) -> Records:
+    """As `spooled`, but with no file while they are few."""
+    parts, held = iter(parts), np.empty(0, dtype)
+    for part in parts:
+        if (held := np.concatenate([held, part])).nbytes > _HELD_BYTES:
+            return spooled(chain([held], parts), dtype)
+    return held
