@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from zyon.protocol.series import DTYPES, RESULT_DTYPE
 from zyon.recording import Recording
 from zyon.recording.writer import RecordingWriter
 
-SECONDS, SPIKES = 60, 1_000_000
+SECONDS, SPIKES, EVENTS = 60, 1_000_000, 150_000
 # Each is given the recording, and a folder to write in.
 WORK = {
     "`zyon report`": "assert not main(['report', run, '-o', f'{out}/a.html'])",
@@ -64,11 +65,26 @@ def _second(model: Recording, second: int, count: int, shares: Floats) -> Block:
     )
 
 
-def _write(folder: Path, model: Recording, seconds: int, spikes: int) -> None:
+def _with_events(block: Block, count: int) -> Block:
+    """So many more pulses with their blanking, results and gaps, all within the block."""
+    frames = np.linspace(block.first_frame, block.end_frame, count, endpoint=False).astype(np.int64)
+    pulses, blind, gaps = (np.zeros(count, DTYPES[name]) for name in ("stimuli", "blind", "gaps"))
+    pulses["frame"], pulses["kind"], pulses["image"] = frames, "pulse", -1
+    blind["first_frame"], gaps["first_frame"] = frames, frames + 2
+    blind["frames"], gaps["frames"], gaps["count"], gaps["what"] = 1, 1, 1, "spikes"
+    results = np.zeros(count, RESULT_DTYPE)
+    results["frame"], results["value"] = frames, np.sin(frames)
+    stimuli = np.sort(np.concatenate([block.stimuli, pulses]), order="frame")
+    reported = dict.fromkeys(block.results, results)
+    return replace(block, stimuli=stimuli, blind=blind, gaps=gaps, results=reported)
+
+
+def _write(folder: Path, model: Recording, seconds: int, spikes: int, events: int = 0) -> None:
     rates = np.random.default_rng(0).lognormal(0, 1, model.profile.channels)
     writer = RecordingWriter(folder, model.board, model.run, None)
     for second in range(seconds):
-        writer.append(_second(model, second, -(-spikes // seconds), rates / rates.sum()))
+        block = _second(model, second, -(-spikes // seconds), rates / rates.sum())
+        writer.append(_with_events(block, events // seconds) if events else block)
     writer.close(model.outcome)
 
 
@@ -102,3 +118,15 @@ def report() -> Iterator[str]:
                 for s, mb in larger
             )
             yield table_row(name, f"{first_s:.1f} s, {first_mb:.0f} MB", *ratios)
+        yield ""
+        yield from table_head("", f"{EVENTS:,} of each", "ten times as many")
+        measured = []
+        for events in (EVENTS, 10 * EVENTS):
+            run = Path(scratch, f"events-{events}")
+            _write(run, zyon_host.open(model), 10 * SECONDS, SPIKES, events)
+            measured.append(_measure(WORK["`zyon report`"], run))
+        (few_s, few_mb), (many_s, many_mb) = measured
+        many = (
+            f"{many_s:.1f} s (× {many_s / few_s:.1f}), {many_mb:.0f} MB (× {many_mb / few_mb:.2f})"
+        )
+        yield table_row("`zyon report`", f"{few_s:.1f} s, {few_mb:.0f} MB", many)

@@ -96,7 +96,7 @@ def _real_trains() -> Iterator[str]:
             events: tuple[Sized, ...] = (
                 trains,
                 spikes.bursts(trains),
-                spikes.bursts(trains.pooled()),
+                spikes.network_bursts(trains),
                 spikes.paired_spikes(trains),
                 spikes.burst_like_events(trains),
             )

@@ -98,6 +98,8 @@ def _spread(cells: Cells, census: Census, rates_hz: Floats) -> Picture:
         )
         intervals.stairs(counts, edges_ms, fill=True, color="0.3")
         intervals.set(xscale="log", xlabel=f"interval on one {noun} (ms)", ylabel="intervals")
+        decades = np.log10(edges_ms[[0, -1]])
+        intervals.set_xlim(10 ** np.floor(decades[0] - 0.2), 10 ** np.ceil(decades[1] + 0.2))
         words.append(
             f"All {counts.sum():,} intervals between one {noun}'s spikes, in ten bins a decade; "
             "one that spans lost or blanked time is not known."

@@ -77,7 +77,8 @@ def _sizes(cells: Cells, bursts: NetworkBursts) -> Part:
         [sizes, lengths],
         "Each network burst; the large ones are orange. The rate of all spikes is smoothed over "
         f"{bursts.smoothing_s:.2g} s and cut at Otsu's threshold, {shown(bursts.threshold_hz)} "
-        f"spikes/s, after Gelfman et al. 2018. Bursts under {JOIN_S:g} s apart are one. Each must "
+        f"spikes/s, after Gelfman et al. 2018. Bursts under {JOIN_S:g} s apart are one, unless "
+        "they never stop. Each must "
         f"outdo all that arise when every {cells.noun} is shifted in time. A large one has at "
         "least a third of the spikes of the burst that the median spike is in.",
     )

@@ -66,6 +66,8 @@ def file_page(
     profile, about = source.profile, source.describe()
     facts = array_facts(profile, (source.frames or 0) - source.first_frame)
     places, cautions = Places(profile.xy_um(), profile.is_placed), list[str]()
+    if "spikes" not in about and "rate_hz" in about and not about.get("uv_per_count"):
+        facts["scale"] = "each stored value is taken as µV; --uv-per-count gives another"
     if isinstance(source, SpikeTimes):
         cells = Cells(source_trains(source, settings, on_frames), places)
         facts["spikes"], sections, cautions = _times_page(source, cells)

@@ -10,7 +10,13 @@ from zyon.array_types import Indices
 from zyon.errors import BadInput
 from zyon_host.analysis import spikes
 from zyon_host.analysis.spikes import Responses
-from zyon_host.analysis.spikes.responding import LEAST_SD, Rest, rest_before
+from zyon_host.analysis.spikes.responding import (
+    BINS_A_SLOT,
+    LEAST_SD,
+    SLOTS_AFTER,
+    Rest,
+    rest_before,
+)
 from zyon_host.report.cells import Cells
 from zyon_host.report.events import FALL, RISE, Events
 from zyon_host.report.figures import draw_kinds, draw_map, draw_signed, panel, picture
@@ -20,7 +26,10 @@ from zyon_host.words import counted, shown
 LEAST_EVENTS = 3
 MOST_KINDS = 6
 CLASSES = ("ON", "OFF", "ON-OFF", "suppressed")
-_LONGEST_MS, _LONGEST_AFTER_PULSE_MS, _SHORTEST_MS = 1000.0, 400.0, 5.0
+_LONGEST_MS, _LONGEST_AFTER_PULSE_MS = 1000.0, 400.0
+# A retina takes about this long to answer, so quicker steps of light tell no class.
+_LEAST_FOR_CLASSES_MS = 100.0
+_BINS = SLOTS_AFTER * BINS_A_SLOT
 _LISTED, _INFORMATION_BINS = 10, 20
 _METHOD = (
     "A trial ends at the next stimulus of any kind. Rest is the later half of the time since the "
@@ -31,9 +40,12 @@ _METHOD = (
 )
 
 
-def _window_ms(events: Events) -> float:
+def _window_ms(events: Events, rate_hz: float) -> float:
+    """As long as a quarter of the trials are. Bins of whole frames, or they would form a comb."""
     longest_ms = _LONGEST_AFTER_PULSE_MS if " on " in events.name else _LONGEST_MS
-    return float(np.median(np.minimum(1000 * events.until_s, longest_ms)))
+    window_ms = np.quantile(np.minimum(1000 * events.until_s, longest_ms), 0.75)
+    step_ms = 1000 * _BINS / rate_hz
+    return float(step_ms * np.floor(window_ms / step_ms + 1e-6))
 
 
 def _rest(cells: Cells, events: Events, every: Sequence[Events]) -> Rest:
@@ -95,7 +107,7 @@ def _response(cells: Cells, events: Events, found: Responses) -> Iterator[Part]:
     yield Facts({events.name: words})
     _draw_course((drawn := [panel(events.name)])[0], cells, found)
     caption = (
-        f"{events.name}: the mean rate in bins of {window_ms / 100:.2g} ms, for "
+        f"{events.name}: the mean rate in bins of {window_ms / _BINS:.2g} ms, for "
         f"{shown(window_ms)} ms."
     )
     if len(responding) and len(excited) > 1:
@@ -158,10 +170,8 @@ def stimulus_section(cells: Cells, every: Sequence[Events]) -> Section:
             parts.append(
                 Note(f"{events.name}: {counted(events.count, 'time')}, too few to average.")
             )
-        elif (window_ms := _window_ms(events)) < _SHORTEST_MS:
-            parts.append(
-                Note(f"{events.name}: the next stimulus follows within {_SHORTEST_MS:g} ms.")
-            )
+        elif not (window_ms := _window_ms(events, cells.trains.profile.rate_hz)):
+            parts.append(Note(f"{events.name}: the next stimulus follows within {_BINS} frames."))
         else:
             apart_s, rest = (events.since_s, events.until_s), _rest(cells, events, every)
             found = spikes.responses_to(cells.trains, events.onsets_s, window_ms, *apart_s, rest)
@@ -169,7 +179,11 @@ def stimulus_section(cells: Cells, every: Sequence[Events]) -> Section:
                 parts.append(Note(f"{events.name}: most of each trial was blanked or lost."))
                 continue
             parts += _response(cells, events, found)
-            light |= {events.name: found} if events.name in (RISE, FALL) else {}
+            light |= (
+                {events.name: found}
+                if events.name in (RISE, FALL) and window_ms >= _LEAST_FOR_CLASSES_MS
+                else {}
+            )
     if len(light) == 2:
         parts[:0] = _class_parts(cells, light[RISE], light[FALL])
     if others := [each.name for each in every[MOST_KINDS:]]:

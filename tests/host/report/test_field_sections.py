@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from tests.fixtures.fields import ltp_pulses_s, planted_classes, square_um
 from zyon.sim.tissue.slice.anatomy import bell
+from zyon_host.report.figures import Places
 from zyon_host.report.page import Facts, Note, Picture
 from zyon_host.report.potentials import potential_sections
 from zyon_host.report.potentials.inputs import Pulses
@@ -37,7 +38,7 @@ def read(uv, pulses_s=(), xy_um=XY_UM, lines=0, widths_us=100):
     """The words of each section."""
     count, words = uv.shape[1], {}
     pulses = Pulses.of(*np.broadcast_arrays(pulses_s, lines, widths_us))
-    arguments = np.arange(count) + 1000, xy_um[:count], pulses
+    arguments = np.arange(count) + 1000, Places(xy_um[:count]), pulses
     for section in potential_sections(uv.astype(np.float32), RATE_HZ, *arguments):
         words[section.title] = "\n".join(map(words_of, section.parts))
     return words
@@ -48,7 +49,7 @@ def words_of(part):
         return "\n".join(f"{name}: {value}" for name, value in part.values.items())
     if isinstance(part, Note):
         return part.text
-    assert isinstance(part, Picture) and part.png.startswith(b"\x89PNG")
+    assert isinstance(part, Picture) and part.pngs[0].startswith(b"\x89PNG")
     return part.caption
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from mmap import mmap
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +12,14 @@ from matplotlib.figure import Figure
 from tests.host.export import recordings
 from zyon import mapped
 from zyon.protocol.series import DTYPES
-from zyon.recording import open_recording
+from zyon.recording import open_recording, unseen
+from zyon.spans import joined
 from zyon_host.analysis import spikes
+from zyon_host.analysis.spikes import stored as stored_trains
 from zyon_host.analysis.spikes.reading import recorded_trains
 from zyon_host.offline import picture
 from zyon_host.offline.checked import CheckedRecording
-from zyon_host.report import census, network
+from zyon_host.report import census, events, network
 from zyon_host.report.recordings import recording_page
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -49,11 +52,11 @@ def test_stretches_of_any_length_give_what_the_whole_gives(monkeypatch, rows):
     )
     assert found.events.tolist() == [each.counts.tolist() for each in kinds]
     intervals_ms = spikes.intervals_ms(whole)
-    expected = np.histogram(np.log10(intervals_ms[intervals_ms > 0]), 60, (-1, 5))[0]
+    expected = np.histogram(np.log10(intervals_ms[intervals_ms > 0]), 150, (-4, 11))[0]
     assert found.intervals.tolist() == expected.tolist()
-    lengths_s = spikes.bursts(whole.pooled()).duration_s
-    assert census.network_bursts_s(stored) == pytest.approx(lengths_s)
-    assert min(*map(len, kinds), len(lengths_s)) > 10
+    assert min(map(len, kinds)) > 10
+    rates_hz = (spikes.responses_to(each, onsets_s, 500).rates_hz for each in (stored, whole))
+    np.testing.assert_allclose(*rates_hz)
     assert np.array_equal(*(spikes.psth(each, onsets_s).counts for each in (stored, whole)))
     bits = (spikes.information_per_spike(each, onsets_s).chance_bits for each in (stored, whole))
     assert np.array_equal(*bits, equal_nan=True)
@@ -62,7 +65,7 @@ def test_stretches_of_any_length_give_what_the_whole_gives(monkeypatch, rows):
 def test_connectivity_stops_at_the_same_spike_however_it_is_read(monkeypatch):
     stored = bursting()
     monkeypatch.setattr(network, "_MOST_PAIRS", 1500)
-    monkeypatch.setattr(network, "_matrices", lambda _, found: [*found.values()][1].strength)
+    monkeypatch.setattr(network, "_matrices", lambda _, found, noun: found[1].strength)
     facts, entropy, *_ = network.network_section(stored.whole()).parts
     monkeypatch.setattr(mapped, "CHUNK_ROWS", 100)
     parts = network.network_section(stored).parts
@@ -102,7 +105,7 @@ def test_no_section_of_the_report_holds_all_the_spikes(monkeypatch):
     monkeypatch.setattr(network, "_MOST_SPIKES", 1000)
     monkeypatch.setattr(Figure, "savefig", lambda *_, **options: None)
     page = recording_page(many("run", 20_000))
-    assert len(page.sections) == 5 and max(held) <= 2000
+    assert len(page.sections) == 8 and max(held) <= 2000
 
 
 @pytest.mark.skipif(not Path("/proc/self/smaps").exists(), reason="needs Linux")
@@ -144,3 +147,29 @@ def test_the_picture_tells_a_stored_image_from_darkness_and_ends_the_light_at_a_
     patches = drawn(monkeypatch, open_recording(folder))["S"].patches
     shares = {each.get_label(): each.get_data().values.mean() for each in patches}
     assert shares == pytest.approx({"stored image": 0.2, "light": 0.5})
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_spans_in_any_order_are_joined_on_disk_as_in_memory(monkeypatch, seed):
+    monkeypatch.setattr(unseen, "AT_ONCE", 64)
+    random = np.random.default_rng(seed)
+    firsts = random.integers(0, 30_000, 2000)
+    spans = np.c_[firsts, firsts + random.choice([0, 3, 10, 900], 2000, p=[0.1, 0.6, 0.299, 0.001])]
+    found = unseen.all_joined(np.array_split(spans, 40))
+    assert np.array_equal(found, joined(*spans.T)) and isinstance(found.base.base, np.memmap | mmap)
+
+
+def test_many_blanked_stimuli_are_sampled_and_the_seen_time_stays_exact(monkeypatch):
+    monkeypatch.setattr(stored_trains, "MOST_SPANS", 50)
+    monkeypatch.setattr(events, "MOST_TRIALS", 100)
+    monkeypatch.setattr(events, "AT_ONCE", 37)
+    frames = np.arange(700) * 1500 + 90
+    stimuli = [(frame, "pulse", n % 7 == 0, 100, 0, -1) for n, frame in enumerate(frames)]
+    blind = [(frame, 36) for frame in frames]
+    checked = CheckedRecording(recordings.plain(frames=FRAMES, stimuli=stimuli, blind=blind))
+    trains, (common, rare) = recorded_trains(checked), events.events_of(checked.recording)
+    assert len(trains.lost_s) == 50 and trains.observed_s == pytest.approx(60 - 700 * 0.002)
+    assert trains.seen_s(np.array([0, 30, 60])) == pytest.approx([30 - 0.72, 30 - 0.68])
+    assert (common.count, rare.count) == (600, 100)
+    assert common.onsets_s * 18_000 == pytest.approx(frames[np.arange(700) % 7 > 0][::8])
+    assert rare.until_s == pytest.approx(1500 / 18_000)

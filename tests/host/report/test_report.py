@@ -18,11 +18,10 @@ from zyon.recording import open_recording
 from zyon_host.analysis import spikes
 from zyon_host.cli import main
 from zyon_host.experiments import load_experiment
-from zyon_host.report import network, potentials
-from zyon_host.report import recordings as reporting
-from zyon_host.report import trains as sections
-from zyon_host.report.page import Note, Section
-from zyon_host.report.stimulus import events_of
+from zyon_host.report import activity, network, potentials, routine
+from zyon_host.report.events import events_of
+from zyon_host.report.figures import Places
+from zyon_host.report.page import Picture, Section
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -36,7 +35,7 @@ class Read(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
-        self.addresses += [value for name, value in attributes if name in ("src", "href")]
+        self.addresses += [value for name, value in attributes if name in ("src", "srcset", "href")]
 
     def handle_data(self, data):
         if data.strip() and self.tags:
@@ -59,8 +58,10 @@ def report(*arguments, rendered=False):
 @pytest.mark.slow
 def test_a_recording_with_everything_gives_one_page_that_needs_nothing_else(capsys):
     page = report(recordings.full("<script>$x$ & µ"), rendered=True)
-    assert page.titles[:7] == [
+    assert page.titles[:9] == [
+        "Annotations",
         "Activity",
+        "Network bursts",
         "Bursts",
         "Responses",
         "Connections",
@@ -84,22 +85,25 @@ def test_a_planted_answer_is_reported_at_its_delay():
     fired = np.array([(frame + 18 * 45, 2, -80) for frame in onsets], DTYPES["spikes"])
     stimuli = [(frame, "pulse", 3, 100, 0, -1) for frame in onsets]
     page = report(recordings.plain(frames=20 * 18_000, spikes=fired, stimuli=stimuli))
-    assert "pulse on line 3: 19 trials, highest at 45 ms." in page.words
+    words = "19 trials; 1 of 6 electrodes excited, 0 suppressed; peak at 46 ms"
+    assert page.after("pulse on line 3") == words
+
+
+def onsets_s(folder):
+    return {each.name: each.onsets_s.tolist() for each in events_of(open_recording(folder))}
 
 
 def test_only_a_known_change_of_light_is_a_rise_or_a_fall():
     shown = [(0x808080, -1), (0xFFFFFF, -1), (0, 2), (0xFFFFFF, -1), (0, -1), (0xFFFFFF, -1)]
     stimuli = [(180 * n, "image", -1, 0, rgb, image) for n, (rgb, image) in enumerate(shown)]
     folder = recordings.plain(stimuli=stimuli, gaps=[("stimuli", 800, 50, 1, "")])
-    events_s = {name: each.tolist() for name, each in events_of(open_recording(folder)).items()}
-    assert events_s == {"light rises": [0.01], "light falls": [0.04], "image 2": [0.02]}
+    assert onsets_s(folder) == {"light rises": [0, 0.01], "light falls": [0.04], "image 2": [0.02]}
 
 
 def test_a_stop_of_stimulation_is_a_fall_of_light():
     stimuli = [(frame, "image", -1, 0, 0xFFFFFF, -1) for frame in (180, 720)]
     folder = recordings.plain(stimuli=stimuli, stimulation_stops=[(360, True), (540, False)])
-    events_s = {name: each.tolist() for name, each in events_of(open_recording(folder)).items()}
-    assert events_s == {"light rises": [0.04], "light falls": [0.02]}
+    assert onsets_s(folder) == {"light rises": [0.01, 0.04], "light falls": [0.02]}
 
 
 def test_zeros_that_a_power_cut_left_are_no_stimuli():
@@ -111,15 +115,17 @@ def test_zeros_that_a_power_cut_left_are_no_stimuli():
 
 def test_a_recording_that_joined_its_run_shows_its_own_stretch_and_no_findings(monkeypatch):
     hour, drawn = 3600 * 18_000, []
-    monkeypatch.setattr(sections, "picture", lambda figure, _: drawn.append(figure) or Note(""))
-    monkeypatch.setattr(reporting, "find_experiment", lambda _: load_experiment("cluster"))
-    monkeypatch.setattr(reporting, "reports_of", lambda _: pytest.fail("it has too few results"))
+    monkeypatch.setattr(
+        activity, "picture", lambda figure, _: drawn.append(figure) or Picture([], "")
+    )
+    monkeypatch.setattr(routine, "find_experiment", lambda _: load_experiment("cluster"))
+    monkeypatch.setattr(routine, "reports_of", lambda _: pytest.fail("it has too few results"))
     fired = [(hour + frame, 1, -80) for frame in range(0, 54_000, 100)]
     gaps = [("spikes", 0, hour, 9, ""), ("results", 0, hour, 26, "")]
     page = report(recordings.plain(frames=hour + 54_000, first_frame=hour, spikes=fired, gaps=gaps))
     assert (page.after("length"), page.after("network rate")) == ("3 s", "180 spikes/s")
-    assert "begins 3600 s into" in page.text and "lacks" not in page.text
-    assert "were lost" not in page.text and drawn[0].axes[0].get_xlim() == (3600, 3603)
+    assert page.after("begins").startswith("3600 s into") and "lacks" not in page.text
+    assert "were lost" not in page.text and drawn[-1].axes[0].get_xlim() == (3600, 3603)
 
 
 @pytest.mark.slow
@@ -150,7 +156,7 @@ def test_a_slow_real_trace_has_ripples_and_no_spikes():
     ("make", "words"),
     [
         (recordings.plain, "There are no spikes."),
-        (lambda: recordings.plain(spikes=recordings.SPIKES[:1]), "This needs two channels"),
+        (lambda: recordings.plain(spikes=recordings.SPIKES[:1]), "This needs two electrodes"),
         (recordings.cut_off, "cut short"),
     ],
 )
@@ -200,7 +206,7 @@ def test_many_samples_are_averaged_down_on_a_grid(monkeypatch):
     def read(first, count, columns):
         return uv[first : first + count, columns]
 
-    list(potentials.slow_sections(read, 400, 8000, np.arange(64), xy_um, []))
+    list(potentials.slow_sections(read, 400, 8000, np.arange(64), Places(xy_um), []))
     kept_uv, rate_hz, channels = given[:3]
     assert (rate_hz, channels.tolist()) == (
         2000,

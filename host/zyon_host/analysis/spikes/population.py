@@ -116,14 +116,16 @@ def recruited(
     trains: AnyTrains, starts_s: Floats, ends_s: Floats, resting_hz: Floats
 ) -> Iterator[Recruited]:
     """For spans that are apart and in order."""
-    lengths_s = ends_s - starts_s
-    for (counts, sums_s), length_s in zip(
-        _in_spans(trains, starts_s, ends_s), lengths_s, strict=True
-    ):
-        expected = resting_hz * length_s
+    found = _in_spans(trains, starts_s, ends_s)
+    for (counts, sums_s), start_s, end_s in zip(found, starts_s, ends_s, strict=True):
+        expected = resting_hz * (end_s - start_s)
         above = 2 * (np.sqrt(counts + 3 / 8) - np.sqrt(expected)) > _LEAST_OWN_SD
         channels = np.flatnonzero(above & (counts >= _LEAST_SPIKES))
-        yield Recruited(channels, sums_s[channels] / counts[channels], int(counts.sum()))
+        # Its resting spikes would pull each time to the middle, and make a wave seem faster.
+        times_s = (sums_s - expected * (start_s + end_s) / 2)[channels] / (counts - expected)[
+            channels
+        ]
+        yield Recruited(channels, times_s.clip(start_s, end_s), int(counts.sum()))
 
 
 def _resting_hz(trains: AnyTrains, spans_s: Floats) -> Floats:
@@ -175,8 +177,12 @@ def network_bursts(trains: AnyTrains, smoothing_s: float | None = None) -> Netwo
     # Channels that each burst alone also coincide at times. A burst must outdo all of those.
     shifts = np.random.default_rng(0).random(trains.channel_count)
     control_hz = _convolved(pooled_counts(trains, shifts)[1], kernel) / bin_s
-    spans, sizes = _above(rates_hz, usual_hz, threshold_hz, round(JOIN_S / bin_s))
-    by_chance = _above(control_hz, usual_hz, threshold_hz, round(JOIN_S / bin_s))[1]
+    # A rhythm that never stops is not one long burst.
+    for apart in (round(JOIN_S / bin_s), 0):
+        spans, sizes = _above(rates_hz, usual_hz, threshold_hz, apart)
+        if np.diff(spans).sum() < known.sum() / 2:
+            break
+    by_chance = _above(control_hz, usual_hz, threshold_hz, apart)[1]
     spans_s = edges_s[spans[(sizes > by_chance.max(axis=0, initial=0)).any(axis=1)]]
     resting_hz = _resting_hz(trains, spans_s)
     found = recruited(trains, spans_s[:, 0], spans_s[:, 1], resting_hz)

@@ -11,7 +11,7 @@ from zyon.array_types import Floats, Indices
 from zyon.errors import BadInput
 from zyon_host.report.figures import Places
 from zyon_host.report.page import Note, Part, Section
-from zyon_host.report.potentials.inputs import Potentials, Pulses
+from zyon_host.report.potentials.inputs import Potentials, Pulses, evenly
 from zyon_host.report.potentials.overview import overview_parts
 from zyon_host.report.potentials.responses import response_parts
 from zyon_host.report.potentials.ripples import ripple_parts
@@ -22,6 +22,7 @@ LONGEST_S = 3600.0
 _RATE_HZ = 2000.0
 _RATE_WITH_PULSES_HZ = 5000.0
 _BLOCK_VALUES = 1 << 22
+_LEAST_GRID, _LOOKS, _ARTEFACT_S, _SWING_S = 9, 40, 0.003, 0.025
 
 # From the first frame, the number of frames and the columns: microvolts, NaN where missing.
 ReadUv = Callable[[int, int, Indices], NDArray[Any]]
@@ -32,6 +33,20 @@ def _subgrid(xy_um: Floats, most: int) -> Indices:
     ranks = np.array([np.unique(along, return_inverse=True)[1] for along in xy_um.T])
     grids = (np.flatnonzero(~((ranks - ranks[:, :1]) % step).any(axis=0)) for step in count(1))
     return next(each for each in grids if len(each) <= most or not np.ptp(xy_um[each], 0).any())
+
+
+def _liveliest(
+    read_uv: ReadUv, frames: int, rate_hz: float, channels: int, pulses: Pulses, most: int
+) -> Indices:
+    """Those that swing most after the stimuli, or else at any time. A corner would show nothing."""
+    length = max(min(round(_SWING_S * rate_hz), frames), 1)
+    firsts = np.rint((pulses.times_s + _ARTEFACT_S) * rate_hz).astype(np.intp)
+    firsts = firsts[firsts <= frames - length]
+    firsts = (
+        firsts[evenly(len(firsts), _LOOKS)] if len(firsts) else evenly(frames - length + 1, _LOOKS)
+    )
+    swings = [np.ptp(read_uv(first, length, np.arange(channels)), axis=0) for first in firsts]
+    return np.sort(np.argsort(-np.median(np.nan_to_num(swings), axis=0), kind="stable")[:most])
 
 
 def slow_sections(
@@ -51,6 +66,8 @@ def slow_sections(
     if not rows:
         return
     columns = _subgrid(places.xy_um, MOST_VALUES // rows)[: MOST_VALUES // rows]
+    if chosen := len(columns) < min(_LEAST_GRID, len(channels)):
+        columns = _liveliest(read_uv, frames, rate_hz, len(channels), pulses, MOST_VALUES // rows)
     uv = np.empty((rows, len(columns)), np.float32)
     step = max(_BLOCK_VALUES // (factor * len(channels)), 1)
     for first in range(0, rows, step):
@@ -60,8 +77,9 @@ def slow_sections(
     first_section, *others = potential_sections(
         uv, rate_hz / factor, channels[columns], places.only(columns), pulses
     )
+    which = ", those that swing most" * chosen
     used = Note(
-        f"From {len(columns):,} of {counted(len(channels), 'channel')}, at "
+        f"From {len(columns):,} of {counted(len(channels), 'channel')}{which}, at "
         f"{shown(rate_hz / factor)} Hz, for {shown(rows * factor / rate_hz)} of "
         f"{shown(frames / rate_hz)} s."
     )

@@ -103,7 +103,8 @@ def _maps(potentials: Potentials, evoked: fields.Evoked, shapes: Indices) -> Par
     return picture(
         drawn,
         "The mean response: the depth of its trough 3 to 25 ms after the stimulus, its shape, the "
-        "trough's delay where it outweighs the crest, and the EPSPs in thirds by that delay.",
+        "trough's delay where it outweighs the crest, and the EPSPs in thirds by that delay. "
+        "Stimuli that keep step with an oscillation leave that in the mean too.",
     )
 
 

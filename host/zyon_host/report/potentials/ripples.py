@@ -19,7 +19,7 @@ _BLANK_S = (-0.002, 0.1)
 _MOST_SEARCHED = 20_000_000
 _BEFORE_MS, _AFTER_MS, _LEVEL_MS, _PEAK_MS = 100.0, 60.0, (-100.0, -60.0), (-10.0, 10.0)
 _MOST_SWEPT, _MOST_EVENTS, _MOST_ACTIVE, _LEAST_ACTIVE = 10_000_000, 100, 200, 4
-_STEP_MS, _MOST_CLASSES = 5.0, 6
+_STEP_MS, _MOST_CLASSES, _LEAST_GRID = 5.0, 6, 9
 _DENSITY = "µA/mm³"
 
 
@@ -107,6 +107,9 @@ def _pattern_parts(potentials: Potentials, peaks_s: Floats) -> Iterator[Part]:
     places, xy_um = potentials.places, potentials.places.xy_um
     if not places.are_known:
         yield Note("Currents, classes and phase lags need the electrodes' positions.")
+        return
+    if len(places) < _LEAST_GRID:
+        yield Note(f"Currents, classes and phase lags need a grid of {_LEAST_GRID} electrodes.")
         return
     try:
         fields.current_source_density(np.zeros(len(xy_um)), xy_um)
