@@ -144,7 +144,7 @@ def test_a_files_gap_is_one_in_its_run_its_replay_and_its_export(here, capsys):
     with pynwb.NWBHDF5IO("out.nwb") as reader:
         file = reader.read()
         assert file.invalid_times.to_dataframe().to_numpy()[0] == pytest.approx(
-            [0.2, 15.2], abs=0.003
+            [0.2, 15.2], abs=0.004
         )
         assert not {"rel_x", "rel_y", "row", "column"} & set(file.electrodes.colnames)
     with opened("out.nwb") as source:

@@ -124,7 +124,7 @@ def test_its_exports_and_its_report_raise_no_alarm_and_have_the_right_times(boar
         assert file.intervals["images"]["picture"][:].tolist() == [0]
         assert len(file.processing["zyon"]["sent"]) == 2
     page = recording_page(late.folder)
-    assert len(page.cautions) == 1 and page.cautions[0].startswith("It begins")
+    assert not page.cautions and "into its run" in page.facts["begins"]
     assert page.sections[0].parts[0].rows[0][1] == "TTX 1 µM in"
     assert page.facts["subject id"] == "007"
     export.to_csv_folder(late, "csv")

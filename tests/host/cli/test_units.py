@@ -78,7 +78,7 @@ def test_units_alone_are_the_same_units_and_their_recording_is_not_taken_for_sil
         assert zyon("report", lab / name, "-o", f"{name}.html") == 0
         page = Path(f"{name}.html").read_text()
         assert "<h2>Units</h2>" in page and "were lost" not in page
-        assert ("<h2>Activity</h2>" in page) == (name == "both")
+        assert ("electrodes with at least" in page) == (name == "both")
 
 
 @pytest.mark.filterwarnings("ignore:the file says that the subject")

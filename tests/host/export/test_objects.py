@@ -31,7 +31,7 @@ def test_neo_has_a_train_for_each_channel_and_the_events():
     amplitudes_uv = made.SPIKES["amplitude_uv"][made.SPIKES["channel"] == 4]
     assert np.array_equal(trains[4].array_annotations["amplitude_uv"], amplitudes_uv)
     assert frames(trains[0].t_stop) == made.FRAMES
-    stimuli, refused, triggers = segment.events
+    stimuli, refused, triggers, _ = segment.events
     assert (frames(stimuli), frames(triggers)) == ([90, 180, 900, 1800], [18, 36])
     assert stimuli.array_annotations["width_us"].tolist() == [100, 0, 250, 0]
     assert refused.labels.tolist() == ["too_wide"]

@@ -95,7 +95,7 @@ def test_ripples_on_a_grid_get_currents_classes_and_lags():
         (noise(0.003, 1), [0], "Field potentials", "no spectrum"),
         (20 * noise(2, 4), [1], "Evoked responses", "No electrode's mean response"),
         (noise(2, 1), np.arange(200) / 100, "Ripples", "Only 0 s can be searched"),
-        (with_ripples(1)[:1500, :2], [], "Ripples", "at least 3 electrodes"),
+        (with_ripples(1)[:1500, :2], [], "Ripples", "a grid of 9 electrodes"),
         (with_ripples(1)[:1500], [], "Ripples", "need 6 ripples"),
     ],
 )

@@ -32,7 +32,7 @@ def test_a_movie_with_groups_fills_every_section(here, monkeypatch):
     assert page.cautions == ["The file states 30 Hz; 5 was used, as asked."]
     assert page.facts["Cells"] == "8" and len(titles_with(Picture, page)) == 6
     assert [row[1] for row in page.sections[4].parts[1].rows] == ["4", "4"]
-    assert as_html(page).count("<img") == 6
+    assert as_html(page).count("<figure>") == 6
 
 
 def test_a_blank_movie_says_why_each_section_is_empty(here):
