@@ -123,7 +123,8 @@ simulators:
 	@{ command -v verilator && command -v g++; } >/dev/null || .ci/apt-install verilator g++
 
 qemu:
-	@command -v qemu-system-arm >/dev/null || .ci/apt-install qemu-system-arm
+	@{ command -v qemu-system-arm && command -v qemu-aarch64; } >/dev/null || \
+		.ci/apt-install qemu-system-arm qemu-user
 
 clean:
 	rm -rf .venv .venv-board build

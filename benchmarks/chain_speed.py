@@ -34,6 +34,8 @@ CHAINS = {
     "fast, window": ChainSettings(detector=DetectorSettings("window")),
     "fast, static": ChainSettings(detector=DetectorSettings("static", threshold_uv=45.0)),
     "linear, median": ChainSettings(FilterSettings("linear")),
+    # No cheaper filter could do better than this.
+    "no filter, median": ChainSettings(FilterSettings("custom", taps=(1.0,))),
 }
 # A run that is ready to be timed. It returns the number of spikes.
 Run = Callable[[], int]
@@ -186,7 +188,7 @@ def report() -> list[str]:
             f"| {name} | {rival.spikes} | {rival.speed:.2f} | {rival.speed / fastest:.2f} | | |"
         )
     lines += [f"| {name} | not measured: {why} | | | | |" for name, why in absent.items()]
-    if kernels[0] != "portable":
+    if kernels[0].startswith("avx"):
         speeds = {name: chains[kernels[0], name][0].speed for name in CHAINS}
         lines += _share_of_peak(kernels[0], speeds)
     return lines + _second_core(frames, kernels[0])

@@ -1,8 +1,10 @@
 """`zyon detect` on a file, start-up and CSV included, beside SciPy on the same file."""
 
+import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -10,14 +12,15 @@ import h5py
 import numpy as np
 
 from benchmarks.processes import used_processor_s
+from benchmarks.tables import table_head, table_row
 from tests.fixtures.offline import scipy_detect
 from zyon.abi.profile import BIOCAM_X
-from zyon.array_types import Frames
+from zyon.array_types import Floats, Frames
 from zyon.sim.tissue.retina import Retina
 
 SECONDS = 10
 ROUNDS = 3
-TARGET_RATIO = 5
+TARGET_RATIO = 8
 BLOCK_FRAMES = 1800
 FRAMES, CHANNELS = BIOCAM_X.frames(SECONDS), BIOCAM_X.channels
 
@@ -44,20 +47,23 @@ def _blocks(path: Path) -> Iterator[Frames]:
             yield samples.reshape(-1, CHANNELS)
 
 
-def _speed(work: Callable[[], object]) -> float:
-    started_s = used_processor_s()
+def _speeds(work: Callable[[], object]) -> Floats:
+    """By processor time, and by the wall clock."""
+    started_s = np.array([used_processor_s(), time.perf_counter()])
     work()
-    return SECONDS / (used_processor_s() - started_s)
+    return np.asarray(SECONDS / ([used_processor_s(), time.perf_counter()] - started_s))
 
 
 def report() -> list[str]:
     with tempfile.TemporaryDirectory() as scratch:
         flat, brw, csv = (Path(scratch) / name for name in ("a.raw", "a.brw", "a.csv"))
         _write_files(flat, brw)
+        # A user's Python keeps its bytecode.
+        kept = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": scratch}
 
         def detect(*arguments: object) -> None:
             command = [sys.executable, "-m", "zyon_host", "detect", *arguments, "-o", csv]
-            subprocess.run(list(map(str, command)), check=True, capture_output=True)
+            subprocess.run(list(map(str, command)), check=True, capture_output=True, env=kept)
 
         peer = "SciPy, flat binary, no start-up and no output"
         contenders: dict[str, Callable[[], object]] = {
@@ -67,15 +73,16 @@ def report() -> list[str]:
             ),
             peer: lambda: scipy_detect(_blocks(flat), BIOCAM_X.rate_hz),
         }
-        rounds = [{name: _speed(work) for name, work in contenders.items()} for _ in range(ROUNDS)]
-    best = {name: max(each[name] for each in rounds) for name in contenders}
+        rounds = [{name: _speeds(work) for name, work in contenders.items()} for _ in range(ROUNDS)]
+    best = {name: np.max([each[name] for each in rounds], axis=0) for name in contenders}
     return [
-        f"| {SECONDS} s of {CHANNELS} channels, best of {ROUNDS} | times real time | times SciPy "
-        "| target |",
-        "|---|---|---|---|",
+        *table_head(
+            f"{SECONDS} s of {CHANNELS} channels, best of {ROUNDS}",
+            *("times real time, by processor time", "by the wall clock"),
+            *(f"times SciPy (target {TARGET_RATIO}), by processor time", "by the wall clock"),
+        ),
         *(
-            f"| {name} | {speed:.2f} | {speed / best[peer]:.1f} "
-            f"| {'' if name == peer else f'at least {TARGET_RATIO}'} |"
-            for name, speed in best.items()
+            table_row(name, *(f"{each:.1f}" for each in (*speeds, *speeds / best[peer])))
+            for name, speeds in best.items()
         ),
     ]

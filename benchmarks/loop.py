@@ -10,7 +10,7 @@ from benchmarks.processes import zyon
 from benchmarks.tables import table_head, table_row
 
 SECONDS, ROUNDS = 10, 3
-TARGET_SPEED = 3
+TARGET_SPEED = 4
 # So low that the noise gives about ten times the retina's own spikes.
 NOISY = "detector: {alpha: 2.35}"
 
@@ -26,12 +26,12 @@ class Measured:
     lost_or_late: int  # Frames and spikes.
 
 
-def measure(seconds: float, config: str = "") -> Measured:
+def measure(seconds: float, config: str = "", units: Path | None = None) -> Measured:
     with tempfile.TemporaryDirectory() as scratch:
         folder, settings = Path(scratch) / "run", Path(scratch) / "zyon.yaml"
         settings.write_text(config)
         flags = "--seconds", seconds, "--config", settings, "-o", folder, "--json"
-        cost = zyon("run", "rate-flash", *flags)
+        cost = zyon("run", "rate-flash", *flags, *(("--units", units) if units else ()))
         summary = json.loads(cost.printed)
         recording = zyon_host.open(folder)
         assert recording.outcome, "the run did not end cleanly"
@@ -42,10 +42,17 @@ def measure(seconds: float, config: str = "") -> Measured:
 
 def report() -> list[str]:
     measure(0.1)  # The first run on a machine compiles the simulator.
-    cases = {
-        f"{SECONDS} s": (SECONDS, ""),
-        f"{10 * SECONDS} s": (10 * SECONDS, ""),
-        f"{SECONDS} s, low threshold": (SECONDS, NOISY),
+    with tempfile.TemporaryDirectory() as scratch:
+        zyon("learn", "-o", units := Path(scratch) / "retina.units")
+        return _table(units)
+
+
+def _table(units: Path) -> list[str]:
+    cases: dict[str, tuple[int, str, Path | None]] = {
+        f"{SECONDS} s": (SECONDS, "", None),
+        f"{SECONDS} s, with units": (SECONDS, "", units),
+        f"{10 * SECONDS} s": (10 * SECONDS, "", None),
+        f"{SECONDS} s, low threshold": (SECONDS, NOISY, None),
     }
     rounds = [{name: measure(*case) for name, case in cases.items()} for _ in range(ROUNDS)]
     lines = [
@@ -60,7 +67,7 @@ def report() -> list[str]:
         )
     ]
     first = None
-    for name, (seconds, _) in cases.items():
+    for name, (seconds, *_) in cases.items():
         runs = sorted((each[name] for each in rounds), key=lambda run: run.loop_s)
         run = runs[ROUNDS // 2]
         first = first or run

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import zyon_host
+from benchmarks.processes import used_processor_s
 from zyon.config import Config
 from zyon.sim.core import CLOCK_HZ
 from zyon_host.compiler import find_routine
@@ -39,15 +40,15 @@ def _costs() -> list[str]:
     return [*lines, "| target | 300 when ordinary | | | | under 100% for all channels |"]
 
 
-def _after_saving(path: Path, work: Callable[[], object], turns: int = TURNS) -> float:
-    """The median, in seconds. Each text is new, so that no cache can have it."""
+def _after_saving(path: Path, work: Callable[[], object], turns: int = TURNS) -> list[float]:
+    """Median seconds, by the wall and the processor. Each text is new, so no cache has it."""
     times_s = []
     for _ in range(turns):
         path.write_text(f"{find_routine('rate-flash').text}\nint edit = {time.time_ns() % 10**9};")
-        started_s = time.perf_counter()
+        started_s, used_s = time.perf_counter(), used_processor_s()
         work()
-        times_s.append(time.perf_counter() - started_s)
-    return statistics.median(times_s)
+        times_s.append((time.perf_counter() - started_s, used_processor_s() - used_s))
+    return list(map(statistics.median, zip(*times_s, strict=True)))
 
 
 def _turnaround(folder: Path) -> list[str]:
@@ -75,12 +76,15 @@ def _turnaround(folder: Path) -> list[str]:
     times_s["the same, the first time on a machine"] = _after_saving(
         path, lambda: run(ZYON_CACHE=str(folder / "cache")), turns=1
     )
-    numpy_s = _after_saving(path, lambda: python("-c", "import numpy"))
+    *_, (_, second_s), (_, first_s) = times_s.values()
+    numpy_s, _ = _after_saving(path, lambda: python("-c", "import numpy"))
     return [
         "| from a saved file to the end of a run of 1 ms | seconds | times `import numpy` |",
         "|---|---|---|",
-        *(f"| {name} | {s:.2f} | {s / numpy_s:.1f} |" for name, s in times_s.items()),
+        *(f"| {name} | {s:.2f} | {s / numpy_s:.1f} |" for name, (s, _) in times_s.items()),
         "| target | under 2 | |",
+        f"\nBy processor time, the first takes {first_s:.1f} s: {first_s / second_s:.1f} times a "
+        "later one. The target is 5.",
     ]
 
 

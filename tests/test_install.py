@@ -27,6 +27,7 @@ CLIENT = set(re.search(r"(?m)^pip install (.*numpy.*)", PAGE)[1].split())
 MODULES = {name: name for name in FULL} | {
     "pillow": "PIL",
     "pyelftools": "elftools",
+    "pywavelets": "pywt",
     "pyyaml": "yaml",
     "pyzmq": "zmq",
 }

@@ -10,10 +10,9 @@ import pytest
 
 import zyon_host
 from tests.support import planted, serving
-from zyon import toolchain
+from zyon import native, toolchain
 from zyon.errors import missing_libraries
 from zyon.server.net import links
-from zyon.sim import native
 from zyon_host.cli import main
 from zyon_host.link.keyring import user_folder
 
@@ -74,7 +73,7 @@ def test_a_session_needs_nothing_that_only_unix_has(here):
 def test_the_simulators_c_compiles(target, tmp_path):
     """It is not linked, since that first builds the system's C library, which takes minutes."""
     command = [*toolchain.zig_cc(), "-target", target, "-mcpu=baseline", "-std=gnu11", "-O0"]
-    for source in native.C_FOLDER.glob("*.c"):
+    for source in (each for folder in native.C_FOLDERS for each in folder.glob("*.c")):
         flags = (*toolchain.WARNINGS_AS_ERRORS, "-fPIC", "-c", "-o", tmp_path / "out.o")
         assert toolchain.run_compiler([*command, *flags, source]) == ""
 

@@ -31,3 +31,4 @@ class Call(IntEnum):
     NOTIFY_CPU1 = 4
     TICK = 5  # With the daemon's resident memory in KB.
     SPIN = 6  # Before and after a loop that never sleeps.
+    CATCH_UP = 7  # Between polls, before samples are read.

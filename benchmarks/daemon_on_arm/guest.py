@@ -9,6 +9,7 @@ from pathlib import Path
 
 from benchmarks.daemon_on_arm import doorbell
 from benchmarks.daemon_on_arm.doorbell import Call
+from zyon.board.overlay.samples import SampleRing
 from zyon.board.platform import Bus, Memory, Platform
 from zyon.board.zynq.physical import PhysicalMemory
 from zyon.board.zynq.zedboard import CameraLink
@@ -79,6 +80,14 @@ def serve() -> None:
     outside.ring(Call.SPIN)
     sum(range(_SPINS))
     outside.ring(Call.SPIN)
+    held = SampleRing.held
+
+    def held_by_now(ring: SampleRing) -> range:
+        """Or a client would ask again and again for frames that a board would already have."""
+        outside.ring(Call.CATCH_UP)
+        return held(ring)
+
+    SampleRing.held = held_by_now  # type: ignore[method-assign,assignment]
     platform = Platform(
         *("zedboard", config.array, config.memory, outside, memory, outside, CameraLink()),
         runtime_elf(),
@@ -86,6 +95,8 @@ def serve() -> None:
     )
     server = Server(daemon_with(platform, config, STORAGE, CONFIG), DEFAULT_PORT, "*")
     threading.Thread(target=_tick, args=(outside, memory), daemon=True).start()
+    # Or the cipher's libraries would be loaded only after they have been listed.
+    ctypes.CDLL("libgcrypt.so.20")
     maps = Path("/proc/self/maps").read_text().splitlines()
     print(*(line for line in maps if " r-xp " in line), READY, sep="\n", flush=True)
     server.serve(threading.Event(), Notifier().beat)

@@ -31,7 +31,8 @@ PARTS = {
     "Python": "python3.11|cffi",
     "NumPy": "numpy",
     "ZeroMQ": "zmq|libstdc",
-    "cipher": "sodium",
+    "packing": "carry",
+    "cipher": "sodium|gcrypt|cipher",
     "libc": "libc[.]so",
     "kernel": None,
     "other": None,
@@ -100,6 +101,7 @@ class Machine:
         arguments = (
             f"console=ttyPS0,115200 quiet mem={DDR_MB}M maxcpus=1 clk_ignore_unused panic=-1 "
             "root=/dev/mmcblk0 rootwait rw PYTHONHASHSEED=0 "
+            f"LD_PRELOAD=/{application.CIPHER} "
             f"init=/usr/bin/python3.11 -- -m {__package__}.init"
         )
         command: list[str | Path] = [

@@ -13,6 +13,7 @@ from benchmarks.wire.ledger import Tissue
 from zyon.abi.memory import Partitions, Region
 from zyon.abi.registers import BASE_ADDRESS, REGISTERS
 from zyon.abi.schema import WORD_BYTES, RegisterAccess
+from zyon.array_types import Frames
 from zyon.dsp.reference import Detections
 from zyon.sim.board import SimulatedBoard
 from zyon.sim.ddr import Ddr
@@ -78,6 +79,12 @@ class Outside:
         while self._ticks < ticks + 2 and self._machine.alive:
             time.sleep(0.05)
 
+    def fill_samples(self, counts: Frames) -> None:
+        """The tissue has only spikes, and how well samples pack depends on what they are."""
+        ring = Partitions().lay_out_rings(counts.shape[1]).samples
+        slots = self._machine.memory.map(ring.region).view(np.int16).reshape(-1, *counts.shape)
+        slots[:] = counts
+
     def serve(self) -> None:
         """Until QEMU ends."""
         bell = self._machine.doorbell
@@ -103,6 +110,8 @@ class Outside:
                 board.stop()
             case Call.NOTIFY_CPU1:
                 board.notify()
+            case Call.CATCH_UP:
+                self._catch_up(time_s)
             case Call.SPIN:
                 self.spins.append(self._sample(time_s))
             case Call.TICK:
@@ -122,10 +131,13 @@ class Outside:
             if time_s >= self._started_s + SAMPLE_EVERY_S * (len(self.in_run) + 1):
                 self.in_run.append(self._sample(time_s))
             self._polls += 1
-            due_frame = self.source.profile.frames(time_s - self._started_s)
-            board.permit(due_frame)
-            while board.read(_BUSY) and board.read(_FRAMES) < due_frame:
-                time.sleep(0.0002)
+            self._catch_up(time_s)
+
+    def _catch_up(self, time_s: float) -> None:
+        board, due_frame = self._board, self.source.profile.frames(time_s - self._started_s)
+        board.permit(due_frame)
+        while board.read(_BUSY) and board.read(_FRAMES) < due_frame:
+            time.sleep(0.0002)
 
     def _show_registers(self) -> None:
         with self._board.between_steps():

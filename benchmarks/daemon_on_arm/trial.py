@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from unittest.mock import patch
 
@@ -32,6 +32,9 @@ class Use:
     name: str
     clients: int = 1
     records: bool = False  # On the board's card.
+    released: bool = False  # It asks as the first release did: for each answer, and unpacked.
+    samples: range | None = None
+    waveforms: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Trial:
     samples: list[Sample]  # The run's start and its end lie outside them.
     answers_per_poll: float  # For each client.
     produced: int
-    whole: bool  # Every client had every spike, and the card every frame.
+    whole: bool  # Every client had all that it asked for, and the card every frame.
 
 
 @contextmanager
@@ -85,8 +88,15 @@ class Guest:
                 for _ in range(use.clients)
             )
             first.upload(self._routine)
+            if use.released:
+                first.description = replace(first.description, revision=0)
             recording = f"run-{self._runs}" if use.records else None
-            blocks = first.run(grace_s=PATIENCE_S, record_on_board=recording)
+            blocks = first.run(
+                grace_s=PATIENCE_S,
+                record_on_board=recording,
+                channels=use.samples,
+                waveforms=use.waveforms,
+            )
             begun = threading.Event()
 
             def follow(board: Board) -> tuple[Ledger, list[int]]:
@@ -123,5 +133,6 @@ def _read(
     for block in blocks:
         begun.set()
         ledger.add(block, tissue)
+        ledger.wrong_blocks += bool((block.gaps["cause"] != "edge").any())
         ends.append(block.end_frame)
     return ledger, ends

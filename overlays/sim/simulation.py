@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from overlays.sim import verilator
+from zyon.native import open_library
 from zyon.sim.ddr import Ddr
-from zyon.sim.native import open_library
 
 
 class Violation(Exception):

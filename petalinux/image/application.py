@@ -5,15 +5,16 @@ import shutil
 from pathlib import Path
 
 from petalinux.image.base import SITE, byte_compile
-from petalinux.image.stage import CHECKOUT, BuildError
-from zyon import firmware, toolchain
+from petalinux.image.stage import CHECKOUT, FILES, BuildError
+from zyon import firmware, native, toolchain
 from zyon.abi.memory import Region
-from zyon.sim import native
 from zyon_host.compiler import bundled_routines, compile_routine, find_routine
 
 ROUTINES = "usr/share/zyon/routines"
 ROUTINE_INPUTS = (CHECKOUT / "baremetal", CHECKOUT / "host/zyon_host/compiler")
-MOCK_LIBRARIES = ("chain", "cells")
+LIBRARIES = ("carry", "chain", "cells")  # The last two are for the mock overlay.
+CIPHER = "usr/lib/libzyon-cipher.so"
+_TARGET = ("-target", "arm-linux-gnueabihf", "-mcpu=cortex_a9+neon", "-s")
 
 
 def launcher() -> str:
@@ -27,10 +28,22 @@ def launcher() -> str:
     )
 
 
-def mock_library(name: str) -> Path:
+def library(name: str) -> Path:
     """The board has no compiler."""
-    target = ("-target", "arm-linux-gnueabihf", "-mcpu=cortex_a9+neon", "-s")
-    return native.build(name, [*toolchain.zig_cc(), *target], f"{name}-armhf.so")
+    return native.build(name, [*toolchain.zig_cc(), *_TARGET], f"{name}-armhf.so")
+
+
+def cipher_library() -> Path:
+    source, flags = (
+        FILES / "cipher/neon.c",
+        ("-O2", "-shared", "-fPIC", *toolchain.WARNINGS_AS_ERRORS),
+    )
+    command = [*toolchain.zig_cc(), *_TARGET, *flags]
+    return toolchain.cached(
+        "cipher-armhf.so",
+        [*command, source],
+        lambda output: toolchain.run_compiler([*command, source, "-o", output]),
+    )
 
 
 def install_package(tree: Path) -> Path:
@@ -38,16 +51,19 @@ def install_package(tree: Path) -> Path:
     shutil.copytree(CHECKOUT / "zyon", package, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.rmtree(package / "files")  # The readers of other people's formats are for a host.
     (package / firmware.PREBUILT_RUNTIME.name).write_bytes(firmware.runtime_elf())
+    (prebuilt := package / native.PREBUILT_FOLDER.name).mkdir()
+    for name in LIBRARIES:
+        shutil.copyfile(library(name), prebuilt / f"{name}.so")
+    shutil.copyfile(cipher_library(), tree / CIPHER)
     byte_compile(tree, f"{SITE}/zyon")
     return package
 
 
 def install(tree: Path) -> None:
-    package = install_package(tree)
-    (package / "sim/prebuilt").mkdir()
-    for name in MOCK_LIBRARIES:
-        shutil.copyfile(mock_library(name), package / f"sim/prebuilt/{name}.so")
-
+    install_package(tree)
+    # Not in the service itself, since the library is made for this Debian's libsodium.
+    (drop_ins := tree / "usr/lib/systemd/system/zyond.service.d").mkdir(parents=True)
+    (drop_ins / "cipher.conf").write_text(f"[Service]\nEnvironment=LD_PRELOAD=/{CIPHER}\n")
     (tree / "usr/share/doc/zyon").mkdir(parents=True)
     shutil.copyfile(CHECKOUT / "LICENSE", tree / "usr/share/doc/zyon/copyright")
 

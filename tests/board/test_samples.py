@@ -48,13 +48,13 @@ def test_what_the_writer_reaches_during_the_copy_is_left_out(bench, monkeypatch)
     running = bench(ramp(24_000)).start(None, DELAYED).advance(20_000)
     ring, span = running.acquisition.samples, running.board.rings.samples.span
     assert ring.held() == range(20_000 - span, 20_000 - DELAY_FRAMES)
-    gather = ring._gather
+    gather = ring._some
 
     def overtaken(*arguments):
         running.advance(24_000)
         return gather(*arguments)
 
-    monkeypatch.setattr(ring, "_gather", overtaken)
+    monkeypatch.setattr(ring, "_some", overtaken)
     frames, counts = ring.rows(range(1, 18_000, 7), np.array([4]))
     assert frames == range(1, 18_000, 7)[-((1 - 24_000 + span) // 7) :]
     assert np.array_equal(counts[:, 0], running.source.samples[frames, 4] * GAIN)

@@ -35,6 +35,18 @@ def test_detect_takes_a_well_and_tables_of_thresholds_and_masks(here):
     assert compared(list(map(tuple, found.tolist())), UNMASKED) == (0, 0)
 
 
+@pytest.mark.parametrize("late_glitch", [0, 9000])
+def test_detect_reads_a_flat_file_once_unless_its_range_was_misjudged(here, late_glitch):
+    counts = np.random.default_rng(0).normal(0, 6, (5000, 2048)).astype(np.int16)
+    counts[4980, 7] = late_glitch
+    counts[1000::500, ::50] = -90
+    counts.tofile("a.bin")
+    flags = "detect", "a.bin", "--rate", 18_000, "--channels", 2048, "-o"
+    guessed, scanned = zyon(*flags, "a.csv"), zyon(*flags, "/dev/stdout")
+    assert ("starting again" in guessed.stderr) == bool(late_glitch)
+    assert Path("a.csv").read_text() == scanned.stdout and scanned.stdout.count("\n") > 300
+
+
 def spikes_of_a_run(config=None, **options):
     small = {"memory": {"cpu1_mb": 2, "rings_mb": 8, "exchange_mb": 1}}
     with zyon_host.connect("sim", config=small | (config or {}), **options) as board:

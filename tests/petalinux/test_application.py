@@ -89,13 +89,15 @@ def test_the_recipe_installs_the_same_package(package, tmp_path):
     source = tmp_path / "source"
     shutil.copytree(CHECKOUT / "zyon", source / "zyon")
     shutil.copy(package / "runtime.elf", source)
-    steps = re.search(r"(?s)do_install\(\) \{\n(.*?)\n\n", RECIPE)[1]
+    steps = "\n".join(re.findall(r"(?s)do_(?:compile|install)\(\) \{\n(.*?)\n[\n}]", RECIPE))
     names = {"S": source, "D": tmp_path, "PYTHON_SITEPACKAGES_DIR": "/site", "nonarch_libdir": "/l"}
+    names |= {"CC": "gcc", "CFLAGS": "", "LDFLAGS": ""}
     subprocess.run(["sh", "-euc", steps], env={**os.environ, **names}, check=True)
 
     def listing(folder):
         return sorted(path.relative_to(folder) for path in folder.rglob("*.*"))
 
+    mocks = ("chain.so", "cells.so")  # Only `make image` gives a card with no bitstream.
     assert listing(tmp_path / "site/zyon") == [
-        path for path in listing(package) if "__pycache__" not in path.parts
+        path for path in listing(package) if not {"__pycache__", *mocks} & set(path.parts)
     ]

@@ -83,17 +83,13 @@ def test_kernels_equal_the_reference_on_extreme_input(detector, kind, channels):
     assert assert_kernels_match(parameters, frames, rng) > 10
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(24))
-def test_kernels_equal_the_reference_for_any_register_values(seed):
-    rng = np.random.default_rng(seed)
-
+def any_parameters(rng, seed):
     def any_of(bits):
         return int(rng.choice([0, 2**bits - 1, *(2 ** rng.uniform(0, bits, 4))]))
 
     channels = int(rng.integers(1, 70))
     lowest, quiet, highest = sorted(any_of(12) for _ in range(3))
-    parameters = ChainParameters(
+    return ChainParameters(
         filter_shift=rng.integers(16),
         delay_frames=any_of(6),
         detector=Detector(seed % 3),
@@ -121,7 +117,13 @@ def test_kernels_equal_the_reference_for_any_register_values(seed):
         field_step_frames=any_of(6),
         field_taps=rng.integers(-32768, 32768, any_of(6) + 1) >> rng.choice([0, 8, 12]),
     )
-    assert_kernels_match(parameters, extreme_input(rng, 5000, channels), rng)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(24))
+def test_kernels_equal_the_reference_for_any_register_values(seed):
+    parameters = any_parameters(rng := np.random.default_rng(seed), seed)
+    assert_kernels_match(parameters, extreme_input(rng, 5000, parameters.channels), rng)
 
 
 @pytest.mark.parametrize("lowest", [-32768, -16385, -16384, -1])

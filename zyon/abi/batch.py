@@ -24,7 +24,7 @@ def gap(
     return (first_frame, max(end_frame - first_frame, 0), count, what, cause)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Batch:
     """The spikes reported in a span of frames, and what else was logged meanwhile."""
 
@@ -59,7 +59,7 @@ class Batch:
 
     @property
     def is_empty(self) -> bool:
-        return self.first_frame == self.end_frame and not self.size_bytes
+        return self.first_frame == self.end_frame and not any(map(len, self.parts))
 
     def lost(self, what: Loss) -> int:
         return int(self.gaps["count"][self.gaps["what"] == what].sum()) if len(self.gaps) else 0

@@ -33,6 +33,7 @@ STALL_MARGIN_S = 0.25
 # Most routines stop at once, and then the next need not wait for a poll.
 QUICK_STOP_S = 0.02
 
+_READY, _FAULTED = CoreState.READY.value, CoreState.FAULTED.value
 _JOINED = (CoreState.READY, CoreState.FINISHED)
 
 STUCK = "the overlay could not finish writing to DDR"
@@ -92,7 +93,9 @@ class Acquisition:
         self._next: Program | None = None
         self._turn = Turn(setup.first_frame)
         self._dead = False
-        self._swap_frame = 0
+        self._swap_frame = self._margin_ticks = 0
+        self._kick, self._read_busy = overlay.writer("KICK"), overlay.reader("BUSY")
+        self._calm_frames = platform.profile.frames(STALL_MARGIN_S)
         self._streams = StreamReader(
             setup.rings, platform.memory, overlay, cpu1, setup.chain.delay_frames
         )
@@ -182,19 +185,21 @@ class Acquisition:
         return self._streams.frames.written() > self._streams.frames.position
 
     def poll(self, kicks: bool = True) -> Batch:
-        overlay, cpu1 = self._overlay, self._cpu1
+        """Most of the daemon's time goes here, so what is seldom needed is not even called."""
+        cpu1 = self._cpu1
         if kicks:
-            overlay.write("KICK", 1)
-        self._hand_over()
+            self._kick(1)
+        if self.swapping:
+            self._hand_over()
+            self.swapping = self._next is not None or cpu1.state not in _JOINED
         cpu1.flush()
-        if self.swapping and self._next is None and cpu1.state in _JOINED:
-            self.swapping = False
-        frames = self._streams.frames.written()
+        frames, state = self._streams.frames.written(), cpu1.mailbox.state
         self._requests.hand_over(frames)
-        self._dead = self._dead or self._stalled(frames)
+        if self.swapping or state != _READY or cpu1.frames_behind(frames) > self._calm_frames:
+            self._dead = self._dead or self._stalled(frames)
         if self._platform.live:
             self.fault = self.fault or self._pace.check(frames, time.monotonic())
-        if self._dead or self.fault or not overlay.busy or cpu1.state == CoreState.FAULTED:
+        if self._dead or self.fault or not self._read_busy() & 1 or state == _FAULTED:
             return self.stop()
         return self._read(frames)
 
@@ -225,9 +230,12 @@ class Acquisition:
         return self._read(self._streams.frames.written())
 
     def _read(self, end_frame: int) -> Batch:
-        self.late_frames = unwrap(self._cpu1.mailbox.late_frames, self.late_frames)
-        self.worst_late_us = self._cpu1.mailbox.worst_late_ns / 1000
-        self.margin_us = self._cpu1.margin_us()
+        mailbox = self._cpu1.mailbox
+        if (late_frames := mailbox.late_frames) or self.late_frames:
+            self.late_frames = unwrap(late_frames, self.late_frames)
+            self.worst_late_us = mailbox.worst_late_ns / 1000
+        if (ticks := mailbox.margin_ticks) != self._margin_ticks:
+            self._margin_ticks, self.margin_us = ticks, self._cpu1.margin_us()
         batch = self._requests.added_to(self._streams.read(end_frame))
         return self.sorter.added_to(batch) if self.sorter else batch
 

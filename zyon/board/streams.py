@@ -1,11 +1,11 @@
 """Drains a run's rings into batches, with a gap record for whatever was overwritten."""
 
 from collections.abc import Callable
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
+from zyon import native
 from zyon.abi import records
 from zyon.abi.batch import Batch, Records, gap
 from zyon.abi.memory import Ring, Rings
@@ -43,11 +43,13 @@ class RingReader:
         self.fill = 0.0  # The share of it that was unread at the last `take`.
         self.nothing: Records = np.frombuffer(b"", record.dtype)
         self._span, self._record_bytes = ring.span, record.size_bytes
-        self._bytes = memory.map(ring.region).data
+        ffi, library = native.load("carry")
+        self._ring, self._carry = ffi.from_buffer(memory.map(ring.region)), library.carry_copy
+        self._size_bytes = ring.region.size_bytes
         self._read_cursor = read_cursor
 
     def written(self) -> int:
-        return unwrap(self._read_cursor(), self.position)
+        return self.position + (self._read_cursor() - self.position) % (1 << 32)
 
     def peek(self, start: int, end: int) -> Records:
         """Those of the records from `start` up to `end` that are still intact."""
@@ -70,12 +72,16 @@ class RingReader:
         return count - len(records), records
 
     def _copy(self, start: int, end: int) -> bytes:
-        # Whole records, all multiples of 8 bytes: uncached memory faults on an unaligned access.
-        first = start * self._record_bytes % len(self._bytes)
+        first = start * self._record_bytes % self._size_bytes
         size_bytes = (end - start) * self._record_bytes
-        data = self._bytes[first : first + size_bytes].tobytes()
-        if len(data) < size_bytes:
-            data += self._bytes[: size_bytes - len(data)].tobytes()
+        beyond_bytes = first + size_bytes - self._size_bytes
+        if beyond_bytes > 0:
+            return self._piece(first, size_bytes - beyond_bytes) + self._piece(0, beyond_bytes)
+        return self._piece(first, size_bytes)
+
+    def _piece(self, first: int, size_bytes: int) -> bytes:
+        # Filled before anything else has seen it, which spares a second copy.
+        self._carry(data := bytes(size_bytes), self._ring, first, size_bytes)
         return data
 
 
@@ -117,20 +123,21 @@ class StreamReader:
     ) -> None:
         self.blind_frames, self._delay_frames = 0, delay_frames
         self.frames = RingReader(
-            rings.frames, records.FRAME_HEADER, memory, partial(overlay.read, "FRAMES_WRITTEN")
+            rings.frames, records.FRAME_HEADER, memory, overlay.reader("FRAMES_WRITTEN")
         )
         self.spikes = RingReader(
-            rings.spikes, records.SPIKE, memory, partial(overlay.read, "SPIKES_WRITTEN")
+            rings.spikes, records.SPIKE, memory, overlay.reader("SPIKES_WRITTEN")
         )
         self.stimuli = RingReader(
-            rings.stimuli, records.STIMULUS, memory, partial(overlay.read, "STIMULI_WRITTEN")
+            rings.stimuli, records.STIMULUS, memory, overlay.reader("STIMULI_WRITTEN")
         )
         self._mailbox = box = cpu1.mailbox
         self.notes = RingReader(rings.notes, records.NOTE, memory, lambda: box.notes_written)
         self.log = RingReader(rings.log, records.LOG_LINE, memory, lambda: box.lines_written)
         self.screen = Screen()
         self._own_notes: list[tuple[int, ...]] = []
-        self._overlay = overlay
+        self._read_unlogged = overlay.reader("STIMULI_DROPPED")
+        self._counters: tuple[int, ...] = ()
         self._skips_reported = self._drops_reported = self._unlogged_reported = 0
 
     def add_note(self, kind: NoteKind, value: int) -> None:
@@ -142,11 +149,25 @@ class StreamReader:
         gaps: Gaps = []
         first_frame = self.frames.position
         spikes = self._read_spikes(end_frame, gaps)
+        box, stimuli_written = self._mailbox, self.stimuli.written()
+        skipped_total, unlogged_total = box.skipped_frames, self._read_unlogged()
+        counters = (
+            stimuli_written,
+            unlogged_total,
+            skipped_total,
+            box.notes_written,
+            box.lines_written,
+        )
+        if counters == self._counters and not gaps and not self._own_notes:
+            # As in most polls, there is nothing but spikes.
+            self.stimuli.fill = self.notes.fill = self.log.fill = 0.0
+            others = self.stimuli.nothing, self.notes.nothing, _NO_GAPS, self.log.nothing
+            return Batch(first_frame, self.frames.position, spikes, *others)
+        self._counters = counters
         stimuli = self._read_log(self.stimuli, Loss.STIMULI, first_frame, gaps)
-        if unlogged := ahead(self._overlay.read("STIMULI_DROPPED"), self._unlogged_reported):
+        if unlogged := ahead(unlogged_total, self._unlogged_reported):
             gaps.append(gap(Loss.STIMULI, first_frame, self.frames.written() + 1, unlogged))
             self._unlogged_reported += unlogged
-        skipped_total = self._mailbox.skipped_frames
         notes = self._read_log(self.notes, Loss.RESULTS, first_frame, gaps)
         if len(notes) and not {_SKIPPED, _REFUSED}.isdisjoint(notes["kind"].tolist()):
             skips, refusals = notes["kind"] == _SKIPPED, notes["kind"] == _REFUSED
@@ -178,6 +199,12 @@ class StreamReader:
         self.frames.position = end_frame
         end_spike = unwrap(header[_FIRST_SPIKE] + header[_SPIKE_COUNT], self.spikes.position)
         lost, spikes = self.spikes.take(end_spike)
+        if (
+            not lost
+            and header[_DROPPED] == self._drops_reported
+            and header[_BLIND] == self.blind_frames
+        ):
+            return spikes
         dropped = ahead(header[_DROPPED], self._drops_reported)
         blind = ahead(header[_BLIND], self.blind_frames)
         if not lost and not dropped and not blind:

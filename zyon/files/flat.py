@@ -63,7 +63,7 @@ class FlatFile(ScannedFile):
 
     remedy = "check --dtype, or replace such values"
 
-    def __init__(self, path: Path, layout: FlatLayout) -> None:
+    def __init__(self, path: Path, layout: FlatLayout, guesses: bool = False) -> None:
         if layout.rate_hz is None or layout.channels is None:
             raise BadInput(
                 f"{path} has no header that Zyon knows; "
@@ -84,11 +84,11 @@ class FlatFile(ScannedFile):
                 f"{self._channels} channels of {self._dtype} ({self._frame_bytes} bytes each, "
                 f"{left_over} left over); {self.remedy if likely else advice}"
             )
-        self._buffer = np.empty((0, self._channels), self._dtype)
         self._file = path.open("rb")
         try:
             timeline, step_uv = Timeline.unbroken(frames), layout.uv_per_count or 1
-            super().__init__(path, timeline, self._channels, layout.rate_hz, step_uv)
+            guesses &= self._dtype.kind in "iu" and self._dtype.itemsize <= 2
+            super().__init__(path, timeline, self._channels, layout.rate_hz, step_uv, guesses)
         except BadInput:
             self.close()
             raise
@@ -101,9 +101,7 @@ class FlatFile(ScannedFile):
         self._file.close()
 
     def read_stored(self, first_frame: int, count: int) -> NDArray[Any]:
-        if len(self._buffer) < count:
-            self._buffer = np.empty((count, self._channels), self._dtype)
-        stored = self._buffer[:count]
+        stored = np.empty((count, self._channels), self._dtype)
         self._file.seek(first_frame * self._frame_bytes)
         if self._file.readinto(stored.view(np.uint8).data) != stored.nbytes:
             raise BadInput(f"{self.path} was cut short while it was being read")

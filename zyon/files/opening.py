@@ -114,8 +114,8 @@ def _open_spikes(path: Path, layout: FlatLayout, profile: ArrayProfile) -> Spike
     return None
 
 
-def open_file(path: Path, layout: FlatLayout | None = None) -> Source:
-    """Only a file, or another vendor's folder, of samples."""
+def open_file(path: Path, layout: FlatLayout | None = None, guesses: bool = False) -> Source:
+    """Only a file, or another vendor's folder, of samples. ScannedFile explains `guesses`."""
     layout = layout or FlatLayout()
     if source := _open_vendors(path, layout):
         return source
@@ -150,7 +150,7 @@ def open_file(path: Path, layout: FlatLayout | None = None) -> Source:
     if (ending := path.suffix[1:].upper()) in ("BRW", "BXR"):
         raise BadInput(f"{path} is not a {ending} file: it does not begin as HDF5 does")
     layout.refuse_parts(f"{path}, read as flat binary,")
-    return FlatFile(path, layout)
+    return FlatFile(path, layout, guesses)
 
 
 def _is_text(start: bytes) -> bool:

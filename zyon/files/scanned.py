@@ -16,11 +16,16 @@ from zyon.files.timeline import Timeline
 from zyon.source import Source, describe_file
 
 _SCAN_SAMPLES = 1 << 18
+_GUESSED_FROM = 32  # Blocks.
 PROBE_FRAMES = 256
 
 _INT16 = np.iinfo(np.int16)
 # With less noise than this, rounding would decide which spikes are found.
 LEAST_NOISE_COUNTS = 4
+
+
+class RangeMisjudged(Exception):
+    """A file's range was guessed, and is wider. Whatever was made of it must be made again."""
 
 
 @dataclass(frozen=True)
@@ -78,18 +83,28 @@ class ScannedFile(Source):
     remedy = "replace such values"
 
     def __init__(
-        self, path: Path, timeline: Timeline, channels: int, rate_hz: float, uv_per_value: float
+        self,
+        path: Path,
+        timeline: Timeline,
+        channels: int,
+        rate_hz: float,
+        uv_per_value: float,
+        guesses: bool = False,
     ) -> None:
+        """If it `guesses` the range, which suits integers, `read` may raise RangeMisjudged."""
         if not (frames := timeline.stored_frames) or not channels:
             raise BadInput(f"{path} is empty: it has no frames")
         self.path, self._timeline = path, timeline
         self.frames, self.gaps = timeline.frames, timeline.gaps
         self.options: dict[str, object] = {}  # To open it again.
         self.warnings: list[str] = []
-        lowest, highest = self._scan(frames, max(_SCAN_SAMPLES // channels, 64))
+        step = max(_SCAN_SAMPLES // channels, 64)
+        apart = max(frames // _GUESSED_FROM, step) if guesses else step
+        lowest, highest = self._scan(frames, step, apart)
         probe_frames = min(PROBE_FRAMES, frames)
         probe = self.read_stored((frames - probe_frames) // 2, probe_frames)
         self._scaling = Scaling.to_fit(probe, lowest, highest)
+        self._guessed_from = probe[:1].copy() if apart > step else None
         if self._scaling.clips:
             self.warnings.append(
                 f"it ranges from {lowest:g} to {highest:g}, too wide for 16 bits that resolve "
@@ -113,15 +128,20 @@ class ScannedFile(Source):
         return describe_file(self.path, self, self.warnings, **self.options)
 
     def read(self, first_frame: int, count: int) -> Frames:
-        return self._scaling.apply(self._timeline.read(first_frame, count, self._of_stretch))
+        stored = self._timeline.read(first_frame, count, self._of_stretch)
+        if self._guessed_from is not None:
+            needed = Scaling.to_fit(self._guessed_from, float(stored.min()), float(stored.max()))
+            if needed.sample_bits > self._scaling.sample_bits:
+                raise RangeMisjudged
+        return self._scaling.apply(stored)
 
     def _of_stretch(self, stretch: int, frame: int, count: int) -> NDArray[Any]:
         return self.read_stored(int(self._timeline.stored_firsts[stretch]) + frame, count)
 
-    def _scan(self, frames: int, step: int) -> tuple[float, float]:
+    def _scan(self, frames: int, step: int, apart: int) -> tuple[float, float]:
         """The file's range decides how many of the filter's 16 bits can be fraction."""
         lowest, highest = math.inf, -math.inf
-        for first in range(0, frames, step):
+        for first in range(0, frames, apart):
             stored = self.read_stored(first, min(step, frames - first))
             low, high = float(stored.min()), float(stored.max())
             if not math.isfinite(low) or not math.isfinite(high):

@@ -1,7 +1,7 @@
 """A batch in the user's terms: whole frame numbers, microvolts and names."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, astuple, dataclass
 from enum import IntEnum
 from functools import cache
@@ -17,7 +17,7 @@ from zyon.protocol.messages import Annotation, RoutineInfo, RunInfo
 from zyon.protocol.samples import Samples, waveform_dtype
 from zyon.protocol.series import DTYPES, RESULT_DTYPE, SERIES, Series
 
-# So many, in both their forms, stay in the board's cache from one field to the next.
+# So many, in both their forms, stay in the cache from one field to the next.
 _CACHED_SPIKES = 4096
 _NOTED = {declared.note: name for name, declared in SERIES.items() if declared.note}
 # By a kind's code. A later board may use codes that this client has no name for.
@@ -172,11 +172,12 @@ def decode_batch(
     run: RunInfo,
     later_routines: Sequence[RoutineInfo] = (),
     annotations: Sequence[Annotation] = (),
+    widen: Callable[[Batch, float], Records] = _spikes,
 ) -> Block:
     """Most series are empty in most batches, and those cost next to nothing."""
     routines = [run.routine, *later_routines]
     results = {name: np.empty(0, RESULT_DTYPE) for name in result_names(routines)}
-    series: dict[str, Any] = {"spikes": _spikes(batch, run.uv_per_filtered_count)}
+    series: dict[str, Any] = {"spikes": widen(batch, run.uv_per_filtered_count)}
     if len(batch.units):
         series["units"] = _with_shared_fields(batch.units, DTYPES["units"])
         _whole_frames(batch.units["frame_low"], batch.end_frame, series["units"]["frame"])

@@ -79,6 +79,7 @@ COMMANDS = {
     "update_reject": Command(_CONTROL, not_in_run=_UPDATE, audited=True),
 }
 _READ_TYPES = {"run": str, "cursor": dict, "known_routines": int, "peek": bool}
+_LATER_TYPES = {"takes": str, "more": int, "packed": bool}
 _CURSOR_TYPES = dict.fromkeys(vars(messages.Cursor()), int)
 _TAKES = get_args(messages.Takes)
 
@@ -94,10 +95,12 @@ def arguments_of(command: str, given: object) -> Any:
 
 
 def _plain_read(given: object) -> messages.Read | None:
-    """Each reader sends a hundred a second, and the general way takes CPU0 ten times as long."""
+    """A reader may send a hundred a second, and the general way takes CPU0 ten times as long."""
     if type(given) is not dict or given.get("takes", "spikes") not in _TAKES:
         return None
-    if {key: type(each) for key, each in given.items() if key != "takes"} != _READ_TYPES:
+    if {key: type(each) for key, each in given.items() if key not in _LATER_TYPES} != _READ_TYPES:
+        return None
+    if any(type(given[key]) is not kind for key, kind in _LATER_TYPES.items() if key in given):
         return None
     cursor = given["cursor"]
     if not {key: type(each) for key, each in cursor.items()}.items() <= _CURSOR_TYPES.items():

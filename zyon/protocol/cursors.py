@@ -17,16 +17,16 @@ _FIRST_COUNTS = len(_NO_LOSS) - len(Cursor.LATER)
 def after(cursor: Cursor, batch: Batch) -> Cursor:
     lost = {what.name.lower(): batch.lost(what) for what in Loss} if len(batch.gaps) else _NO_LOSS
     return Cursor(
-        batches=cursor.batches + 1,
-        frames=batch.end_frame,
-        spikes=cursor.spikes + len(batch.spikes) + lost["spikes"],
-        stimuli=cursor.stimuli + len(batch.stimuli) + lost["stimuli"],
-        results=cursor.results + len(batch.notes) + lost["results"],
-        routine=cursor.routine + lost["routine"],
-        input=cursor.input + lost["input"],
-        log=cursor.log + len(batch.log) + lost["log"],
-        units=cursor.units + len(batch.units) + lost["units"],
-        unsorted=cursor.unsorted + lost["unsorted"],
+        cursor.batches + 1,
+        batch.end_frame,
+        cursor.spikes + len(batch.spikes) + lost["spikes"],
+        cursor.stimuli + len(batch.stimuli) + lost["stimuli"],
+        cursor.results + len(batch.notes) + lost["results"],
+        cursor.routine + lost["routine"],
+        cursor.input + lost["input"],
+        cursor.log + len(batch.log) + lost["log"],
+        cursor.units + len(batch.units) + lost["units"],
+        cursor.unsorted + lost["unsorted"],
     )
 
 

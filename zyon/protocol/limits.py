@@ -25,6 +25,7 @@ MAX_HURRIED_REQUESTS_HZ = 10_000  # For a controller, in a run with low latency.
 MAX_UNPROVEN_BYTES = 256 << 10
 # What one answer copies out of uncached memory, and so how long a poll can wait behind it.
 MAX_COPIED_BYTES = 128 << 10
+MAX_PACKED_BYTES = 768 << 10  # Before they are packed.
 MAX_COPIED_FRAMES = 8192
 MAX_WAVEFORMS = 1024  # So that asking for them fits an observer's request.
 

@@ -207,7 +207,8 @@ class Recordings:
     free_bytes: int
 
 
-@dataclass(frozen=True)
+# Not frozen, which would make each poll dearer.
+@dataclass(unsafe_hash=True)
 class Cursor:
     """A reader's place in a run, as totals so far: the difference of two is an exact gap."""
 
@@ -254,7 +255,9 @@ class Delivery:
     routines: tuple[RoutineInfo, ...] = ()  # Those of the run that the reader does not yet know.
     annotations: tuple[Annotation, ...] = ()
     sent: tuple[SentInfo, ...] = ()
-    LATER: ClassVar = ("annotations", "sent")
+    more: int = 0  # How many further answers may follow, with no request.
+    packed: bool = False  # Its spikes.
+    LATER: ClassVar = ("annotations", "sent", "more", "packed")
 
 
 @dataclass(frozen=True)
@@ -278,6 +281,8 @@ class Held:
     uv_per_count: float
     first_frame: int
     rows: int
+    packed_apart: int | None = None
+    LATER: ClassVar = ("packed_apart",)
 
 
 @dataclass(frozen=True)
@@ -466,7 +471,9 @@ class Read:
     known_routines: int = 1
     peek: bool = False  # The records stay unread for the board, and a simulator stays where it is.
     takes: Takes = "spikes"
-    LATER: ClassVar = ("takes",)
+    more: int = 0  # Further answers that the reader will take.
+    packed: bool = False
+    LATER: ClassVar = ("takes", "more", "packed")
 
 
 @dataclass(frozen=True)
@@ -497,6 +504,8 @@ class ReadSamples:
     first_frame: int = 0
     frames: int = 0  # 0 only asks what is held.
     step: int = 1
+    packed: bool = False
+    LATER: ClassVar = ("packed",)
 
 
 @dataclass(frozen=True)
@@ -505,6 +514,8 @@ class ReadWaveforms:
 
     frames: int
     run: str | None = None
+    packed: bool = False
+    LATER: ClassVar = ("packed",)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What a command's handler is given, and what it gives back."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from zyon.errors import ZyonError
 
@@ -36,11 +36,21 @@ class Call(NamedTuple):
     parts: list[bytes]
 
 
+class Further(Protocol):
+    """Answers that follow a reply, each a single frame, until `more` is 0."""
+
+    more: int
+
+    def next(self, request_id: int, now_s: float) -> bytes | None: ...
+
+
 class Reply(NamedTuple):
     """A handler's answer. One that gives None instead is answered with the board's status."""
 
     result: Any
     parts: Sequence[bytes] = ()
+    further: Further | None = None
+    plain_bytes: int = 0  # Of parts that are packed.
 
 
 class Deferred(NamedTuple):

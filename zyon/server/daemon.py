@@ -1,6 +1,7 @@
 """Decides who may give each command, passes it to whatever carries it out, and audits it."""
 
 import hashlib
+import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
 
@@ -25,6 +26,7 @@ from zyon.server.storage import Storage
 from zyon.server.system import System, UpdateCommands
 
 MAX_FAULT_CHARACTERS = 500
+CHORES_EVERY_S = 0.1  # In a run. They need not come with every poll.
 
 
 def _sha256(data: bytes) -> str:
@@ -48,6 +50,7 @@ class Daemon:
         self._instrument: Instrument | None = None
         self._problem: str | None = None
         self._open_run: Run | None = None  # Until its end is in the audit log.
+        self._next_chores_s = 0.0
         self._audit.note("daemon_start", release=__version__)
         self._attach(platform)
         if access:
@@ -77,7 +80,7 @@ class Daemon:
     @property
     def hurried(self) -> bool:
         """A run with low latency is on."""
-        run = self._run
+        run = self._open_run
         return run is not None and run.low_latency and run.running
 
     def may_control(self, key: str) -> bool:
@@ -132,11 +135,14 @@ class Daemon:
         """Returns how soon to call it again."""
         if self._instrument:
             self._instrument.runs.poll()
+        run, now_s = self._open_run, time.monotonic()
+        if run and now_s < self._next_chores_s and not run.acquisition.ended:
+            return run.poll_s
+        self._next_chores_s = now_s + CHORES_EVERY_S
         if self.access and self.access.reread():
             self._audit.note_change("keys", self.access.listed)
             self._control.release_unless(self.may_control)
         self._control.tick(self.running)
-        run = self._open_run
         if run and run.info.if_lost == "stop" and self._control.runner_silent_s > run.info.grace_s:
             why = f"was silent for {run.info.grace_s:g} s"
             if not self.may_control(run.runner.key):

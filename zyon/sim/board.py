@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
+from zyon import native
 from zyon.abi.memory import Partitions
 from zyon.abi.registers import REGISTERS
 from zyon.board.platform import Platform
 from zyon.errors import ZyonError
 from zyon.firmware import runtime_elf
-from zyon.sim import native
 from zyon.sim.chain import MAX_ROLLBACK_FRAMES
 from zyon.sim.core import CLOCK_HZ, CoreModel
 from zyon.sim.ddr import Ddr

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from zyon import native
 from zyon.abi.chain_registers import CHAIN_REGISTERS, MAX_TAPS
 from zyon.array_types import Frames
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.reference import DETECTION, Detections, FieldRows, check_block
 from zyon.errors import unknown_name
-from zyon.sim import native
 
-KERNELS = ("portable", "avx2", "avx512")
+KERNELS = ("portable", "neon", "avx2", "avx512")
 MAX_ROLLBACK_FRAMES = 128
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from zyon import native
 from zyon.abi.sorter import MAX_UNITS, PATCH_FRAMES
 from zyon.array_types import Frames
 from zyon.dsp.reference import Detections
 from zyon.dsp.sorter import NO_BUDGET, Sorted, SorterParameters, as_sorted
-from zyon.sim import native
 
 
 class NativeSorter:

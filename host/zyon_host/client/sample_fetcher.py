@@ -1,6 +1,7 @@
 """Reads a board's sample ring and its projected image, a small answer at a time."""
 
 import reprlib
+import time
 from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar
 
@@ -12,6 +13,7 @@ from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH
 from zyon.errors import BadInput
 from zyon.protocol import messages
+from zyon.protocol.packing import unpack_counts
 from zyon.protocol.samples import Counts, Samples
 from zyon_host.client.capacity import Capacity
 
@@ -20,6 +22,7 @@ Channels = NDArray[np.int64]
 
 NEWEST_S = 0.1
 # A longer list would not fit an observer's request.
+WAIT_S = 0.002
 _MOST_LISTED = 4096
 
 
@@ -64,7 +67,7 @@ class SampleFetcher:
         """Given the run's `field_step`, it fetches the field band in their place."""
         self.step, self._command = field_step or 1, "field" if field_step else "samples"
         self.capacity = Capacity.of(board)
-        self._ask = ask
+        self._ask, self._packed = ask, bool(board.revision)
         self.held = ask(self._command, messages.ReadSamples(run), messages.Held)[0]
 
     def refresh(self) -> messages.Held:
@@ -95,20 +98,24 @@ class SampleFetcher:
         """The first frame from this one on that has samples."""
         return frame + -frame % self.step
 
-    def rows(self, channels: Channels, first: int, end: int, step: int = 1) -> tuple[int, Counts]:
+    def rows(
+        self, channels: Channels, first: int, end: int, step: int = 1, waits: bool = False
+    ) -> tuple[int, Counts]:
         """From the first frame that could be had, to the last. Any lost between are NO_SAMPLE."""
         count = self.capacity.channels
         whole = len(channels) > _MOST_LISTED or np.array_equal(channels, np.arange(count))
         parts = [] if whole else [channels.astype("<u2").tobytes()]
         pieces: list[tuple[int, Counts]] = []
         while first < end:
-            request = messages.ReadSamples(self.held.run, first, end - first, step)
+            request = messages.ReadSamples(self.held.run, first, end - first, step, self._packed)
             self.held, (data, *_) = self._ask(self._command, request, messages.Held, parts)
             if self.held.rows:
-                counts = np.frombuffer(data, "<i2").reshape(self.held.rows, -1)
+                counts = self._counts(data, count if whole else len(channels))
                 pieces.append((self.held.first_frame, counts[:, channels] if whole else counts))
             elif self.held.first_frame == first:
-                break
+                if not (waits and self.held.running):
+                    break
+                time.sleep(WAIT_S)
             first = self.held.first_frame + self.held.rows * step
         if not pieces:
             return first, np.empty((0, len(channels)), np.int16)
@@ -121,10 +128,14 @@ class SampleFetcher:
 
     def windows(self, first_frames: NDArray[Any], channels: NDArray[Any], frames: int) -> Counts:
         """No more than one request holds. A row that could not be had is all NO_SAMPLE."""
-        request = messages.ReadWaveforms(frames, self.held.run)
+        request = messages.ReadWaveforms(frames, self.held.run, self._packed)
         parts = [first_frames.astype("<u8").tobytes(), channels.astype("<u2").tobytes()]
         self.held, (data, *_) = self._ask("waveforms", request, messages.Held, parts)
-        return np.frombuffer(data, "<i2").reshape(-1, frames)
+        return self._counts(data, frames)
+
+    def _counts(self, data: bytes, columns: int) -> Counts:
+        held = self.held
+        return unpack_counts(data, held.rows * columns, held.packed_apart).reshape(-1, columns)
 
 
 def projected_image(ask: Ask, step: int) -> NDArray[np.uint8]:

@@ -16,7 +16,7 @@ from zyon.protocol.samples import Samples, waveform_dtype
 from zyon.protocol.series import DTYPES
 from zyon.spans import stretches
 from zyon_host.client.capacity import Capacity
-from zyon_host.client.sample_fetcher import Ask, Channels, SampleFetcher
+from zyon_host.client.sample_fetcher import WAIT_S, Ask, Channels, SampleFetcher
 from zyon_host.client.units import UnitFiles
 from zyon_host.client.wanted import Wanted, waveform_shape
 
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 # A burst of spikes may spend what the link had to spare for this long before it.
 SAVED_S = 0.25
-WAIT_S = 0.002
 
 Gaps = list[tuple[str, int, int, int, str]]
 
@@ -68,13 +67,11 @@ class SignalReader:
     def fill(self, block: Block) -> Block:
         channels, gaps = self.wanted.channels, Gaps()
         if self._field_fetcher and (field := self.wanted.field_channels) is not None:
-            _await(self._field_fetcher, block.end_frame)
             block = replace(block, field=_rows(self._field_fetcher, "field", block, field, gaps))
-        if self.streams:
-            _await(self.fetcher, block.end_frame + self._frames)
         if channels is not None:
             block = replace(block, samples=_rows(self.fetcher, "samples", block, channels, gaps))
         if self.wanted.waveforms:
+            _await(self.fetcher, block.end_frame + self._frames)
             block = replace(block, waveforms=self._waveforms(block, gaps))
         return _with_gaps(block, gaps)
 
@@ -175,10 +172,10 @@ def _await(fetcher: SampleFetcher, end_frame: int) -> None:
 def _rows(
     fetcher: SampleFetcher, what: str, block: Block, channels: Channels, gaps: Gaps
 ) -> Samples:
+    first, end = fetcher.next_row(block.first_frame), fetcher.next_row(block.end_frame)
+    start, counts = fetcher.rows(channels, first, end, fetcher.step, waits=True)
     # What was in the filter when the run ended never became a sample.
-    end = max(min(block.end_frame, fetcher.held.end_frame), block.first_frame)
-    first, end = fetcher.next_row(block.first_frame), fetcher.next_row(end)
-    start, counts = fetcher.rows(channels, first, end, fetcher.step)
+    end = max(min(end, fetcher.next_row(fetcher.held.end_frame)), first)
     samples = Samples(min(start, end), channels, counts, fetcher.held.uv_per_count, fetcher.step)
     gaps += _losses(fetcher, what, samples, first, end)
     return samples

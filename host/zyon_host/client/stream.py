@@ -14,7 +14,9 @@ from zyon.abi.batch import Batch
 from zyon.errors import ZyonError
 from zyon.protocol import cursors, messages, wire
 from zyon.protocol.blocks import Block, decode_batch
+from zyon_host.client.board_load import BoardLoad
 from zyon_host.client.card import card_warnings
+from zyon_host.client.reader import Reader
 from zyon_host.client.signals import SignalReader
 from zyon_host.client.units import UnitFiles
 from zyon_host.client.wanted import Wanted
@@ -78,9 +80,11 @@ class Stream:
         self._takes: messages.Takes = "spikes"
         if self.info.units:
             self._takes = "units" if wanted.only_units else "both"
+        self._reader = Reader(connection, self._ask, board, self.info.id, self._takes)
+        self._load = BoardLoad(board.profile.rate_hz) if board.platform == "simulator" else None
         self._lost_frames = 0
         self._board_failure: str | None = None  # As a recording gives it.
-        self._reader = os.getpid(), threading.current_thread()
+        self._home = os.getpid(), threading.current_thread()
         # Left to the collector, it would be closed when Python can no longer import or write.
         atexit.register(self._close_at_exit)
 
@@ -88,11 +92,7 @@ class Stream:
         while not self.ended:
             try:
                 self._signals.begin()
-                request = messages.Read(
-                    self.info.id, self.cursor, len(self.routines), takes=self._takes
-                )
-                delivery, parts = self._ask("read", request, messages.Delivery)
-                batch = wire.batch_from_parts(self.cursor.frames, delivery.cursor.frames, parts)
+                delivery, batch = self._reader.next(self.cursor, len(self.routines))
                 block = self._decode(delivery, batch)
                 has_news = not batch.is_empty or bool(delivery.annotations)
                 block = self._signals.fill(block) if has_news else block
@@ -107,11 +107,14 @@ class Stream:
                 raise type(error)(f"{where}: {error}{kept}{fate}") from None
             with holding_interrupts() if self.writer else nullcontext():
                 self._accept(delivery, batch, block, sent)
+            if self._load:
+                self._load.add(block, on_card=delivery.run.recording is not None)
             if has_news:
                 yield block
 
     def warnings(self, since_frame: int = 0) -> tuple[str, ...]:
-        return (*self._signal_warnings(since_frame), *self._card_warnings())
+        of_load = self._load.warnings() if self._load else []
+        return (*self._signal_warnings(since_frame), *self._card_warnings(), *of_load)
 
     def catch_up(self) -> None:
         """Learns what was in force when it joined, and gives that to its recording."""
@@ -161,7 +164,7 @@ class Stream:
         return decode_batch(batch, self.info, routines, delivery.annotations)
 
     def _close_at_exit(self) -> None:
-        pid, thread = self._reader
+        pid, thread = self._home
         if pid != os.getpid():
             # A forked child must leave its parent's run and recording alone.
             self.ended, self.writer = True, None

@@ -10,17 +10,16 @@ from zyon.firmware import BAREMETAL, PROCESSOR, compiler, runtime_object, zig_li
 _FORMATTING = ("snprintf", "vsnprintf", "sprintf", "vsprintf", "vfprintf", "__towrite", "fwrite")
 # They would take names such as y0 and j1 from routines.
 _NOT_STANDARD = re.compile("(j0|j1|jn|scalb|significand)f?")
+_OF_NUMBERS = ("__fpclassifyl", "__signbitl")  # What formatting takes from the maths.
 
 
-def _musl() -> Path:
-    """Only its maths and formatting: all of it takes a minute to build, and most needs Linux."""
-    musl = zig_library() / "libc" / "musl"
-    maths = sorted((musl / "src" / "math").glob("*.c"))
-    sources = [
-        *(each for each in maths if not _NOT_STANDARD.fullmatch(each.stem)),
-        musl / "src" / "fenv" / "fenv.c",
-        *(musl / "src" / "stdio" / f"{name}.c" for name in _FORMATTING),
-    ]
+def _musl_folder() -> Path:
+    return zig_library() / "libc" / "musl"
+
+
+def _musl(name: str, sources: list[Path]) -> Path:
+    """Only a part: all of it takes a minute to build, and most needs Linux."""
+    musl = _musl_folder()
     folders = ("arch/arm", "arch/generic", "src/include", "src/internal", "include")
     command = [
         *compiler(),
@@ -33,7 +32,7 @@ def _musl() -> Path:
         toolchain.run_compiler([*command, "-c", *sources, "-o", merged])
         toolchain.run_compiler([toolchain.zig_cc()[0], "ar", "rcs", output, merged])
 
-    return toolchain.cached("musl.a", [*map(str, command), *sources], build)
+    return toolchain.cached(f"musl-{name}.a", [*map(str, command), *sources], build)
 
 
 def _zig_c() -> Path:
@@ -51,6 +50,14 @@ def _zig_c() -> Path:
     )
 
 
-def objects() -> tuple[Path, ...]:
+def objects(maths: bool) -> list[Path]:
     """The runtime is for boards of the first release. Later ones load their own."""
-    return runtime_object(), zyon_object(BAREMETAL / "library"), _musl(), _zig_c()
+    folder = _musl_folder() / "src"
+    formatting = [folder / "stdio" / f"{name}.c" for name in _FORMATTING]
+    formatting += [folder / "math" / f"{name}.c" for name in _OF_NUMBERS]
+    found = [runtime_object(), zyon_object(BAREMETAL / "library"), _musl("formatting", formatting)]
+    if maths:
+        sources = sorted(set(folder.glob("math/*.c")).difference(formatting))
+        standard = [each for each in sources if not _NOT_STANDARD.fullmatch(each.stem)]
+        found.append(_musl("maths", [*standard, folder / "fenv" / "fenv.c"]))
+    return [*found, _zig_c()]

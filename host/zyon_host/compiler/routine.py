@@ -114,11 +114,15 @@ def _link(source: RoutineSource, folder: Path, partition: Region) -> bytes:
     (folder / "routine.ld").write_text(
         f"MEMORY {{ {memory} }}\nSTACK_BYTES = {STACK_BYTES};\n{script}", encoding="utf-8"
     )
-    command = [*firmware.compiler(), "routine.o", *prebuilt.objects(), *_LINK_FLAGS]
-    try:
-        toolchain.run_compiler([*command, "-o", "out.elf"], folder, scratch=True)
-    except toolchain.CompilerRefused as error:
-        raise BadInput(f"{source.label} {_explain(str(error), used, partition)}") from None
+    # The rarer maths takes seconds to build, and few routines need it.
+    for maths in (False, True):
+        command = [*firmware.compiler(), "routine.o", *prebuilt.objects(maths), *_LINK_FLAGS]
+        try:
+            toolchain.run_compiler([*command, "-o", "out.elf"], folder, scratch=True)
+            break
+        except toolchain.CompilerRefused as error:
+            if maths or "undefined" not in str(error):
+                raise BadInput(f"{source.label} {_explain(str(error), used, partition)}") from None
     return (folder / "out.elf").read_bytes()
 
 

@@ -3,6 +3,7 @@
 import copy
 import getpass
 import hashlib
+import math
 import os
 import platform
 import re
@@ -17,7 +18,7 @@ import zmq
 
 from zyon import typed
 from zyon.errors import BadInput, ZyonError
-from zyon.protocol import limits, messages, wire
+from zyon.protocol import briefs, limits, messages, wire
 from zyon.protocol.commands import Needs, policy_of
 from zyon_host.link.address import Address, PlainAddress
 from zyon_host.link.handshake import Handshake, KeyRefused, is_reachable
@@ -79,6 +80,7 @@ class Connection:
         self._unanswered: _Unanswered | None = None
         self._link: tuple[zmq.Socket[bytes], Handshake] | None = None
         self._proven = self._observer = self._closed = False
+        self.asked = 0  # The latest request's number. Each ends any further answers to the last.
 
     @property
     def answering(self) -> bool:
@@ -106,6 +108,7 @@ class Connection:
         if policy_of(command).stops:
             self._unanswered = None  # The board refuses whatever a stop has overtaken.
         number = self._number_for(command, arguments, parts) if changes else self._next_number()
+        self.asked = number
         header = {"id": number, **self._identity, "command": command, "arguments": arguments}
         # The board would hang up on some of these without a word.
         limits.check_sizes([len(frame) for frame in wire.encode(header, parts)])
@@ -131,6 +134,20 @@ class Connection:
         if refusal := self._refusal(reply):
             raise _ERRORS.get(refusal.kind, ZyonError)(self.aimed(refusal.message))
         return typed.build(answer, reply.get("result"), command, lenient=True), reply_parts
+
+    def further(self, timeout_s: float) -> bytes | None:
+        """The next frame that came unasked. None if it does not come, and then one asks again."""
+        if self._link is None:
+            return None
+        socket, handshake = self._link
+        deadline_s = time.monotonic() + timeout_s
+        while True:
+            left_s = max(deadline_s - time.monotonic(), 0)
+            if socket.poll(math.ceil(min(left_s, RECONNECT_PAUSE_S) * 1000)):
+                if (frame := socket.recv_multipart()[0]).startswith(briefs.MARK):
+                    return frame
+            elif not left_s or handshake.broken():
+                return None
 
     def aimed(self, advice: str) -> str:
         """With no address, a command in it would go to the lab's own board, whichever this is."""
@@ -246,6 +263,8 @@ class Connection:
                     return None
                 continue
             frames = socket.recv_multipart()
+            if frames[0].startswith(briefs.MARK):
+                continue
             reply, parts = wire.decode_header(b"".join(frames[1:2])), frames[2:]
             self._proven = True
             if "result" in reply:

@@ -1,6 +1,9 @@
 """Runs the board's signal chain over a whole file, into a CSV."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any, TextIO
 
 import numpy as np
@@ -22,13 +25,14 @@ from zyon_host.client.signal_watch import LOOK_ROWS, SignalWatch, look_step
 from zyon_host.client.units import UnitWatch
 
 # Large enough to spread Python's cost, small enough to stay in the cache from read to filter.
-BLOCK_SAMPLES = 1 << 19
+BLOCK_SAMPLES, BLOCKS_AHEAD = 1 << 21, 3
 BATCH_SPIKES = 1 << 16
 # Keeping filtered samples slows the chain, so a large array gets fewer looks.
 MOST_LOOKS, MOST_LOOKED_SAMPLES = 100, 1 << 25
 
 # Takes a block's filtered samples and its spikes, and gives the spikes that count.
 Stage = Callable[[Frames, Detections], Records]
+_Searched = tuple[int, Frames, Frames | None, Detections]
 
 
 class _Looks:
@@ -77,26 +81,43 @@ def detect(
             spikes["frame"] = skipping(source.gaps, spikes["frame"])
         return spikes
 
-    done = 0
-    for start, end in between(source.gaps.clip(max=end_frame), end_frame).tolist():
-        if start:
+    def search(first: int, frames: Frames, after_gap: bool, keeps: bool) -> _Searched:
+        if after_gap:
             chain.blank(BLIND_AFTER_GAP_FRAMES)
-        for first in range(start, end, step):
-            frames = source.read(first, min(step, end - first))
-            wanted = then or (looks and looks.want(first, len(frames)))
-            filtered = np.empty_like(frames) if wanted else None
-            spikes = chain.process(frames, filtered)
-            if watch:
-                watch.add_spikes(numbered(spikes), first + len(frames))
-            if looks and filtered is not None:
-                looks.add(first, filtered)
-            yield numbered(then(filtered, spikes) if then and filtered is not None else spikes)
-            on_frames(first + len(frames) - done)
-            done = first + len(frames)
+        filtered = np.empty_like(frames) if keeps else None
+        return first, frames, filtered, chain.process(frames, filtered)
+
+    def searches() -> Iterator[Callable[[], _Searched]]:
+        for start, end in between(source.gaps.clip(max=end_frame), end_frame).tolist():
+            for first in range(start, end, step):
+                frames = source.read(first, min(step, end - first))
+                keeps = bool(then or (looks and looks.want(first, len(frames))))
+                yield partial(search, first, frames, 0 < start == first, keeps)
+
+    done = 0
+    for first, frames, filtered, spikes in _on_another_core(searches()):
+        if watch:
+            watch.add_spikes(numbered(spikes), first + len(frames))
+        if looks and filtered is not None:
+            looks.add(first, filtered)
+        yield numbered(then(filtered, spikes) if then and filtered is not None else spikes)
+        on_frames(first + len(frames) - done)
+        done = first + len(frames)
     # A spike in the file's last frames is still inside the filter.
     frames = np.repeat(frames[-1:], parameters.lag_frames, axis=0)
     spikes = chain.process(frames, filtered := np.empty_like(frames))
     yield numbered(then(filtered, spikes) if then else spikes)
+
+
+def _on_another_core(jobs: Iterator[Callable[[], _Searched]]) -> Iterator[_Searched]:
+    """In order, while this thread reads the next blocks and writes what the last ones gave."""
+    with ThreadPoolExecutor(1) as worker:
+        begun: deque[Future[_Searched]] = deque()
+        for job in jobs:
+            begun.append(worker.submit(job))
+            if len(begun) > BLOCKS_AHEAD:
+                yield begun.popleft().result()
+        yield from (each.result() for each in begun)
 
 
 def write_spikes(

@@ -1,7 +1,8 @@
 """The driver for the overlay's registers."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -56,6 +57,15 @@ class OverlayDriver:
     def read(self, name: str, index: int = 0) -> int:
         register = REGISTERS[name]
         return register.decode(self._bus.read(register.offset + index * WORD_BYTES))
+
+    def reader(self, name: str) -> Callable[[], int]:
+        """For a register that every poll reads, and that needs no decoding."""
+        assert not REGISTERS[name].signed
+        return partial(self._bus.read, REGISTERS[name].offset)
+
+    def writer(self, name: str) -> Callable[[int], None]:
+        """Likewise."""
+        return partial(self._bus.write, REGISTERS[name].offset)
 
     def write(self, name: str, value: int | Iterable[int], first: int = 0) -> None:
         """A table is filled from its entry `first`."""

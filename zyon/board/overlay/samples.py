@@ -1,13 +1,17 @@
 """Copies filtered samples out of their ring, under the frame numbers that spikes have."""
 
 from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from zyon import native
 from zyon.abi import records
 from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.abi.memory import Rings
-from zyon.array_types import Flags, Frames, Indices, Integers
+from zyon.array_types import Flags, Frames, Integers
 from zyon.board.platform import Memory
 from zyon.board.shared import padded_frames
 from zyon.dsp.parameters import ChainParameters
@@ -35,6 +39,8 @@ class SampleRing:
         # The sample ring has a slot for every frame, and the field's none before its first row.
         self._first_slot = 0 if field else chain.delay_frames
         self._slots = padded_frames(memory, self._ring.region, chain.channels)
+        self._ffi, self._carry = native.load("carry")
+        self._bytes = self._ffi.from_buffer(self._slots)
         self._headers = memory.map(rings.frames.region).view(records.FRAME_HEADER.dtype)
 
     def held(self) -> range:
@@ -46,11 +52,8 @@ class SampleRing:
         """Those of the frames that the ring holds, and their samples."""
         wanted = within(wanted, self.held())
         frames = np.arange(wanted.start, wanted.stop, wanted.step, dtype=np.int64)
-        if channels is None:
-            # Whole rows, padding and all: uncached memory faults on an unaligned access.
-            counts = self._slots.take(self._slots_of(frames), axis=0)[:, : self.channels]
-        else:
-            counts = self._gather(frames[:, None], channels)
+        slots = self._slots_of(frames)
+        counts = self._whole_rows(slots) if channels is None else self._some(slots, channels)
         counts[self._hit_by_drop(frames, frames)] = NO_SAMPLE
         # Judged after the copy, since the writer may have come round while it was made.
         kept = within(wanted, self.held())
@@ -60,18 +63,45 @@ class SampleRing:
         """A row for each first frame and channel: whole, or else all NO_SAMPLE."""
         last_frames = first_frames + frames - 1
         too_new = last_frames >= self.held().stop
-        counts = self._gather(first_frames[:, None] + np.arange(frames), channels[:, None])
+        counts = self._stretches(first_frames, channels, frames)
         lost = too_new | self._hit_by_drop(first_frames, last_frames)
         counts[lost | (first_frames < self.held().start)] = NO_SAMPLE
         return counts
 
-    def _slots_of(self, frames: Integers) -> Indices:
-        rows = frames if self._step == 1 else frames // self._step
-        return ((rows + self._first_slot) & (self._ring.capacity - 1)).astype(np.intp)
+    def _whole_rows(self, slots: NDArray[np.int32]) -> Frames:
+        counts = np.empty((len(slots), self._slots.shape[1]), np.int16)
+        to, row_bytes = self._ffi.from_buffer(counts), self._slots.strides[0]
+        firsts = np.flatnonzero(np.diff(slots, prepend=-2) != 1).tolist()
+        for first, end in pairwise([*firsts, len(slots)]):
+            at, size_bytes = int(slots[first]) * row_bytes, (end - first) * row_bytes
+            self._carry.carry_copy(to + first * row_bytes, self._bytes, at, size_bytes)
+        return counts[:, : self.channels]
 
-    def _gather(self, frames: Integers, channels: Integers) -> Frames:
-        places = self._slots_of(frames) * self._slots.shape[1] + channels.astype(np.intp)
-        return np.asarray(self._slots.ravel().take(places))
+    def _some(self, slots: NDArray[np.int32], channels: Integers) -> Frames:
+        counts = np.empty((len(slots), len(channels)), np.int16)
+        firsts = np.flatnonzero(np.diff(channels.astype(np.int32), prepend=-2) != 1)
+        runs = np.column_stack([channels[firsts], np.diff(firsts, append=len(channels))])
+        to, rows, pairs = self._pointers(counts, slots, runs.astype(np.int32))
+        row_bytes = self._slots.strides[0]
+        self._carry.carry_gather(to, self._bytes, row_bytes, rows, len(slots), pairs, len(runs))
+        return counts
+
+    def _stretches(self, first_frames: Integers, channels: Integers, frames: int) -> Frames:
+        counts, ring = np.empty((len(channels), frames), np.int16), self._slots
+        to, *places = self._pointers(
+            counts, self._slots_of(first_frames), channels.astype(np.int32)
+        )
+        self._carry.carry_windows(
+            to, self._bytes, ring.strides[0], self._ring.capacity, *places, *counts.shape
+        )
+        return counts
+
+    def _pointers(self, *arrays: NDArray[Any]) -> list[Any]:
+        return [native.pointer(self._ffi, each) for each in arrays]
+
+    def _slots_of(self, frames: Integers) -> NDArray[np.int32]:
+        rows = frames if self._step == 1 else frames // self._step
+        return ((rows + self._first_slot) & (self._ring.capacity - 1)).astype(np.int32)
 
     def _hit_by_drop(self, first_frames: Integers, last_frames: Integers) -> Flags:
         """A dropped frame leaves its slot stale, and puts off what was on its way through."""

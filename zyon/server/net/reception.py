@@ -12,7 +12,7 @@ from zyon.errors import BadInput, ZyonError
 from zyon.protocol import limits, messages, wire
 from zyon.protocol.commands import Needs, policy_of
 from zyon.protocol.names import printable
-from zyon.server.calls import Caller, Client, Deferred, KeyNotAllowed, Reply, TooFast
+from zyon.server.calls import Caller, Client, Deferred, Further, KeyNotAllowed, Reply, TooFast
 from zyon.server.daemon import Daemon
 
 MAX_MESSAGE_CHARACTERS = 2000
@@ -122,15 +122,20 @@ class Reception:
         except Exception as error:  # noqa: BLE001
             return self._answer(request_id, {"error": _refusal(error)})
 
-    def finish(self, pending: Pending) -> list[bytes]:
+    def finish(self, pending: Pending) -> tuple[list[bytes], Further | None]:
+        further = None
+
         def make() -> Reply:
+            nonlocal further
             if not pending.deferred.outlasts_key:
                 self._check_key(pending.key)
-            return pending.deferred.make()
+            further = (reply := pending.deferred.make()).further
+            return reply
 
         answer = self._attempt(pending.request_id, pending.key, make)
         assert not isinstance(answer, Pending)
-        return answer
+        numbered = type(pending.request_id) is int and 0 <= pending.request_id < 1 << 64
+        return answer, further if numbered else None
 
     def _check_key(self, key: str) -> None:
         if self._daemon.access and not self._daemon.access.admits(key):

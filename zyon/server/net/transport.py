@@ -2,19 +2,21 @@
 
 import ipaddress
 import logging
+import math
 import signal
 import threading
 import time
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import zmq
 
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import limits
+from zyon.protocol.briefs import MOST_FURTHER
 from zyon.protocol.keys import public_key_text
 from zyon.server.access.keys import Access
-from zyon.server.calls import Caller
+from zyon.server.calls import Caller, Further
 from zyon.server.daemon import Daemon
 from zyon.server.net.links import FRAMING_BYTES, Links
 from zyon.server.net.reception import Pending, Reception
@@ -27,14 +29,14 @@ FAREWELL_S = 0.5
 DISCARDS_A_TURN = 500
 _GONE = -1
 # As plain numbers, since each use of an enum's member runs Python.
-_MORE, _DESCRIPTOR = int(zmq.SNDMORE), int(zmq.SRCFD)
+_MORE, _DESCRIPTOR, _POLLIN = int(zmq.SNDMORE), int(zmq.SRCFD), int(zmq.POLLIN)
 _WILDCARDS = ("*", "0.0.0.0", "::")
 _SOCKET_OPTIONS = {
     # In ms. The answer to an update must get out before the board reboots.
     zmq.LINGER: 1000,
     zmq.MAXMSGSIZE: limits.MAX_UPLOAD_BYTES + FRAMING_BYTES,
     # Clients ask for one thing at a time, so longer queues would only hold memory.
-    zmq.SNDHWM: 8,
+    zmq.SNDHWM: 8 + MOST_FURTHER,
     zmq.RCVHWM: 8,
     # ZeroMQ still reads what the kernel has queued for a connection that is cut.
     zmq.RCVBUF: limits.MAX_UNPROVEN_BYTES,
@@ -125,6 +127,7 @@ class Server:
             raise BadInput(f"port {port} is outside 0 to 65535")
         self._daemon, self._reception = daemon, Reception(daemon)
         self._waiting: dict[bytes, tuple[_Route, Pending]] = {}
+        self._following: dict[bytes, tuple[_Route, Pending, Further]] = {}
         self._overlong: _Route | None = None
         self._discarded = 0
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
@@ -163,27 +166,29 @@ class Server:
                 self._close_sockets()
 
     def _turn_until(self, done: Callable[[], bool], on_turn: Callable[[], None] | None) -> None:
-        poller = zmq.Poller()
-        poller.register(self._socket, zmq.POLLIN)
-        if self._gate:
-            poller.register(self._gate.questions, zmq.POLLIN)
+        daemon, served, gate = self._daemon, self._socket, self._gate
+        # Not a Poller, which wraps each call in much Python.
+        watched = [(each, _POLLIN) for each in ([served, gate.questions] if gate else [served])]
         next_poll_s = 0.0
         while not done():
-            busy = self._daemon.running or self._waiting
+            busy = self._following or self._waiting or daemon.running
             wait_s = max(next_poll_s - time.monotonic(), 0) if busy else IDLE_POLL_S
-            if not self._daemon.hurried:
-                ready = dict(poller.poll(int(wait_s * 1000) + 1))
-            elif not (ready := dict(poller.poll(0))):
+            if not daemon.hurried:
+                ready = zmq.zmq_poll(watched, math.ceil(wait_s * 1000))
+            elif not (ready := zmq.zmq_poll(watched, 0)):
                 time.sleep(min(wait_s, NAP_S))
-            if self._gate and self._gate.questions in ready:
-                self._gate.answer()
+            if ready and gate and ready[-1][0] is gate.questions:
+                gate.answer()
             if self._overlong:
                 self._discard(self._overlong)
-            elif self._socket in ready:
+            elif ready and ready[0][0] is served:
                 self._receive()
             if (now_s := time.monotonic()) >= next_poll_s:
-                next_poll_s = now_s + self._daemon.poll()
-                self._answer_waiting()
+                next_poll_s = now_s + daemon.poll()
+                if self._following:
+                    self._answer_further(now_s)
+                if self._waiting:
+                    self._answer_waiting()
             if on_turn:
                 on_turn()
 
@@ -211,7 +216,8 @@ class Server:
         sizes_bytes = list(map(len, frames[1:]))
         # One for each connection, or a client that does not wait could pile them up.
         if earlier := self._waiting.pop(identity, None):
-            self._send(earlier[0], self._reception.finish(earlier[1]))
+            self._finish(identity, *earlier)
+        self._following.pop(identity, None)
         controls = self._daemon.may_control(key)
         wait_s = self._links.heard(route.link, key, controls, sizes_bytes, self._daemon.hurried)
         body = [frame.buffer for frame in frames[split:]]
@@ -219,7 +225,7 @@ class Server:
         if not isinstance(answer, Pending):
             self._send(route, answer)
         elif answer.due:
-            self._send(route, self._reception.finish(answer))
+            self._finish(identity, route, answer)
         else:
             self._waiting[identity] = route, answer
 
@@ -237,7 +243,26 @@ class Server:
         for identity, (route, pending) in list(self._waiting.items()):
             if pending.due:
                 del self._waiting[identity]
-                self._send(route, self._reception.finish(pending))
+                self._finish(identity, route, pending)
+
+    def _finish(self, identity: bytes, route: _Route, pending: Pending) -> None:
+        answer, further = self._reception.finish(pending)
+        self._send(route, answer)
+        if further:
+            self._following[identity] = route, pending, further
+
+    def _answer_further(self, now_s: float) -> None:
+        """With no empty frame before it, since the cipher takes each frame apart."""
+        access, send = self._daemon.access, self._socket.send
+        for identity, (route, pending, further) in list(self._following.items()):
+            if access and not access.admits(pending.key):
+                further.more = 0
+            elif frame := further.next(cast(int, pending.request_id), now_s):
+                self._links.answered(route.link, len(frame))
+                send(identity, _MORE)
+                send(frame)
+            if not further.more:
+                del self._following[identity]
 
     def _send(self, route: _Route, answer: list[bytes]) -> None:
         self._links.answered(route.link, sum(map(len, answer)))

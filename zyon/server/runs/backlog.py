@@ -37,7 +37,7 @@ class Backlog:
         self._furthest_frame = self._total_bytes = self._read_bytes = 0
         # Of the batches that are gone, each with its batch's number.
         self._lasting: dict[Key, tuple[int, object]] = {}
-        self._last_notice = 0
+        self.last_notice = 0
         self._held: Cursor | None = None
         self._bytes_before_held = 0
         self._entries: deque[_Entry] = deque()
@@ -67,11 +67,11 @@ class Backlog:
     def announce(self, key: Key, notice: object) -> None:
         """What goes to every reader beside the records, in a batch of no frames."""
         self._append(Batch.of_gaps(self.end.frames, self.end.frames, []), {key: notice})
-        self._last_notice = self.end.batches
+        self.last_notice = self.end.batches
 
     def notices(self, start: Cursor, end: Cursor) -> list[object]:
         """Those between the two are among these. Of batches that are gone, those in force."""
-        if start.batches >= self._last_notice:
+        if start.batches >= self.last_notice:
             return []
         first, stop = (max(each.batches - self._start.batches, 0) for each in (start, end))
         kept = (entry.lasting.values() for entry in islice(self._entries, first, stop))
@@ -99,7 +99,7 @@ class Backlog:
         if self._held:
             stale_frame = min(stale_frame, self._held.frames)
         while len(self._entries) > 1 and (
-            self.free_bytes < 0 or self._entries[0].end.frames < stale_frame
+            self.size_bytes > self._max_bytes or self._entries[0].end.frames < stale_frame
         ):
             self._drop_oldest()
 
@@ -133,6 +133,13 @@ class Backlog:
             parts = wire.batch_to_parts(cursors.only(takes, wire.batch_from_parts(0, 0, parts)))
         # The units come last, and each part costs CPU0 time.
         return (parts[:-1] if takes == "spikes" else parts), cursor
+
+    def newest_after(self, cursor: Cursor) -> list[bytes] | None:
+        """For a reader that keeps up: the parts of the last batch, if it lacks only that one."""
+        if cursor.batches + 1 != self.end.batches or not self._entries:
+            return None
+        self._read_bytes, self._furthest_frame = self._total_bytes, self.end.frames
+        return self._entries[-1].parts
 
     def _all_after(self, cursor: Cursor, peek: bool) -> tuple[list[bytes], Cursor]:
         self.check(cursor)

@@ -7,6 +7,7 @@ from zyon.errors import ZyonError
 from zyon.protocol import cursors, limits, messages, wire
 from zyon.server.calls import Call, Deferred, Reply
 from zyon.server.runs.run import PastRun, Run, delivery_of
+from zyon.server.runs.series import Series
 from zyon.typed import check_range
 
 
@@ -27,6 +28,8 @@ class RunHistory:
         if self.latest is None:
             return
         self.latest.poll()
+        if not self._past:
+            return
         # Earlier runs give way, so that all together take no more memory than one.
         room_bytes = self.latest.backlog.free_bytes
         for past in self._past:
@@ -73,10 +76,14 @@ class RunHistory:
 
     def read(self, request: messages.Read) -> Deferred:
         run = self._known(request.run)
-        return Deferred(
-            lambda: run.has_news(request.cursor),
-            lambda: Reply(*run.read(request)),
-        )
+
+        def answer() -> Reply:
+            delivery, parts = run.read(request)
+            if not delivery.more or not isinstance(run, Run):
+                return Reply(delivery, parts)
+            return Reply(delivery, parts, Series(run, request, delivery.cursor, delivery.more))
+
+        return Deferred(lambda: run.has_news(request.cursor), answer)
 
     def _known(self, run_id: str) -> Run | PastRun:
         if (run := self.find(run_id)) is None:

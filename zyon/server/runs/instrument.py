@@ -25,6 +25,7 @@ from zyon.protocol import messages, wire
 from zyon.protocol.checksums import CLIENT_SECTIONS, chain_crc, image_crc
 from zyon.protocol.limits import MAX_SECONDS, check_recording_options
 from zyon.protocol.names import plain_name, printable
+from zyon.protocol.packing import Packer
 from zyon.recording.run_writer import Choices
 from zyon.server.calls import Call, Caller, Reply
 from zyon.server.runs.history import RunHistory
@@ -66,8 +67,13 @@ class Instrument:
             config.stream_mb_per_s,
             messages.REVISION,
         )
+        self._packer = Packer(platform.profile.channels)
         self.sample_requests = SampleRequests(
-            platform.profile.channels, self._board.projector, config.stream_mb_per_s, self.runs
+            self._packer,
+            platform.profile.channels,
+            self._board.projector,
+            config.stream_mb_per_s,
+            self.runs,
         )
 
     @property
@@ -227,7 +233,9 @@ class Instrument:
         if folder:
             choices = Choices(request.split_s, request.metadata or {})
             recorder = Recorder(folder, self.description, info, self._source, files.find, choices)
-        run = Run(info, acquisition, self._platform, recorder, caller, request.low_latency)
+        run = Run(
+            info, acquisition, self._platform, recorder, caller, self._packer, request.low_latency
+        )
         self.runs.add(run)
         self._record_arrays(program, [name for name, n in routine_info.lengths.items() if n])
         self._record_images(info.sent_images)

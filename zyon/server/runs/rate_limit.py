@@ -38,7 +38,7 @@ class RateLimit:
             start_s = max(self._free_s, self._clock() - SAVED_S)
             before_s, reply = self._work_clock(), copy()
             work_s = self._work_clock() - before_s
-            turn_s = sum(map(len, reply.parts)) / self._bytes_per_s
+            turn_s = (reply.plain_bytes or sum(map(len, reply.parts))) / self._bytes_per_s
             self._free_s = start_s + max(turn_s, work_s / MOST_CPU_SHARE, LEAST_TURN_S)
             return reply
 

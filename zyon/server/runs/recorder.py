@@ -18,6 +18,7 @@ from zyon.protocol.messages import (
     RunInfo,
     RunStatus,
 )
+from zyon.protocol.packing import Packer
 from zyon.recording import RecordingFailed
 from zyon.recording.run_writer import Choices, RunWriter
 from zyon.server.storage import free_bytes
@@ -47,6 +48,7 @@ class Recorder:
         self.sources = {run.routine.id: source}
         self.ended = False
         self._folder, self._run = folder, run
+        self._widen = Packer(board.profile.channels).widened
         self._later_routines: list[RoutineInfo] = []
         self._frames, self._lost_frames = run.first_frame, 0
         self._written_bytes = 0
@@ -113,7 +115,9 @@ class Recorder:
         assert self._writer
         self._outcome = replace(delivery.run, recording=None, lost_frames=self._lost_frames)
         self._later_routines += delivery.routines
-        block = decode_batch(batch, self._run, self._later_routines, delivery.annotations)
+        block = decode_batch(
+            batch, self._run, self._later_routines, delivery.annotations, self._widen
+        )
         if (room_bytes := free_bytes(self._folder) - block.size_bytes) <= 0:
             self._close(FULL)
             return

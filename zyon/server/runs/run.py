@@ -3,7 +3,7 @@
 import time
 from collections import OrderedDict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from zyon.abi.batch import Batch, Records
 from zyon.abi.chain_registers import MAX_TAPS
@@ -13,6 +13,7 @@ from zyon.board.cpu1.routine import Program
 from zyon.board.overlay.samples import SampleRing
 from zyon.board.platform import Platform
 from zyon.protocol import messages
+from zyon.protocol.briefs import MOST_FURTHER
 from zyon.protocol.lasting import MOST_ANNOTATIONS
 from zyon.protocol.messages import (
     Annotation,
@@ -23,6 +24,7 @@ from zyon.protocol.messages import (
     RunStatus,
     SentInfo,
 )
+from zyon.protocol.packing import Packer
 from zyon.server.calls import Caller
 from zyon.server.runs.backlog import Backlog
 from zyon.server.runs.pacing import POLL_S, Pacing
@@ -113,6 +115,7 @@ class Run:
         platform: Platform,
         recorder: Recorder | None,
         runner: Caller,
+        packer: Packer,
         low_latency: bool = False,
     ) -> None:
         self.info, self.recorder, self.runner = info, recorder, runner
@@ -145,6 +148,7 @@ class Run:
         self.backlog.hold(recorder.cursor if recorder else None)
         self._delivered = self._refused = self._lost_frames = 0
         self._stopped_by: str | None = None
+        self._packer, self._packed = packer, (b"", b"")
         self._permitted = info.first_frame + self._lead_frames
         self._feed.permit(self._permitted)
 
@@ -170,9 +174,9 @@ class Run:
         self._lead_frames = max(min(self._lead_frames, ring_frames // 3), self._least_lead)
 
     def poll(self) -> None:
-        if self.running and self.low_latency:
+        if (running := not self.acquisition.ended) and self.low_latency:
             self._poll_in_a_hurry()
-        elif self.running:
+        elif running:
             batch = self.acquisition.poll()
             self._keep(batch)
             if self._pacing:
@@ -182,7 +186,8 @@ class Run:
                 self.poll_s = QUICKEST_POLL_S
             else:
                 self.poll_s = min(self.poll_s * 1.5, POLL_S)
-        self._record()
+        if self.recorder:
+            self._record()
 
     def stop(self, caller: Caller | None = None, fault: str | None = None) -> None:
         if self.running:
@@ -244,7 +249,46 @@ class Run:
         if self.running and not request.peek:
             self._permitted = max(self._permitted, delivery.cursor.frames + self._lead_frames)
             self._feed.permit(self._permitted)
+        if request.packed and parts[0]:
+            parts = [self.packed(parts[0]), *parts[1:]]
+        # Answers that nobody waits for would let a feed that can wait run away from its reader.
+        pushes = self.running and not (self._waits or request.peek)
+        more = (
+            min(request.more, MOST_FURTHER) if pushes and delivery.cursor is self.backlog.end else 0
+        )
+        if more > 0 or request.packed:
+            delivery = replace(delivery, more=max(more, 0), packed=request.packed)
         return delivery, parts
+
+    def packed(self, spikes: bytes) -> bytes:
+        """Once for all the readers that keep up."""
+        if spikes is not self._packed[0]:
+            self._packed = spikes, self._packer.spikes(spikes)
+        return self._packed[1]
+
+    def takes_all(self, request: messages.Read) -> bool:
+        return request.takes == "both" or (request.takes == "spikes" and not self.info.units)
+
+    def words(self) -> tuple[object, ...]:
+        """It changes with whatever a brief answer cannot tell."""
+        acquisition, recorder = self.acquisition, self.recorder
+        return (
+            acquisition.ended,
+            acquisition.fault,
+            acquisition.swapping,
+            acquisition.inhibited,
+            len(self.routines),
+            self.backlog.last_notice,
+            recorder and recorder.ended,
+        )
+
+    def counts(self) -> tuple[int, int, int, int, int]:
+        """The stimuli that were delivered and refused, and the frames lost, late and blind."""
+        late_frames, blind_frames = self.acquisition.late_frames, self.acquisition.blind_frames
+        return self._delivered, self._refused, self._lost_frames, late_frames, blind_frames
+
+    def fill(self) -> float:
+        return max(self._fullest, self.backlog.fill)
 
     def status(self) -> RunStatus:
         acquisition, end, running = self.acquisition, self.backlog.end, self.running
@@ -264,7 +308,7 @@ class Run:
             stopped_by=self._stopped_by,
             stimulation_stopped=acquisition.inhibited,
             deadline_margin_us=acquisition.margin_us,
-            buffer_fill=round(max(self._fullest, self.backlog.fill), 4) if running else 0.0,
+            buffer_fill=round(self.fill(), 4) if running else 0.0,
             blind_frames=acquisition.blind_frames,
             unit_spikes=end.units,
             unsorted=end.unsorted,
@@ -302,7 +346,8 @@ class Run:
             self.routines.append(self._newest)
 
     def _keep(self, batch: Batch) -> None:
-        self._note_hand_over()
+        if self.acquisition.routines_loaded > len(self.routines):
+            self._note_hand_over()
         if logged := len(batch.stimuli):
             # Each of the two members is a byte.
             refused = logged - batch.stimuli["outcome"].tobytes().count(Outcome.DELIVERED)

@@ -1,15 +1,18 @@
 """The commands that copy out of DDR for any client: samples, waveforms, the projected image."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.abi.memory import SAMPLE_BYTES
 from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH, PIXEL_BYTES
-from zyon.array_types import Integers
+from zyon.array_types import Frames, Integers
 from zyon.board.overlay.projector import ProjectorDriver
 from zyon.board.overlay.samples import within
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import limits, messages
+from zyon.protocol.packing import Packer
 from zyon.server.calls import Call, Deferred, Reply
 from zyon.server.runs.history import RunHistory
 from zyon.server.runs.rate_limit import RateLimit
@@ -39,10 +42,15 @@ class SampleRequests:
     """Serves samples, waveforms and the image, in small answers so that no poll waits long."""
 
     def __init__(
-        self, channels: int, projector: ProjectorDriver, mb_per_s: float, runs: RunHistory
+        self,
+        packer: Packer,
+        channels: int,
+        projector: ProjectorDriver,
+        mb_per_s: float,
+        runs: RunHistory,
     ) -> None:
         self._channels, self._projector, self._runs = channels, projector, runs
-        self._rate_limit = RateLimit(mb_per_s * 1e6)
+        self._packer, self._rate_limit = packer, RateLimit(mb_per_s * 1e6)
 
     def on_samples(self, request: messages.ReadSamples, call: Call) -> Reply | Deferred:
         return self._rows(request, call.parts, field=False)
@@ -65,18 +73,22 @@ class SampleRequests:
             raise BadInput(f"samples takes the channels as one part, and {len(parts)} came")
         channels = self._channels_in(parts[0], self._channels) if parts else None
         row_bytes = SAMPLE_BYTES * (self._channels if channels is None else len(channels))
-        most_frames = min(limits.MAX_COPIED_BYTES // row_bytes, limits.MAX_COPIED_FRAMES)
+        most_bytes = limits.MAX_PACKED_BYTES if request.packed else limits.MAX_COPIED_BYTES
+        most_frames = min(most_bytes // row_bytes, limits.MAX_COPIED_FRAMES)
         first, run_id = request.first_frame, self._runs.sampled(request.run).info.id
         wanted = range(first, first + request.frames, request.step)
 
         def copy() -> Reply:
             # Again, since the next run may have begun while this waited.
             run = self._runs.sampled(run_id)
-            frames, data = within(wanted, run.held(field))[:most_frames], b""
+            frames, counts = (
+                within(wanted, run.held(field))[:most_frames],
+                np.empty((0, 1), np.int16),
+            )
             if frames and (ring := run.field if field else run.samples):
                 frames, counts = ring.rows(frames, channels)
-                data = counts.tobytes()
-            return Reply(_held(run, frames.start, len(frames), field), (data,))
+            held = _held(run, frames.start, len(frames), field)
+            return self._reply(held, counts, counts.shape[1] * request.packed)
 
         return self._rate_limit.in_turn(copy) if request.frames else copy()
 
@@ -98,7 +110,7 @@ class SampleRequests:
                 counts = run.samples.windows(first_frames, channels, request.frames)
             else:
                 counts = np.full((len(channels), request.frames), NO_SAMPLE, np.int16)
-            return Reply(_held(run, 0, len(counts)), (counts.tobytes(),))
+            return self._reply(_held(run, 0, len(counts)), counts, int(request.packed))
 
         return self._rate_limit.in_turn(copy)
 
@@ -123,6 +135,13 @@ class SampleRequests:
             return Reply(answer, (pixels[:most_rows].tobytes(),))
 
         return self._rate_limit.in_turn(copy)
+
+    def _reply(self, held: messages.Held, counts: Frames, apart: int) -> Reply:
+        """`apart` is from one of a channel's samples to the next, or 0 if they go as they are."""
+        if not apart or not counts.size:
+            return Reply(held, (counts.tobytes(),))
+        packed_apart, data = self._packer.counts(counts, apart)
+        return Reply(replace(held, packed_apart=packed_apart), (data,), plain_bytes=counts.nbytes)
 
     def _channels_in(self, part: bytes, most: int) -> Integers:
         return _numbers(part, "<u2", "channel", self._channels - 1, most)

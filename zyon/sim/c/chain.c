@@ -44,6 +44,9 @@ static chain_run *kernel_function(int kernel) {
 #ifdef __x86_64__
     if (kernel != CHAIN_PORTABLE)
         return kernel == CHAIN_AVX2 ? chain_run_avx2 : chain_run_avx512;
+#elif defined __aarch64__
+    if (kernel == CHAIN_NEON)
+        return chain_run_neon;
 #endif
     (void)kernel;
     return chain_run_portable;

@@ -4,7 +4,7 @@
 
 typedef struct chain chain;
 
-enum chain_kernel { CHAIN_PORTABLE, CHAIN_AVX2, CHAIN_AVX512 };
+enum chain_kernel { CHAIN_PORTABLE, CHAIN_AVX2, CHAIN_AVX512, CHAIN_NEON };
 
 /* The scalar fields of ChainParameters, which has checked their ranges. */
 typedef struct {

@@ -81,4 +81,4 @@ int16_t chain_next_mean(chain_common_mode *mode, const chain_chunk *chunk, int64
 /* Appends to `peaks`, and returns their new end. */
 typedef chain_peak *chain_run(const chain_chunk *chunk, const chain_job *job, chain_peak *peaks);
 
-chain_run chain_run_portable, chain_run_avx2, chain_run_avx512;
+chain_run chain_run_portable, chain_run_avx2, chain_run_avx512, chain_run_neon;

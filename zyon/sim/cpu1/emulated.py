@@ -6,12 +6,12 @@ import numpy as np
 from unicorn import arm_const
 from unicorn import unicorn_const as const
 
+from zyon import native
 from zyon.abi import registers
 from zyon.abi.batch import Records
 from zyon.abi.memory import Partitions, Region
 from zyon.abi.routine_records import MAILBOX, Trap
 from zyon.board.platform import Memory
-from zyon.sim import native
 from zyon.sim.core import BUS_CYCLES, INSTRUCTION_CYCLES, NEVER, PRIVATE_CYCLES, Write
 from zyon.sim.cpu1.engine import Engine
 

@@ -7,12 +7,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from zyon import native
 from zyon.abi.lines import TTL_LINES
 from zyon.abi.profile import ArrayProfile
 from zyon.array_types import Floats, Frames, Integers
 from zyon.errors import BadInput
 from zyon.lines import Line
-from zyon.sim import native
 from zyon.sim.tissue import waveforms
 from zyon.source import Source
 

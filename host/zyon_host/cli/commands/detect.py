@@ -3,12 +3,14 @@
 import argparse
 import sys
 from contextlib import closing
+from pathlib import Path
 
 from zyon.config import load_config, named_tables
 from zyon.dsp.parameters import derive_parameters
 from zyon.errors import BadInput
 from zyon.files.flat import PART_OPTIONS, FlatLayout
 from zyon.files.opening import open_file
+from zyon.files.scanned import RangeMisjudged
 from zyon.files.vendors.recognition import vendor_of
 from zyon.units import Signal, read_units
 from zyon_host.cli import terminal
@@ -23,10 +25,21 @@ from zyon_host.words import counted
 
 def execute(arguments: argparse.Namespace) -> None:
     raise_on_ending_signals()
-    config = load_config(arguments.config)
-    settings = config.chain
     output = arguments.output or terminal.unused_path(f"{arguments.file.stem}-spikes", ".csv")
-    with closing(open_file(arguments.file, FlatLayout(**flat_layout(arguments)))) as source:
+    try:
+        # Rows that have gone down a pipe cannot be taken back, and units must suit the true range.
+        _search(arguments, output, guesses=not is_stream(output) and not arguments.units)
+    except RangeMisjudged:
+        print(
+            "zyon: its samples need more bits than they seemed to; starting again", file=sys.stderr
+        )
+        _search(arguments, output, guesses=False)
+
+
+def _search(arguments: argparse.Namespace, output: Path, guesses: bool) -> None:
+    config, layout = load_config(arguments.config), FlatLayout(**flat_layout(arguments))
+    settings = config.chain
+    with closing(open_file(arguments.file, layout, guesses)) as source:
         inputs = [path for path in (arguments.file, arguments.config, arguments.units) if path]
         if arguments.config and arguments.config.is_file():
             inputs += named_tables(arguments.config).values()

@@ -30,7 +30,12 @@ SYSTEMD_SERVICE:${PN} = " \
 "
 
 do_configure[noexec] = "1"
-do_compile[noexec] = "1"
+
+do_compile() {
+    mkdir -p ${S}/zyon/prebuilt
+    compile="${CC} ${CFLAGS} ${LDFLAGS} -std=gnu11 -O3 -shared -fPIC"
+    $compile ${S}/zyon/c/carry.c -o ${S}/zyon/prebuilt/carry.so
+}
 
 do_install() {
     install -d ${D}${PYTHON_SITEPACKAGES_DIR} ${D}${nonarch_libdir}/systemd/network

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from zyon import native
 from zyon.array_types import Floats, Integers, Singles
-from zyon.sim import native
 
 TICK_S = 0.001
 KEPT_TICKS = 32  # More than a source is ever read ahead.

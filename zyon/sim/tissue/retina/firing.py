@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from zyon import native
 from zyon.array_types import Floats, Integers
-from zyon.sim import native
 from zyon.sim.tissue.retina.ganglion import STEP_WINDOW_S, GanglionCells, ImageChange
 
 TICK_S = 0.005

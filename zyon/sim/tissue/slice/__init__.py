@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from zyon import native
 from zyon.abi.profile import BIOCAM_X, ArrayProfile
 from zyon.abi.registers import TTL_LINES
 from zyon.array_types import Floats, Frames
 from zyon.errors import BadInput
-from zyon.sim import native
 from zyon.sim.tissue.slice.anatomy import Anatomy, Patch
 from zyon.sim.tissue.slice.background import Background
 from zyon.sim.tissue.slice.evoked import Pathway, Response

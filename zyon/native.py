@@ -1,4 +1,4 @@
-"""Compiles the simulator's C on first use and loads it through cffi, which releases the GIL."""
+"""Compiles Zyon's C on first use and loads it through cffi, which releases the GIL."""
 
 import os
 import platform
@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from zyon import toolchain
 
-C_FOLDER = Path(__file__).with_name("c")
+# The daemon's, and the simulator's.
+C_FOLDERS = (Path(__file__).with_name("c"), Path(__file__).parent / "sim" / "c")
 PREBUILT_FOLDER = Path(__file__).with_name("prebuilt")  # On the SD card, which has no compiler.
 _C_TYPES = {"f4": "float", "f8": "double", "i2": "int16_t", "i4": "int32_t", "i8": "int64_t"}
 
@@ -26,16 +27,23 @@ def _compiler() -> list[str]:
     if chosen:
         return shlex.split(chosen)
     # Baseline, because a home folder may be shared by machines with different processors.
-    return [*toolchain.zig_cc(), "-mcpu=baseline"]
+    command = [*toolchain.zig_cc(), "-mcpu=baseline", "-g0"]
+    # There, nothing calls Zig's own support library, which takes longer to build than all of ours.
+    return [*command, "-rtlib=none"] if sys.platform == "linux" and sys.maxsize >> 32 else command
+
+
+def _header(name: str) -> Path:
+    return next(path for folder in C_FOLDERS if (path := folder / f"{name}.h").exists())
 
 
 def build(name: str, compiler: Sequence[str], file_name: str) -> Path:
     """The library made of `c/NAME*.c`."""
     command = [*compiler, "-std=gnu11", "-O3", "-shared", "-fPIC", *toolchain.WARNINGS_AS_ERRORS]
-    sources = sorted(C_FOLDER.glob(f"{name}*.c"))
+    folder = _header(name).parent
+    sources = sorted(folder.glob(f"{name}*.c"))
     return toolchain.cached(
         file_name,
-        [*command, platform.machine(), *sorted([*sources, *C_FOLDER.glob("*.h")])],
+        [*command, platform.machine(), *sorted([*sources, *folder.glob("*.h")])],
         lambda output: toolchain.run_compiler([*command, *sources, "-o", output]),
     )
 
@@ -52,7 +60,7 @@ def load(name: str) -> tuple[Any, Any]:
     library = PREBUILT_FOLDER / f"{name}.so"
     if not library.exists():
         library = build(name, _compiler(), name + (".dll" if sys.platform == "win32" else ".so"))
-    return open_library(library, C_FOLDER / f"{name}.h")
+    return open_library(library, _header(name))
 
 
 @cache
