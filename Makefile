@@ -60,7 +60,7 @@ bench: .venv/installed-bench simulators
 # The bundled experiments, on simulated tissue and on real recordings. It takes over an hour.
 bench-experiments: .venv/installed-test
 	$(BIN)/python -m benchmarks real_retina retina_experiments cluster_templates real_spikes \
-		slice_experiments culture_fit stimulation_experiments
+		slice_experiments culture_fit stimulation_experiments light
 
 bench-analysis: .venv/installed-dev
 	$(BIN)/python -m benchmarks report_page spike_analysis field_analysis calcium_analysis
@@ -100,7 +100,8 @@ resources: .venv/installed-gateware
 	$(BIN)/python -m overlays.zedboard.resources $(PROFILE)
 
 timing: .venv/installed-gateware
-	$(BIN)/python -m overlays.zedboard.timing $(PROFILE) $(if $(DENOISER),--denoiser)
+	$(BIN)/python -m overlays.zedboard.timing $(PROFILE) $(if $(DENOISER),--denoiser) \
+		$(if $(VIDEO),--video $(VIDEO))
 
 # Every proof, or those in PROOF; and each again with a planted bug, which it must find.
 prove: .venv/installed-gateware

@@ -24,7 +24,8 @@ from zyon.config import load_config
 from zyon.files.flat import FlatLayout
 from zyon.recording import open_recording, read_head
 from zyon.system.bundle import verify_bundle
-from zyon_host.client.inputs import as_array, as_pixels, read_npy
+from zyon_host.client.inputs import as_array, read_npy
+from zyon_host.client.pictures import as_picture
 from zyon_host.compiler import find_routine
 from zyon_host.compiler.debug_info import line_table
 from zyon_host.simulation.sources import open_source
@@ -106,7 +107,7 @@ def test_a_configuration_with_endless_values(tmp_path, text, message):
         (find_routine, "a.elf", b"\x7fELF", "over 32 MB"),
         (read_bitstream, "zyon.bit", b"", "over 8 MB"),
         (read_npy, "a.npy", b"\x93NUMPY", "over 64 MB"),
-        (as_pixels, "a.png", b"\x89PNG", "over 64 MB"),
+        (as_picture, "a.png", b"\x89PNG", "over 64 MB"),
     ],
 )
 def test_a_huge_file(tmp_path, reader, name, start, message):
@@ -307,7 +308,7 @@ def test_a_picture_is_measured_before_it_is_unpacked(tmp_path, side):
     struct.pack_into(">II", content, 16, side, side)
     struct.pack_into(">I", content, 29, zlib.crc32(content[12:29]))
     path.write_bytes(content)
-    assert "an image is 608 pixels wide and 684 high" in refusal(as_pixels, path)
+    assert "has over 33554432 pixels" in refusal(as_picture, path)
 
 
 def test_a_system_whose_manifest_would_unpack_without_end(tmp_path):

@@ -18,7 +18,7 @@ from zyon.errors import BadInput, unknown_name
 from zyon.network import NetworkSettings, check_host_name
 from zyon.protocol.keys import AllowedKeys
 from zyon.protocol.messages import STREAM_MB_PER_S
-from zyon.source import TissueSettings
+from zyon.source import OpticsSettings, TissueSettings
 from zyon.yamlfile import read_yaml
 
 FORMAT_VERSION = 1
@@ -46,6 +46,7 @@ class Config(BoardSettings):
     detector: DetectorSettings = dataclasses.field(default_factory=DetectorSettings)
     field: FieldSettings | bool | None = None  # True is the defaults, and False none.
     tissue: TissueSettings = dataclasses.field(default_factory=TissueSettings)
+    optics: OpticsSettings = dataclasses.field(default_factory=OpticsSettings)
 
     def __post_init__(self) -> None:
         super().__post_init__()

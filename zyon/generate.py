@@ -13,7 +13,9 @@ from zyon.firmware import PREBUILT_RUNTIME, runtime_elf
 def write_all(folder: Path, config: Config) -> None:
     files = {
         **generate_c.headers(),
-        "zyon.hwh": generate_hwh.hardware_description(config.array.clock_mhz),
+        "zyon.hwh": generate_hwh.hardware_description(
+            config.array.clock_mhz, config.projector.video
+        ),
         "zyon-memory.dtsi": generate_devicetree.reserved_memory(config.memory),
         "abi.md": generate_page.reference_page(),
     }

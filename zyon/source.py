@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zyon.abi.batch import Records
-from zyon.abi.chain_registers import MAX_TAPS
+from zyon.abi.chain_registers import MAX_TAPS, TRIGGER_INPUTS
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.records import FrameFault
-from zyon.array_types import Frames
+from zyon.abi.video_registers import LIGHTCRAFTER, VideoMode
+from zyon.array_types import Floats, Frames
 from zyon.dsp.reference import Detections
 from zyon.dsp.sorter import SORTED
+from zyon.light import MOST_DELAY_MS, extent_um, frame_of
 from zyon.lines import Lines
 from zyon.spans import Spans
 from zyon.typed import check_range
@@ -63,6 +65,43 @@ class TissueSettings:
             check_range(name, value, 0, highest.get(name, 1e6))
 
 
+@dataclass(frozen=True)
+class OpticsSettings:
+    """What lies between a simulated board's HDMI and its tissue. The defaults are ideal."""
+
+    offset_x_um: float = 0.0
+    offset_y_um: float = 0.0
+    scale: float = 1.0  # The image's height over the array's.
+    aspect: float | None = None  # Its width over its height; by default, the array's.
+    rotation_deg: float = 0.0
+    mirrored: bool = False
+    gamma: float = 1.0
+    delay_ms: float = 0.0
+    artefact_uv: float = 0.0  # What white adds to an electrode under it.
+    photodiode_input: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, least, most in (
+            *(("offset_x_um", -1e5, 1e5), ("offset_y_um", -1e5, 1e5), ("scale", 0.1, 20)),
+            *(("aspect", 0.1, 10), ("rotation_deg", -360, 360), ("gamma", 0.2, 5)),
+            *(("delay_ms", 0, MOST_DELAY_MS), ("artefact_uv", -1e4, 1e4)),
+            ("photodiode_input", 0, TRIGGER_INPUTS - 1),
+        ):
+            if (value := getattr(self, name)) is not None:
+                check_range(name, value, least, most)
+
+    def um_of_pixel(self, profile: ArrayProfile, video: VideoMode) -> Floats:
+        """The truth that `zyon calibrate` looks for."""
+        centre_um, (width_um, height_um) = extent_um(profile)
+        width_um = (self.aspect or width_um / height_um) * height_um * (-1 if self.mirrored else 1)
+        centre_um, size_um = (
+            centre_um + np.array([self.offset_x_um, self.offset_y_um]),
+            [width_um, height_um],
+        )
+        pixels = video.width, video.height
+        return frame_of(centre_um, np.multiply(size_um, self.scale), self.rotation_deg, pixels)
+
+
 class Source(ABC):
     """Gives a simulated board or `zyon detect` its frames: simulated tissue, or a file."""
 
@@ -76,6 +115,7 @@ class Source(ABC):
     triggers: Mapping[int, int] = MappingProxyType({})
     gaps: Spans = np.empty((0, 2), np.int64)  # The frames that a file did not record.
     lines = Lines()  # What each drives, and where. A simulated board gives it its own.
+    video, optics = LIGHTCRAFTER, OpticsSettings()  # Likewise.
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:

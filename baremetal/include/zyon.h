@@ -158,7 +158,7 @@ void zyon_analog_train(uint32_t line, int32_t delay_us, uint32_t width_us, float
                        int32_t period_us, int32_t count);
 
 /* ---- The projector: ZYON_IMAGE_WIDTH by ZYON_IMAGE_HEIGHT pixels of 0xRRGGBB ----
- * A run starts black. What is shown changes at the next 60 Hz refresh. */
+ * A run starts black. What is shown changes at the next refresh, 60 times a second. */
 
 #define ZYON_BLACK 0x000000u
 #define ZYON_GREY 0x808080u
@@ -177,6 +177,33 @@ void zyon_draw_disc(uint32_t image, float x, float y, float radius, uint32_t rgb
 void zyon_draw_bar(uint32_t image, float x, float y, float length, float width, float degrees,
                    uint32_t rgb);
 uint32_t *zyon_pixels(uint32_t image); /* row after row, for you to paint */
+
+/* ---- The same in micrometres and in light, by the configuration's `calibration` ----
+ * Places are from the centre of row 0, column 0, as a unit's are. Light goes from 0 to 1, and twice
+ * the number is twice the light. A spot is round on the array, whatever it is in the image. */
+
+typedef struct {
+    float x, y;
+} zyon_point;
+
+void zyon_draw_spot(uint32_t image, float x_um, float y_um, float radius_um, float light);
+void zyon_draw_spot_on_unit(uint32_t image, uint32_t unit, float radius_um, float light);
+void zyon_draw_box(uint32_t image, float x_um, float y_um, float length_um, float width_um,
+                   float degrees, float light); /* as zyon_draw_bar */
+uint32_t zyon_grey(float light);                /* for any call that takes a colour */
+zyon_point zyon_pixel_at(float x_um, float y_um);
+float zyon_light_delay_ms(void); /* from a refresh to its light */
+float zyon_refresh_hz(void);
+
+/* ---- The movie or checkerboard that the host sent ----
+ * The overlay steps through it by itself, and shows its background at the end. A fill or a flip
+ * ends it sooner. */
+
+/* From the next refresh. While it is playing, in place of its next frame: that is a branch. */
+void zyon_play(uint32_t first, uint32_t count);
+uint32_t zyon_movie_frames(void); /* how many it has; 0 if there is none */
+int32_t zyon_movie_frame(void);   /* the one on show, or -1 */
+bool zyon_playing(void);          /* from zyon_play until the end */
 
 /* ---- From the host ----
  * At file level, each declares a constant that the host sets, before or during a run. Whatever it

@@ -24,3 +24,7 @@ static inline __attribute__((always_inline)) uint32_t call_with(uint32_t call, a
 #define CALL(name, ...) call_with(CALL_##name, (arguments){{__VA_ARGS__}})
 
 _Noreturn void zyon_fail_(uint32_t trap, uint32_t value);
+
+/* In pixels: the ellipse, or the parallelogram, that reaches from `centre` by those two. */
+void zyon_draw_shape_(uint32_t image, zyon_point centre, zyon_point along, zyon_point across,
+                      bool round, uint32_t rgb);

@@ -84,3 +84,34 @@ void zyon_draw_bar(uint32_t image, float x, float y, float length, float width, 
         draw_row(image, row, x + across.from, x + across.to, rgb);
     }
 }
+
+void zyon_draw_shape_(uint32_t image, zyon_point centre, zyon_point along, zyon_point across,
+                      bool round, uint32_t rgb) {
+    check_image(image);
+    const float area = fabsf(along.x * across.y - along.y * across.x);
+    const float squared = along.y * along.y + across.y * across.y;
+    const float reach = round ? sqrtf(squared) : fabsf(along.y) + fabsf(across.y);
+    const int end = area > 0 ? pixel_at(centre.y + reach, ZYON_IMAGE_HEIGHT) : 0;
+    const bool upright = !round && fabsf(along.x * along.y) + fabsf(across.x * across.y) < 1e-5f * area;
+    int top = pixel_at(centre.y - reach, ZYON_IMAGE_HEIGHT), left = 0, right = 0;
+    /* Rows that are alike go as one rectangle, which spares the queue. */
+    for (int row = top; row < end; row = upright ? end : row + 1) {
+        const float down = upright ? 0 : row + 0.5f - centre.y;
+        span at = {-INFINITY, INFINITY};
+        if (round) {
+            const float middle = down * (along.x * along.y + across.x * across.y) / squared;
+            const float half = area * sqrtf(fmaxf(squared - down * down, 0)) / squared;
+            at = (span){middle - half, middle + half};
+        } else {
+            at = narrowed(at, across.y, -across.x * down, area);
+            at = narrowed(at, along.y, -along.x * down, area);
+        }
+        const int from = pixel_at(centre.x + at.from, ZYON_IMAGE_WIDTH);
+        const int to = pixel_at(centre.x + at.to, ZYON_IMAGE_WIDTH);
+        if (from != left || to != right) {
+            zyon_draw_rectangle(image, left, top, right - left, row - top, rgb);
+            top = row, left = from, right = to;
+        }
+    }
+    zyon_draw_rectangle(image, left, top, right - left, end - top, rgb);
+}

@@ -101,6 +101,13 @@ uint32_t zyon_serve_(const struct request *request) {
         finish_accesses();
         COMMAND(FLIP, argument[0]);
         return 0;
+    case CALL_PLAY:
+        REGISTER(PLAY_END) = argument[1];
+        COMMAND(PLAY, argument[0]);
+        return 0;
+    case CALL_MOVIE:
+        COMMAND(ASK_MOVIE, 1);
+        return zyon_answer_();
     case CALL_DRAW:
         return draw(argument);
     case CALL_DRAWS_PENDING:

@@ -15,7 +15,7 @@ static void wait_since(uint32_t start_ticks, uint32_t duration_us) {
     }
 }
 
-static uint32_t answer(void) {
+uint32_t zyon_answer_(void) {
     /* The overlay finishes a write only once it has judged it. */
     __asm__ volatile("dsb; isb" ::: "memory");
     return REGISTER(ANSWER);
@@ -42,7 +42,7 @@ uint32_t zyon_stimulate_(const zyon_request *request) {
             COMMAND(STIMULUS_LINE, request->line);
         }
     }
-    const uint32_t outcome = answer();
+    const uint32_t outcome = zyon_answer_();
     asked = true;
     if (is_level && !outcome)
         lines_with_levels |= 1u << request->line, level_ticks = now_ticks();
@@ -53,7 +53,7 @@ uint32_t zyon_stimulate_(const zyon_request *request) {
 
 int32_t zyon_us_until_(uint64_t frame) {
     COMMAND(ASK_TIME, 1);
-    const uint32_t time = answer(), in_hand = (uint32_t)NOW->frame.index;
+    const uint32_t time = zyon_answer_(), in_hand = (uint32_t)NOW->frame.index;
     const uint32_t since_in_hand = (time - (in_hand << ZYON_TIME_US_BITS)) >> ZYON_TIME_US_BITS;
     const int64_t frames = (int64_t)(frame - NOW->frame.index) - since_in_hand;
     const int32_t fewer = frames > INT32_MAX ? INT32_MAX : frames < -INT32_MAX ? -INT32_MAX : frames;

@@ -103,7 +103,8 @@ static void map_rings_and_exchange(const zyon_setup *setup) {
         map(setup->line_table, ZYON_ALL_LINES * sizeof(zyon_line), BOTH_READ | UNCACHED);
         map(setup->request_ring, end - setup->request_ring, RUNTIME_WRITES | UNCACHED);
     }
-    map(setup->images, setup->image_count * ZYON_IMAGE_BYTES, BOTH_WRITE | UNCACHED);
+    const uint32_t image_bytes = setup->image_bytes ? setup->image_bytes : ZYON_IMAGE_BYTES;
+    map(setup->images, setup->image_count * image_bytes, BOTH_WRITE | UNCACHED);
 }
 
 void zyon_protect_(void) {

@@ -49,6 +49,7 @@ uint32_t zyon_resume_(void);
 void zyon_command_(uint32_t address, uint32_t word);
 
 /* lines.c */
+uint32_t zyon_answer_(void);
 uint32_t zyon_stimulate_(const zyon_request *request); /* returns the Outcome */
 int32_t zyon_us_until_(uint64_t frame);
 /* No train and no level outlives its routine. `waits` lets the last pulse end. */

@@ -29,6 +29,8 @@ enum call {
     CALL_US_UNTIL,
     CALL_RECEIVE,
     CALL_STOPPED,
+    CALL_PLAY,
+    CALL_MOVIE,
 };
 
 /* The routine may read these three, but not write them. The loader fills in the first two, and

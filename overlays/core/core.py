@@ -18,6 +18,7 @@ from overlays.core.stimulation import Stimulation
 from overlays.shallow import add_run_domain
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.registers import ABI_ID, BASE_ADDRESS, REGISTERS, TTL_LINES
+from zyon.abi.video_registers import LIGHTCRAFTER, VideoMode
 from zyon.board.overlay.adapter import AdapterPins
 from zyon.board.overlay.settings import LinkSettings
 
@@ -34,15 +35,20 @@ class Build:
     denoiser: bool = False
     word_clock_hz: float = 50e6
     adapter: AdapterPins = field(default_factory=AdapterPins)
+    video: VideoMode = LIGHTCRAFTER
 
     @classmethod
     def of(
-        cls, profile: ArrayProfile, denoiser: bool = False, link: LinkSettings | None = None
+        cls,
+        profile: ArrayProfile,
+        denoiser: bool = False,
+        link: LinkSettings | None = None,
+        video: VideoMode = LIGHTCRAFTER,
     ) -> "Build":
         link = link or LinkSettings()
         word_clock_hz = (link.word_clock_mhz or profile.word_clock_mhz) * 1e6
         shape = profile.channels, profile.sample_bits, profile.clock_mhz
-        return cls(*shape, denoiser, word_clock_hz, link.pins)
+        return cls(*shape, denoiser, word_clock_hz, link.pins, video)
 
 
 class Core(wiring.Component):
@@ -56,7 +62,7 @@ class Core(wiring.Component):
         self.registers = RegisterSlave(REGISTERS, BASE_ADDRESS)
         self.control = RunControl()
         self.acquisition = Acquisition(build.channels, build.sample_bits, self.registers)
-        self.stimulation = Stimulation(build.clock_mhz, self.registers)
+        self.stimulation = Stimulation(build.clock_mhz, self.registers, build.video)
         super().__init__()
 
     def elaborate(self, platform: Any) -> Module:
@@ -75,6 +81,7 @@ class Core(wiring.Component):
             registers.clock_mhz.eq(build.clock_mhz),
             registers.has_denoiser.eq(build.denoiser),
             registers.has_sorter.eq(acquisition.sorter is not None),
+            registers.image_width.eq(build.video.width),
             registers.word_clock_khz.eq(round(build.word_clock_hz / 1000)),
             registers.busy.eq(control.busy),
             registers.ending.eq(control.ending),

@@ -17,10 +17,11 @@ from overlays.core.pulse_judge import ANALOG_LIMITS, LIMITS
 from overlays.core.ttl import ROWS, TtlLines
 from overlays.shallow import cleared, held, less
 from overlays.video.projector import Projector
+from overlays.video.scaler import SETTINGS
 from zyon.abi.lines import TIME_US_BITS, TTL_LINES
 from zyon.abi.records import Outcome, StimulusKind
 from zyon.abi.registers import TRIGGER_INPUTS
-from zyon.abi.video_registers import DRAW_QUEUE
+from zyon.abi.video_registers import DRAW_QUEUE, MOVIE_IMAGE, VideoMode
 
 
 class Triggers(wiring.Component):
@@ -68,12 +69,12 @@ class Stimulation(wiring.Component):
     log_bus: Out(WRITE_PORT)
     idle: Out(1)
 
-    def __init__(self, clock_mhz: int, registers: Any) -> None:
+    def __init__(self, clock_mhz: int, registers: Any, video: VideoMode) -> None:
         self._registers = registers
         self.ttl = TtlLines(clock_mhz)
         self.analog = AnalogOutputs(clock_mhz)
         self.triggers = Triggers()
-        self.projector = Projector()
+        self.projector = Projector(video)
         super().__init__()
 
     def elaborate(self, platform: Any) -> Module:
@@ -152,6 +153,11 @@ class Stimulation(wiring.Component):
         ]
         with m.If(registers.wrote_ask_time):
             m.d.sync += registers.answer.eq(Cat(self.into_frame_us, self.frame))
+        with m.Elif(registers.wrote_ask_movie):
+            shown = self.projector
+            m.d.sync += registers.answer.eq(
+                Cat(shown.shown_value, shown.shown_is_movie, shown.playing)
+            )
         with m.Elif(judge.accepted | judge.refusals.valid):
             m.d.sync += registers.answer.eq(judge.refusals.p.outcome)
 
@@ -169,7 +175,10 @@ class Stimulation(wiring.Component):
         shape = (f"draw_{name}" for name in ("image", "x", "y", "width", "height"))
         for name in ("images_address", "image_count", "swap_bytes", "swap_chroma", *shape):
             m.d.comb += getattr(projector, name).eq(getattr(registers, name))
+        m.d.comb += [projector.movie[n].eq(getattr(registers, f"movie_{n}")) for n, _ in SETTINGS]
         m.d.comb += [
+            projector.play_first.eq(registers.play),
+            projector.play_end.eq(registers.play_end),
             projector.enable.eq(self.armed),
             projector.dark.eq(registers.inhibit),
             projector.draw_rgb.eq(registers.draw),
@@ -184,6 +193,9 @@ class Stimulation(wiring.Component):
         fills = held(m, registers.wrote_fill)
         flips = held(m, registers.wrote_flip)
         draws = held(m, registers.wrote_draw)
+        plays = held(m, registers.wrote_play)
+        in_order = held(m, less(registers.play, registers.play_end))
+        beyond = held(m, less(registers.movie_frames, registers.play_end))
         flip_line = held(m, line_number(registers.flip))
         can_flip = held(m, less(registers.flip, registers.image_count))
         can_draw = held(m, less(registers.draw_image, registers.image_count))
@@ -196,6 +208,11 @@ class Stimulation(wiring.Component):
             m.d.sync += [asked.kind.eq(StimulusKind.FLIP), asked.line.eq(flip_line)]
             with m.If(~can_flip):
                 m.d.sync += asked.outcome.eq(Outcome.NO_SUCH_IMAGE)
+        with m.If(plays):
+            m.d.sync += [asked.kind.eq(StimulusKind.FLIP), asked.line.eq(MOVIE_IMAGE)]
+            m.d.sync += asked.value.eq(registers.play)
+            with m.If(~in_order | beyond):
+                m.d.sync += asked.outcome.eq(Outcome.NO_SUCH_IMAGE)
         with m.If(draws):
             m.d.sync += [asked.kind.eq(StimulusKind.DRAW), asked.line.eq(registers.draw_image)]
             with m.If(~can_draw):
@@ -204,15 +221,18 @@ class Stimulation(wiring.Component):
                 m.d.sync += asked.outcome.eq(Outcome.BUSY)
         with m.If(~self.armed | (registers.inhibit & ~draws)):
             m.d.sync += asked.outcome.eq(Outcome.STOPPED)
-        decided = held(m, fills | flips | draws)
+        decided = held(m, fills | flips | draws | plays)
+        is_play = held(m, plays)
 
         hold(m, refusals)
-        m.d.sync += [projector.show.eq(0), projector.draw.eq(0)]
+        m.d.sync += [projector.show.eq(0), projector.draw.eq(0), projector.play.eq(0)]
         with m.If(decided):
             with m.If(asked.outcome != Outcome.DELIVERED):
                 offer(m, refusals, **{name: asked[name] for name, _ in EVENT})
             with m.Elif(asked.kind == StimulusKind.DRAW):
                 m.d.sync += projector.draw.eq(1)
+            with m.Elif(is_play):
+                m.d.sync += projector.play.eq(1)
             with m.Else():
                 m.d.sync += [projector.show.eq(1), last_shown.eq(asked)]
         m.d.comb += [
@@ -222,9 +242,24 @@ class Stimulation(wiring.Component):
 
         hold(m, showings)
         is_flip, value = projector.shown_is_flip, projector.shown_value
+        is_movie, missed = projector.shown_is_movie, Signal()
         with m.If(projector.shown):
-            kind = Mux(is_flip, StimulusKind.FLIP, StimulusKind.IMAGE)
-            offer(m, showings, kind=kind, line=Mux(is_flip, value, 0), value=Mux(is_flip, 0, value))
+            kind = Mux(is_flip | is_movie, StimulusKind.FLIP, StimulusKind.IMAGE)
+            line = Mux(is_movie, MOVIE_IMAGE, Mux(is_flip, value[:4], 0))
+            offer(m, showings, kind=kind, line=line, value=Mux(is_flip, 0, value))
+            m.d.sync += missed.eq(projector.missed)
         with m.Elif((projector.show_pending | projector.show) & (~self.armed | projector.dark)):
             fields = {name: last_shown[name] for name in ("kind", "line", "value")}
             offer(m, showings, outcome=Outcome.STOPPED, **fields)
+        # After the entry for the background, which was shown in its place.
+        with m.Elif(missed & ~showings.valid):
+            frame = projector.missed_frame
+            offer(
+                m,
+                showings,
+                kind=StimulusKind.FLIP,
+                line=MOVIE_IMAGE,
+                value=frame,
+                outcome=Outcome.LATE,
+            )
+            m.d.sync += missed.eq(0)

@@ -12,8 +12,8 @@ from overlays.axi.writers import RecordWriter, WordWriter, WriteArbiter
 from overlays.proofs.harness import Bug, Harness, Proof, implies
 from overlays.proofs.register_port import is_held, moves
 from overlays.video.creator import Creator
-from overlays.video.layout import BURST_SHIFT, IMAGE_BURSTS, ROW_BURSTS
-from zyon.abi.video_registers import IMAGE_BYTES, IMAGE_HEIGHT, IMAGE_WIDTH, MAX_IMAGES
+from overlays.video.layout import BURST_SHIFT, image_bursts, row_bursts
+from zyon.abi.video_registers import LIGHTCRAFTER, MAX_IMAGES, SVGA, VideoMode
 
 _RECORD_WRITERS = ("headers", "log", "tallies")
 _SPANS = 3  # Amaranth numbers the creator's states as they are first named.
@@ -58,13 +58,13 @@ def _records(h: Harness, name: str) -> _Writer:
     return _Writer(writer.bus, ring.address, ring.size_bytes)
 
 
-def _rectangles(h: Harness, with_lemmas: bool) -> _Writer:
-    creator, address, count = Creator(), h.constant(32), h.constant(5)
+def _rectangles(h: Harness, with_lemmas: bool, video: VideoMode = LIGHTCRAFTER) -> _Writer:
+    creator, address, count = Creator(video), h.constant(32), h.constant(5)
     inside = h.add("creator", creator)
     h.free(creator.enable, creator.rectangle, creator.draw)
     h.m.d.comb += [creator.images_address.eq(address), creator.image_count.eq(count)]
     h.assume((address[:BURST_SHIFT] == 0) & (count <= MAX_IMAGES))
-    bursts = Array(Const(n * IMAGE_BURSTS) for n in range(MAX_IMAGES + 1))[count]
+    bursts = Array(Const(n * image_bursts(video)) for n in range(MAX_IMAGES + 1))[count]
     if with_lemmas:
         names = ("row", "y", "y_last", "column", "left", "right", "fsm_state")
         row, y, y_last, column, left, right, state = map(inside, names)
@@ -72,13 +72,13 @@ def _rectangles(h: Harness, with_lemmas: bool) -> _Writer:
         first = (row - address[BURST_SHIFT:])[: len(row)]
         rows = (y_last - y)[: len(y)] + 1
         for name, truth in {
-            "rows": (y <= y_last) & (y_last < IMAGE_HEIGHT),
-            "columns": (left <= right) & (right < IMAGE_WIDTH),
+            "rows": (y <= y_last) & (y_last < video.height),
+            "columns": (left <= right) & (right < video.width),
             "column": (left[5:] <= column) & (column <= right[5:]),
-            "room": first + rows * ROW_BURSTS <= bursts,
+            "room": first + rows * row_bursts(video) <= bursts,
         }.items():
             h.lemma(f"a rectangle's {name}", implies(cutting, truth))
-    assert IMAGE_BYTES == IMAGE_BURSTS << BURST_SHIFT
+    assert video.image_bytes == image_bursts(video) << BURST_SHIFT
     return _Writer(creator.write, address, bursts << BURST_SHIFT)
 
 
@@ -215,13 +215,14 @@ PROOFS = (
             Bug(
                 "a rectangle is not clipped",
                 _CREATOR,
-                "y_last, IMAGE_HEIGHT - 1)",
-                "y_last, IMAGE_HEIGHT)",
+                "y_last, video.height - 1)",
+                "y_last, video.height)",
                 22,
             ),
         ),
         depth=5,
     ),
+    Proof("ring-images-800x600", lambda h: rings(h, [_rectangles(h, True, SVGA)]), (), depth=5),
     Proof(
         "axi-words",
         lambda h: protocol(h, [_words(h)]),

@@ -21,7 +21,7 @@ GP0_ADDRESS = 0x4000_0000
 # The cable must not run dry while registers are read between two steps.
 FRAMES_AHEAD = 4
 _STRETCH_CYCLES = 2000
-_ANSWERED = [REGISTERS[name].offset for name in (*LINE_COMMANDS, "ASK_TIME")]
+_ANSWERED = [REGISTERS[name].offset for name in (*LINE_COMMANDS, "ASK_TIME", "ASK_MOVIE")]
 _WRONG_LENGTHS = {FrameFault.SHORT_FRAME: -4, FrameFault.LONG_FRAME: 4}
 
 
@@ -35,7 +35,7 @@ class GatewareOverlay:
         self.frames_written = 0
         self._source = source
         self._oversampled = source if isinstance(source, OversampledArray) else None
-        build = Build.of(source.profile, denoiser=self._oversampled is not None)
+        build = Build.of(source.profile, denoiser=self._oversampled is not None, video=source.video)
         self.simulation = simulation_of(build, synthesised)
         self.simulation.restart(memory)
         self.camera = Camera(self.simulation, build.sample_bits, build.word_clock_hz)

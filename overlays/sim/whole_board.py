@@ -64,7 +64,7 @@ def simulation_of(build: Build, synthesised: bool = False) -> Simulation:
     m.submodules.dac = DomainRenamer("fclk0")(Ad5628(system))
     # From the very divisors that the board's clocks are set by.
     pipeline_ps, pixel_ps, _ = (
-        each * 10**6 // IO_PLL_MHZ for each in clock_divisors(build.clock_mhz)
+        each * 10**6 // IO_PLL_MHZ for each in clock_divisors(build.clock_mhz, build.video)
     )
     clocks = {
         "fclk0": pipeline_ps,

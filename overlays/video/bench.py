@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from overlays.sim.probes import Knob, Sink
 from overlays.sim.simulation import Simulation, Violation
 from overlays.video.adv7511 import MATRIX, SET_UP
-from overlays.video.raster import FRAME_PS, PIXEL_PERIOD_PS
-from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH
+from zyon.abi.video_registers import LIGHTCRAFTER, VideoMode
 
 MODELS = sorted((Path(__file__).parent / "models").glob("*.sv"))
 
@@ -83,20 +82,20 @@ def decode(words: NDArray[Any], *, rounds: bool = False) -> NDArray[np.uint8]:
     return rgb
 
 
-def capture_words(sim: Simulation) -> NDArray[np.uint16]:
+def capture_words(sim: Simulation, video: VideoMode = LIGHTCRAFTER) -> NDArray[np.uint16]:
     """hdmi_data in the next frame whose first pixel is yet to come. Runs to the vsync after it."""
     sim.set("hdmi_capture", 1)
-    ended = sim.run(2 * FRAME_PS + 8 * PIXEL_PERIOD_PS, until="hdmi_captured")
+    ended = sim.run(1000 * (2 * video.refresh_ns + 8 * video.pixel_ns), until="hdmi_captured")
     sim.set("hdmi_capture", 0)
     sim.pop("hdmi_captured")
     samples = sim.pop("hdmi_pixels")
     line_starts = np.flatnonzero(samples >> np.uint64(16))
     widths = np.diff(line_starts, append=len(samples))
-    if not ended or widths.tolist() != [IMAGE_WIDTH] * IMAGE_HEIGHT:
+    if not ended or widths.tolist() != [video.width] * video.height:
         raise Violation(f"HDMI: no whole frame, but {len(samples)} pixels in {len(widths)} lines")
-    return samples.astype(np.uint16).reshape(IMAGE_HEIGHT, IMAGE_WIDTH)
+    return samples.astype(np.uint16).reshape(video.height, video.width)
 
 
-def capture_picture(sim: Simulation) -> NDArray[np.uint8]:
+def capture_picture(sim: Simulation, video: VideoMode = LIGHTCRAFTER) -> NDArray[np.uint8]:
     """The next whole frame as the projector gets it: rows, columns, then red, green and blue."""
-    return decode(capture_words(sim))
+    return decode(capture_words(sim, video))

@@ -9,12 +9,12 @@ from amaranth.lib.wiring import In, Out
 from overlays.axi.bus import MAX_BEATS, WRITE_PORT
 from overlays.queues import Queue
 from overlays.shallow import held, less
-from overlays.video.layout import BURST_NUMBER_BITS, BURST_PIXELS, ROW_BURSTS, first_burst
-from zyon.abi.video_registers import DRAW_QUEUE, IMAGE_HEIGHT, IMAGE_WIDTH
+from overlays.video.layout import BURST_NUMBER_BITS, BURST_PIXELS, first_burst, row_bursts
+from zyon.abi.video_registers import DRAW_QUEUE, VideoMode
 
 RECTANGLE = data.StructLayout({"image": 4, "x": 10, "y": 10, "width": 10, "height": 10, "rgb": 24})
 # A column of pixels: which burst of its row, and where in that burst.
-_COLUMN = data.StructLayout({"pixel": range(BURST_PIXELS), "burst": range(ROW_BURSTS)})
+_COLUMN = data.StructLayout({"pixel": range(BURST_PIXELS), "burst": 5})
 # The pixels to paint in one burst's worth of memory, both ends included.
 _SPAN = data.StructLayout(
     {"burst": BURST_NUMBER_BITS, "first": range(BURST_PIXELS), "last": range(BURST_PIXELS)}
@@ -97,6 +97,10 @@ class Creator(wiring.Component):
     pending: Out(range(DRAW_QUEUE + 1))
     idle: Out(1)
 
+    def __init__(self, video: VideoMode) -> None:
+        self._video = video
+        super().__init__()
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         queue = Queue(RECTANGLE, 2 * DRAW_QUEUE)
@@ -122,7 +126,7 @@ class Creator(wiring.Component):
 
     def _paint(self, m: Module, queue: Queue, writer: _SpanWriter) -> Any:
         """Cuts the queue's rectangles into spans. Returns whether one is in hand."""
-        head = queue.words.payload
+        head, video = queue.words.payload, self._video
         left = Signal(_COLUMN)
         right = Signal(_COLUMN)
         column = Signal(len(left.burst))
@@ -130,7 +134,7 @@ class Creator(wiring.Component):
         y_last = Signal(11)
         y = Signal(10)
         row = Signal(BURST_NUMBER_BITS)
-        rows_above = Signal(range(IMAGE_HEIGHT * ROW_BURSTS))
+        rows_above = Signal(range(video.height * row_bursts(video)))
         empty = Signal()
 
         # Stale for a clock after each move, when the writer is not ready anyway.
@@ -144,7 +148,7 @@ class Creator(wiring.Component):
         with m.FSM() as fsm:
             with m.State("take"):
                 m.d.comb += queue.words.ready.eq(1)
-                outside = (head.x >= IMAGE_WIDTH) | (head.y >= IMAGE_HEIGHT)
+                outside = (head.x >= video.width) | (head.y >= video.height)
                 # Again, so that no word in the queue can lead outside the images.
                 outside |= ~less(head.image, self.image_count)
                 m.d.sync += [
@@ -154,15 +158,15 @@ class Creator(wiring.Component):
                     x_last.eq(head.x + head.width - 1),
                     y_last.eq(head.y + head.height - 1),
                     empty.eq(outside | (head.width == 0) | (head.height == 0)),
-                    row.eq(first_burst(self.images_address, head.image)),
-                    rows_above.eq(head.y * ROW_BURSTS),
+                    row.eq(first_burst(video, self.images_address, head.image)),
+                    rows_above.eq(head.y * row_bursts(video)),
                 ]
                 with m.If(queue.words.valid & self.enable):
                     m.next = "clip"
             with m.State("clip"):
                 m.d.sync += [
-                    right.eq(Mux(x_last < IMAGE_WIDTH, x_last, IMAGE_WIDTH - 1)),
-                    y_last.eq(Mux(y_last < IMAGE_HEIGHT, y_last, IMAGE_HEIGHT - 1)),
+                    right.eq(Mux(x_last < video.width, x_last, video.width - 1)),
+                    y_last.eq(Mux(y_last < video.height, y_last, video.height - 1)),
                     row.eq(row + rows_above),
                     column.eq(left.burst),
                 ]
@@ -176,7 +180,11 @@ class Creator(wiring.Component):
                 with m.If(writer.spans.ready):
                     m.d.sync += column.eq(column + 1)
                     with m.If(ends_row):
-                        m.d.sync += [column.eq(left.burst), row.eq(row + ROW_BURSTS), y.eq(y + 1)]
+                        m.d.sync += [
+                            column.eq(left.burst),
+                            row.eq(row + row_bursts(video)),
+                            y.eq(y + 1),
+                        ]
                 with m.If(~self.enable | (writer.spans.ready & ends_row & last_row)):
                     m.next = "settle"
             with m.State("settle"):

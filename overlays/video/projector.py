@@ -13,21 +13,25 @@ from overlays.shallow import held, less
 from overlays.video.adv7511 import TransmitterSetUp
 from overlays.video.colour import PAIR
 from overlays.video.creator import RECTANGLE, Creator
-from overlays.video.layout import BURST_NUMBER_BITS, BURST_SHIFT, IMAGE_BURSTS, first_burst
+from overlays.video.layout import BURST_NUMBER_BITS, BURST_SHIFT, first_burst, image_bursts
+from overlays.video.noise import Noise
+from overlays.video.player import Player
 from overlays.video.raster import Raster
+from overlays.video.scaler import PAIRS_UNDER_WAY, SETTINGS, Scaler
+from zyon.abi.video_registers import LIGHTCRAFTER, MOVIE_FRAME_BITS, VideoMode
 
 BUFFER_PAIRS = 512
 
 
 class Fetcher(wiring.Component):
-    """Reads an image, from its start at each rise of `run`. `valid` marks its beats on `read.r`.
+    """Reads `bursts` from `first`, at each rise of `run`. `valid` marks their beats on `read.r`.
 
     It asks only for what the buffer has room for, so it never holds up the bus.
     """
 
     read: Out(READ_PORT)
-    images_address: In(32)
-    image: In(4)
+    first: In(BURST_NUMBER_BITS)
+    bursts: In(14)
     run: In(1)
     buffered_pairs: In(range(BUFFER_PAIRS + 1))
     valid: Out(1)
@@ -36,13 +40,13 @@ class Fetcher(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         ar, r = self.read.ar, self.read.r
-        start, asked = Signal(BURST_NUMBER_BITS), Signal(range(IMAGE_BURSTS + 1))
+        start, asked = Signal(BURST_NUMBER_BITS), Signal.like(self.bursts)
         outstanding = Signal(range(BUFFER_PAIRS // MAX_BEATS + 1))
         # Low until the last frame's late bursts have come in and been thrown away.
         current = Signal()
         room, ask = Signal(), Signal()
         # Stale for a clock after an ask, when `ar.valid` is high anyway.
-        unfinished = held(m, asked != IMAGE_BURSTS)
+        unfinished = held(m, asked != self.bursts)
         answered = held(m, r.valid & r.p.last)
         promised = held(m, self.buffered_pairs + outstanding * MAX_BEATS)
 
@@ -60,7 +64,7 @@ class Fetcher(wiring.Component):
             room.eq(less(promised, BUFFER_PAIRS - 3 * MAX_BEATS + 1)),
         ]
         with m.If(~current):
-            m.d.sync += [start.eq(first_burst(self.images_address, self.image)), asked.eq(0)]
+            m.d.sync += [start.eq(self.first), asked.eq(0)]
         with m.If(ar.ready):
             m.d.sync += ar.valid.eq(0)
         with m.If(ask):
@@ -102,7 +106,16 @@ class Projector(wiring.Component):
     show_pending: Out(1)
     shown: Out(1)
     shown_is_flip: Out(1)
-    shown_value: Out(24)
+    shown_is_movie: Out(1)
+    shown_value: Out(MOVIE_FRAME_BITS)
+
+    movie: In(SETTINGS)
+    play: In(1)
+    play_first: In(MOVIE_FRAME_BITS)
+    play_end: In(MOVIE_FRAME_BITS)
+    playing: Out(1)
+    missed: Out(1)
+    missed_frame: Out(MOVIE_FRAME_BITS)
 
     underrun: Out(1)
     bus_error: Out(1)
@@ -118,12 +131,18 @@ class Projector(wiring.Component):
     scl_in: In(1)
     sda_in: In(1)
 
+    def __init__(self, video: VideoMode = LIGHTCRAFTER) -> None:
+        self._video = video
+        super().__init__()
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.creator = creator = Creator()
+        m.submodules.creator = creator = Creator(self._video)
         m.submodules.fetcher = fetcher = Fetcher()
         m.submodules.set_up = set_up = TransmitterSetUp()
-        raster = Raster()
+        m.submodules.player = player = Player()
+        m.submodules.scaler = scaler = Scaler(self._video)
+        raster = Raster(self._video)
         m.submodules.raster = DomainRenamer("pixel")(raster)
         wiring.connect(m, creator.write, wiring.flipped(self.write))
         wiring.connect(m, fetcher.read, wiring.flipped(self.read))
@@ -153,8 +172,10 @@ class Projector(wiring.Component):
         fetch, fetching = Signal(), Signal()
         m.submodules.fetch = FFSynchronizer(raster.fetch, fetch)
         m.d.sync += fetching.eq(fetch)
-        lit = self._choose(m, creator, frame_starts=fetch & ~fetching)
-        self._feed(m, fetcher, raster, wanted=fetching & lit)
+        m.d.comb += player.frame_starts.eq(fetch & ~fetching)
+        m.d.sync += player.blank_starts.eq(fetching & ~fetch)
+        lit = self._choose(m, creator, player, loaded=self._load(m, player, fetcher, scaler))
+        self._feed(m, player, fetcher, scaler, raster, wanted=fetching & lit)
 
         m.submodules.lit = FFSynchronizer(lit, raster.lit, o_domain="pixel")
         for name in ("swap_bytes", "swap_chroma"):
@@ -165,7 +186,29 @@ class Projector(wiring.Component):
         m.d.sync += self.underrun.eq(late.o & lit)
         return m
 
-    def _choose(self, m: Module, creator: Creator, frame_starts: Value) -> Value:
+    def _load(self, m: Module, player: Player, fetcher: Fetcher, scaler: Scaler) -> Value:
+        """Puts the player's frame into the scaler. Returns whether all of it is there."""
+        m.submodules.noise = noise = Noise()
+        movie = self.movie
+        m.d.comb += [
+            player.settings.eq(movie),
+            Cat(player.play, player.first, player.end).eq(
+                Cat(self.play, self.play_first, self.play_end)
+            ),
+            self.playing.eq(player.playing),
+            noise.run.eq(player.loading & movie.is_noise),
+            Cat(noise.seed, noise.dark, noise.bright).eq(Cat(movie.seed, movie.dark, movie.bright)),
+            noise.frame.eq(player.frame),
+            scaler.settings.eq(movie),
+            scaler.loading.eq(player.loading),
+        ]
+        m.d.sync += [
+            scaler.write.eq(player.loading & Mux(movie.is_noise, noise.valid, fetcher.valid)),
+            scaler.word.eq(Mux(movie.is_noise, noise.word, self.read.r.p.data)),
+        ]
+        return held(m, ~less(scaler.written, movie.bursts * MAX_BEATS))
+
+    def _choose(self, m: Module, creator: Creator, player: Player, loaded: Value) -> Value:
         """Holds each `show` until its frame. Returns whether there is anything to show."""
         lit = Signal()
         is_flip, value = Signal(), Signal(24)
@@ -173,15 +216,24 @@ class Projector(wiring.Component):
         with m.If(creator.finished & (draws_ahead != 0)):
             m.d.sync += draws_ahead.eq(draws_ahead - 1)
 
-        m.d.sync += self.shown.eq(0)
+        m.d.sync += Cat(self.shown, self.missed).eq(0)
         allowed = self.enable & ~self.dark
-        with m.If(allowed & frame_starts & self.show_pending & (draws_ahead == 0)):
+        is_ready = held(
+            m, self.show_pending & (draws_ahead == 0) & ~self.show & ~self.play & allowed
+        )
+        m.d.sync += player.stop.eq(~allowed | (player.frame_starts & is_ready))
+        m.d.comb += [player.cancel.eq(self.show | ~allowed), self.missed_frame.eq(player.frame)]
+        with m.If(allowed & player.frame_starts & (is_ready | player.staged | player.ends)):
+            is_movie = ~is_ready & player.staged & loaded
+            of_movie = Mux(is_movie, player.frame, self.movie.background.replicate(3))
             m.d.sync += [
                 lit.eq(1),
-                self.show_pending.eq(0),
+                self.show_pending.eq(self.show_pending & ~is_ready),
                 self.shown.eq(1),
-                self.shown_is_flip.eq(is_flip),
-                self.shown_value.eq(value),
+                self.shown_is_flip.eq(is_flip & is_ready),
+                self.shown_is_movie.eq(is_movie),
+                self.shown_value.eq(Mux(is_ready, value, of_movie)),
+                self.missed.eq(~is_ready & player.staged & ~loaded),
             ]
         with m.If(self.show):
             m.d.sync += [
@@ -190,29 +242,47 @@ class Projector(wiring.Component):
                 value.eq(self.show_value),
                 draws_ahead.eq(Mux(self.show_is_flip, creator.pending - creator.finished, 0)),
             ]
+        with m.If(self.play | ~allowed):
+            m.d.sync += self.show_pending.eq(0)
         with m.If(~allowed):
-            m.d.sync += [lit.eq(0), self.show_pending.eq(0)]
+            m.d.sync += Cat(lit, self.shown_is_movie).eq(0)
         return lit
 
-    def _feed(self, m: Module, fetcher: Fetcher, raster: Raster, wanted: Value) -> None:
-        """Fills the raster's buffer with the image, or with the plain colour."""
+    def _feed(
+        self,
+        m: Module,
+        player: Player,
+        fetcher: Fetcher,
+        scaler: Scaler,
+        raster: Raster,
+        wanted: Value,
+    ) -> None:
+        """Fills the raster's buffer with the image, the movie's frame or the plain colour."""
         m.submodules.buffer = buffer = Queue(PAIR, BUFFER_PAIRS, "sync", "pixel")
+        # Some clocks late, so that the fetcher starts afresh after a movie's frame.
+        reads_image = wanted & held(m, held(m, wanted & self.shown_is_flip))
+        reads = held(m, reads_image | (player.loading & ~self.movie.is_noise))
+        image = held(m, first_burst(self._video, self.images_address, self.shown_value[:4]))
         m.d.comb += [
-            fetcher.images_address.eq(self.images_address),
-            fetcher.image.eq(self.shown_value),
-            fetcher.run.eq(wanted & self.shown_is_flip & self.enable),
+            fetcher.first.eq(Mux(player.loading, player.first_burst, image)),
+            fetcher.bursts.eq(Mux(player.loading, self.movie.bursts, image_bursts(self._video))),
+            fetcher.run.eq(reads & self.enable),
             fetcher.buffered_pairs.eq(buffer.level),
         ]
         wiring.connect(m, buffer.words, raster.pairs)
-        room = held(m, less(buffer.level, BUFFER_PAIRS - LEVEL_LAG - 1))
+        room = held(m, less(buffer.level, BUFFER_PAIRS - LEVEL_LAG - 1 - PAIRS_UNDER_WAY))
+        m.d.sync += scaler.run.eq(wanted & self.shown_is_movie)
+        m.d.comb += scaler.room.eq(room)
         beat = self.read.r.p
         with m.If(self.shown_is_flip):
             m.d.sync += [
                 buffer.word.eq(Mux(beat.resp.any(), 0, Cat(beat.data[:24], beat.data[32:56]))),
-                buffer.write.eq(fetcher.valid),
+                buffer.write.eq(fetcher.valid & reads_image),
             ]
+        with m.Elif(self.shown_is_movie):
+            m.d.sync += [buffer.word.eq(scaler.pair), buffer.write.eq(scaler.valid)]
         with m.Else():
             m.d.sync += [
-                buffer.word.eq(self.shown_value.replicate(2)),
+                buffer.word.eq(self.shown_value[:24].replicate(2)),
                 buffer.write.eq(wanted & room),
             ]

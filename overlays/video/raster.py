@@ -1,6 +1,5 @@
 """The video timing, and the pixels' way from their buffer to the pins."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from amaranth import Cat, ClockSignal, Instance, Module, Mux, Signal, Value
@@ -8,35 +7,14 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from overlays.video.colour import NO_CHROMA, PAIR, Encoder
-from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH
+from zyon.abi.video_registers import Axis, VideoMode
 
 
-@dataclass(frozen=True)
-class Axis:
-    """One direction's video timing, in pixels or in lines, in the order in which they pass."""
-
-    visible: int
-    front_porch: int
-    sync: int
-    back_porch: int
-
-    @property
-    def sync_start(self) -> int:
-        return self.visible + self.front_porch
-
-    @property
-    def total(self) -> int:
-        return self.sync_start + self.sync + self.back_porch
-
-    def in_sync(self, position: Value) -> Value:
-        return (position >= self.sync_start) & (position < self.sync_start + self.sync)
+def _in_sync(axis: Axis, position: Value) -> Value:
+    start = axis.visible + axis.front_porch
+    return (position >= start) & (position < start + axis.sync)
 
 
-PIXEL_PERIOD_PS = 30_000
-# 760 × 731 clocks are 59.9995 Hz.
-HORIZONTAL = Axis(IMAGE_WIDTH, front_porch=24, sync=56, back_porch=72)
-VERTICAL = Axis(IMAGE_HEIGHT, front_porch=3, sync=10, back_porch=34)
-FRAME_PS = HORIZONTAL.total * VERTICAL.total * PIXEL_PERIOD_PS
 # Just long enough to fill the buffer from DDR.
 PREFETCH_PIXELS = 256
 CLOCK_FORWARDER = "hdmi_clock_oddr"
@@ -60,17 +38,21 @@ class Raster(wiring.Component):
     vsync: Out(1)
     data: Out(16)
 
+    def __init__(self, video: VideoMode) -> None:
+        self._video = video
+        super().__init__()
+
     def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        x = Signal(range(HORIZONTAL.total))
-        y = Signal(range(VERTICAL.total), init=VERTICAL.visible)
-        on_last_line = y == VERTICAL.total - 1
+        m, across, down = Module(), self._video.horizontal, self._video.vertical
+        x = Signal(range(sum(across)))
+        y = Signal(range(sum(down)), init=down.visible)
+        on_last_line = y == sum(down) - 1
         m.d.sync += x.eq(x + 1)
-        with m.If(x == HORIZONTAL.total - 1):
+        with m.If(x == sum(across) - 1):
             m.d.sync += [x.eq(0), y.eq(Mux(on_last_line, 0, y + 1))]
-        prefetching = on_last_line & (x >= HORIZONTAL.total - PREFETCH_PIXELS)
-        m.d.sync += self.fetch.eq(prefetching | (y < VERTICAL.visible))
-        visible = (x < HORIZONTAL.visible) & (y < VERTICAL.visible)
+        prefetching = on_last_line & (x >= sum(across) - PREFETCH_PIXELS)
+        m.d.sync += self.fetch.eq(prefetching | (y < down.visible))
+        visible = (x < across.visible) & (y < down.visible)
 
         m.submodules.encoder = encoder = Encoder()
         m.d.sync += encoder.odd.eq(x[0])
@@ -79,7 +61,7 @@ class Raster(wiring.Component):
         with m.If(~x[0]):
             m.d.sync += encoder.pair.eq(Mux(on_time, self.pairs.p, 0))
 
-        timing = Cat(visible, HORIZONTAL.in_sync(x), VERTICAL.in_sync(y))
+        timing = Cat(visible, _in_sync(across, x), _in_sync(down, y))
         for _ in range(1 + Encoder.LATENCY_CLOCKS):
             timing, earlier = Signal.like(timing), timing
             m.d.sync += timing.eq(earlier)
@@ -104,7 +86,7 @@ class Raster(wiring.Component):
 
     def _keep_pace(self, m: Module, due: Value) -> Value:
         """Skips pairs that come after their turn, so that the rest land in their right places."""
-        owed = Signal(range(IMAGE_WIDTH * IMAGE_HEIGHT // 2 + 1))
+        owed = Signal(range(self._video.width * self._video.height // 2 + 1))
         on_time, reported = Signal(), Signal()
         m.d.comb += [
             self.pairs.ready.eq(~self.fetch | due | (owed != 0)),

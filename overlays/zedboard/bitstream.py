@@ -13,6 +13,7 @@ from overlays.zedboard.top import DOMAINS
 from zyon.abi.denoiser_registers import LANES
 from zyon.abi.generate_hwh import hardware_description
 from zyon.abi.profile import PROFILES
+from zyon.abi.video_registers import LIGHTCRAFTER, VideoMode
 from zyon.board.overlay.settings import LinkSettings
 from zyon.config import load_config
 from zyon.errors import BadInput, ZyonError, exit_status, unknown_name
@@ -48,21 +49,26 @@ write_bitstream -force {TOP}.bit
 """
 
 
-def build_of(profile: str, denoiser: bool = False, link: LinkSettings | None = None) -> Build:
+def build_of(
+    profile: str,
+    denoiser: bool = False,
+    link: LinkSettings | None = None,
+    video: VideoMode = LIGHTCRAFTER,
+) -> Build:
     if profile not in PROFILES:
         raise unknown_name("profile", profile, PROFILES)
     if denoiser and PROFILES[profile].channels % LANES:
         raise BadInput(
             f"the denoiser needs a multiple of {LANES} channels, which {profile} has not"
         )
-    return Build.of(PROFILES[profile], denoiser, link)
+    return Build.of(PROFILES[profile], denoiser, link, video)
 
 
 def make_bitstream(build: Build, folder: Path) -> None:
     files = {
         f"{TOP}.v": top_verilog(build),
         f"{TOP}.xdc": xdc(build),
-        f"{TOP}.hwh": hardware_description(build.clock_mhz),
+        f"{TOP}.hwh": hardware_description(build.clock_mhz, build.video),
         "build.tcl": SCRIPT,
     }
     folder.mkdir(parents=True, exist_ok=True)
@@ -87,14 +93,18 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("profile", nargs="?", help=", ".join(PROFILES))
     parser.add_argument("--denoiser", action="store_true", help="in Camera Link's place")
-    parser.add_argument("--config", type=Path, help="a zyon.yaml, for its profile and its link")
+    parser.add_argument(
+        "--config", type=Path, help="a zyon.yaml, for its profile, link and video mode"
+    )
     arguments = parser.parse_args()
 
     def make() -> None:
         config = load_config(arguments.config)
         profile = arguments.profile or config.profile
         folder = Path("build") / (profile + "-denoiser" * arguments.denoiser)
-        make_bitstream(build_of(profile, arguments.denoiser, config.link), folder)
+        make_bitstream(
+            build_of(profile, arguments.denoiser, config.link, config.projector.video), folder
+        )
 
     return exit_status("bitstream", make)
 

@@ -56,7 +56,7 @@ def _pin_lines(build: Build) -> list[str]:
 
 
 def periods_ns(build: Build) -> dict[str, float]:
-    divisors = zip(DOMAINS, clock_divisors(build.clock_mhz), strict=True)
+    divisors = zip(DOMAINS, clock_divisors(build.clock_mhz, build.video), strict=True)
     periods = {name: divisor * 1000 / IO_PLL_MHZ for name, divisor in divisors}
     if build.denoiser:
         return periods | {"adc": ADC_PERIOD_NS}

@@ -15,6 +15,7 @@ from overlays.zedboard.crossings import find_crossings
 from overlays.zedboard.slack import tightest_paths
 from overlays.zedboard.synthesis import synthesise_all, top_module
 from zyon.abi.profile import BIOCAM_X, PROFILES
+from zyon.abi.video_registers import LIGHTCRAFTER, VIDEO_MODES, VideoMode
 from zyon.errors import ZyonError, exit_status
 
 OUTPUT = Path("build/timing.json")
@@ -55,8 +56,8 @@ def judge(circuit: Circuit, build: Build, least_ns: float) -> tuple[dict[str, An
     return clocks, faults
 
 
-def make_timing(profiles: list[str], denoiser: bool) -> None:
-    builds = {name: build_of(name, denoiser) for name in profiles}
+def make_timing(profiles: list[str], denoiser: bool, video: VideoMode) -> None:
+    builds = {name: build_of(name, denoiser, video=video) for name in profiles}
     print("Synthesising what has changed, about two minutes a build.", file=sys.stderr)
     netlists = synthesise_all(builds.values())
     results, audits, faults = {}, [], []
@@ -83,8 +84,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("profiles", nargs="*", default=list(PROFILES), help="default: all")
     parser.add_argument("--denoiser", action="store_true", help="in Camera Link's place")
+    parser.add_argument("--video", choices=VIDEO_MODES, default=LIGHTCRAFTER.name)
     arguments = parser.parse_args()
-    return exit_status("timing", lambda: make_timing(arguments.profiles, arguments.denoiser))
+    return exit_status(
+        "timing",
+        lambda: make_timing(arguments.profiles, arguments.denoiser, VIDEO_MODES[arguments.video]),
+    )
 
 
 if __name__ == "__main__":

@@ -37,6 +37,6 @@ def test_rings_keep_apart_inside_their_partitions(partitions, channels):
     assert all(low.end <= high.address for low, high in pairwise(regions))
     assert all(partitions.rings.holds(each.address, each.size_bytes) for each in regions)
     assert partitions.mailbox.end <= rings.notes.address
-    assert rings.notes.region.end <= partitions.images.address
-    assert partitions.images.end <= partitions.exchange.end
+    assert rings.notes.region.end <= partitions.images().address
+    assert partitions.images().end <= partitions.exchange.end
     assert rings.spikes.guard >= channels, "every channel may fire in one frame"

@@ -68,7 +68,7 @@ def vivado(written, circuit, tmp_path):
 
 def test_the_design_is_within_its_budget(circuit):
     resources = count_resources(cells_of(circuit.module))
-    assert 1000 < resources["lut"] <= 16_500
+    assert 1000 < resources["lut"] <= 20_000
     assert 84 < resources["bram36"] <= 128 and resources["dsp"] <= 200
 
 

@@ -10,13 +10,13 @@ from overlays.video import pins
 from overlays.video.adv7511 import SET_UP
 from overlays.video.bench import MODELS, Adv7511, Monitor, capture_picture, capture_words, decode
 from overlays.video.projector import Projector
-from overlays.video.raster import FRAME_PS, PIXEL_PERIOD_PS
 from tests.support import SMALL
-from zyon.abi.video_registers import DRAW_QUEUE, IMAGE_BYTES, IMAGE_HEIGHT, IMAGE_WIDTH, REFRESH_HZ
+from zyon.abi.video_registers import DRAW_QUEUE, LIGHTCRAFTER
 from zyon.sim.ddr import Ddr
 
 CLOCK_PS, US, MS = 10_000, 10**6, 10**9
-IMAGES = 3
+FRAME_PS, PIXEL_PERIOD_PS = 1000 * LIGHTCRAFTER.refresh_ns, 1000 * LIGHTCRAFTER.pixel_ns
+IMAGES, IMAGE_WIDTH, IMAGE_HEIGHT, IMAGE_BYTES = 3, 608, 684, LIGHTCRAFTER.image_bytes
 # Not on a 4 KB boundary, and with memory on both sides that nothing may touch.
 MARGIN_BYTES = 4096 + 3 * 128
 LEVELS = ("draws_pending", "show_pending", "idle", "transmitter_ready")
@@ -254,7 +254,7 @@ def test_frames_come_at_60_hz_even_when_disabled(rig):
     rig.set(enable=0)
     rig.sim.run(FRAME_PS + MS // 2)
     vsync, hsync, de = (rig.sim.pop_timed(f"hdmi_{name}")[1] for name in ("vsync", "hsync", "de"))
-    assert 1e12 / (vsync[2] - vsync[0]) == pytest.approx(REFRESH_HZ, abs=0.001)
+    assert 1e12 / (vsync[2] - vsync[0]) == pytest.approx(60, abs=0.001)
     assert set(np.diff(hsync) // PIXEL_PERIOD_PS) == {56, 704}
     assert vsync[1] - vsync[0] == 10 * 760 * PIXEL_PERIOD_PS
     assert len(de) == 2 * IMAGE_HEIGHT

@@ -4,17 +4,18 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from zyon.abi import registers
 from zyon.abi.schema import Register
+from zyon.abi.video_registers import LIGHTCRAFTER, VideoMode
 
 _AXI = "xilinx.com:interface:aximm:1.0"
 IO_PLL_MHZ = 1000
 
 
-def clock_divisors(clock_mhz: int) -> tuple[int, ...]:
+def clock_divisors(clock_mhz: int, video: VideoMode) -> tuple[int, ...]:
     """Of the IO PLL, for FCLK0 to 2: the pipeline, the pixels, and the input delays' reference.
 
     Not frequencies, because PYNQ assumes a 50 MHz crystal where the ZedBoard has 33.333.
     """
-    return (IO_PLL_MHZ // clock_mhz, 30, 5)
+    return (IO_PLL_MHZ // clock_mhz, video.pixel_ns, 5)
 
 
 def _add_processor(modules: Element, used: tuple[int, ...]) -> None:
@@ -81,12 +82,12 @@ def _add_pipeline(modules: Element) -> None:
     SubElement(buses, "BUSINTERFACE", NAME="S_AXI", TYPE="SLAVE", VLNV=_AXI)
 
 
-def hardware_description(clock_mhz: int = 100) -> str:
+def hardware_description(clock_mhz: int = 100, video: VideoMode = LIGHTCRAFTER) -> str:
     system = Element("EDKSYSTEM")
     SubElement(system, "SYSTEMINFO", NAME="zyon")
     SubElement(system, "EXTERNALPORTS")
     modules = SubElement(system, "MODULES")
-    _add_processor(modules, clock_divisors(clock_mhz))
+    _add_processor(modules, clock_divisors(clock_mhz, video))
     _add_pipeline(modules)
     indent(system)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(system, encoding="unicode")}\n'

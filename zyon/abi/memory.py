@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from zyon.abi import lines, records, sorter
-from zyon.abi.video_registers import IMAGE_BYTES, MAX_IMAGES
+from zyon.abi.video_registers import LIGHTCRAFTER, MAX_IMAGES, VideoMode
 
 MB = 1 << 20
 DDR_MB = 512
@@ -179,17 +179,15 @@ class Partitions:
         """Takes the place of CPU1's registers when the overlay is the mock."""
         return Region(self.mailbox.end, RELAY_BYTES)
 
-    @property
-    def images(self) -> Region:
+    def images(self, video: VideoMode = LIGHTCRAFTER) -> Region:
         """The upper half of the exchange, less what those two have displaced."""
         start = self.relay.end + self.exchange.size_bytes // 2
-        return Region(
-            start, min((self.exchange.end - start) // IMAGE_BYTES, MAX_IMAGES) * IMAGE_BYTES
-        )
+        count = min((self.exchange.end - start) // video.image_bytes, MAX_IMAGES)
+        return Region(start, count * video.image_bytes)
 
-    @property
-    def image_count(self) -> int:
-        return self.images.size_bytes // IMAGE_BYTES
+    def movie(self, size_bytes: int) -> Region:
+        """The end of the rings' partition. The sample ring shrinks to make room."""
+        return Region(self.rings.end - size_bytes, size_bytes)
 
     def reserved(self) -> dict[str, Region]:
         """What Linux must leave alone."""
@@ -202,6 +200,7 @@ class Partitions:
         replay_frames: int = 0,
         field_step: int = 0,
         sorts: bool = False,
+        movie_bytes: int = 0,
     ) -> Rings:
         whole = self.rings
         spikes = Ring.within(whole.address, whole.size_bytes // 8, records.SPIKE.size_bytes)
@@ -221,8 +220,14 @@ class Partitions:
         field = Ring.within(
             replay.region.end, max(field_bytes, stride << LEAST_FRAMES_LOG2), stride
         )
-        sample_bytes = min(whole.end - field.region.end, frames.capacity * stride)
+        sample_bytes = min(whole.end - movie_bytes - field.region.end, frames.capacity * stride)
         if sample_bytes < stride << LEAST_FRAMES_LOG2:
+            if movie_bytes:
+                raise ValueError(
+                    f"a movie of {movie_bytes / MB:.3g} MB does not fit beside this run's rings, "
+                    "in "
+                    f"{self.rings_mb} MB; shorten it, or raise memory.rings_mb"
+                )
             if sorts and not history_frames and not replay_frames:
                 raise ValueError(
                     f"sorting {channels} channels does not fit the {self.rings_mb} MB of the "

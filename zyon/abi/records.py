@@ -123,7 +123,11 @@ STIMULUS = Record(
     "The gateware's log of a stimulus that it delivered or refused, or of a trigger.",
     (
         Member("frame", "uint64", "The frame in which that happened."),
-        Member("value", "uint32", "A pulse's width in microseconds; a full field's 0xRRGGBB."),
+        Member(
+            "value",
+            "uint32",
+            "A pulse's width in microseconds; a full field's 0xRRGGBB; a movie's frame.",
+        ),
         Member(
             "line",
             "uint16",

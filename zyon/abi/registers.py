@@ -11,7 +11,7 @@ from zyon.abi.lines import CODE_BITS, LINES, TIME_US_BITS
 from zyon.abi.lines import TTL_LINES as TTL_LINES
 from zyon.abi.schema import Bank, Register, RegisterAccess, RegisterMap
 from zyon.abi.sorter import CLASSIFIER_COUNTS, SORTER_REGISTERS
-from zyon.abi.video_registers import VIDEO_COMMANDS, VIDEO_SETTINGS
+from zyon.abi.video_registers import MOVIE_COMMANDS, MOVIE_SETTINGS, VIDEO_COMMANDS, VIDEO_SETTINGS
 
 BASE_ADDRESS = 0x43C0_0000
 VLNV = "zyon:zyon:pipeline:1.0"
@@ -49,6 +49,7 @@ BUILD = Bank(
         Register("HAS_DENOISER", "The denoiser takes Camera Link's place.", bits=1, access=_READ),
         Register("WORD_CLOCK_KHZ", "The camera's clock that it was built for.", 17, access=_READ),
         Register("HAS_SORTER", "It can sort detections into units.", bits=1, access=_READ),
+        Register("IMAGE_WIDTH", "That of its video mode.", bits=10, access=_READ),
     ),
 )
 
@@ -206,6 +207,7 @@ ROUTINE = Bank(
             f"since the arriving frame began, and from bit {TIME_US_BITS} that frame's low bits.",
             access=_READ,
         ),
+        *MOVIE_COMMANDS,
     ),
 )
 
@@ -224,7 +226,7 @@ REGISTERS = RegisterMap(
         CONTROL,
         LIMITS,
         LINK,
-        Bank("video", "Linux only. The projector.", 0x180, VIDEO_SETTINGS),
+        Bank("video", "Linux only. The projector.", 0x180, (*VIDEO_SETTINGS, *MOVIE_SETTINGS)),
         Bank("sorter", "Linux only.", 0x200, (*SORTER_REGISTERS, *_ring("UNIT"), *_ring("TALLY"))),
         Bank(
             "denoiser", "Linux only. With no denoiser, they do nothing.", 0x400, DENOISER_REGISTERS

@@ -231,6 +231,12 @@ SETUP = Record(
         Member("request_ring", "uint32", "Address."),
         Member("message_ring", "uint32", "Address."),
         Member("answer_ring", "uint32", "Address. A note for each; its kind is 1 if logged."),
+        Member("image_bytes", "uint32", "Of each. If 0, the rest are too, and there is no movie."),
+        Member("movie_frames", "uint32", "0 if the run has no movie."),
+        Member("refresh_hz", "float32", "The video mode's."),
+        Member("light_delay_ms", "float32", "From a flip to its light."),
+        Member("pixel_of_um", "float32", "Two rows: from x_um, y_um and 1, a column and a row.", 6),
+        Member("light", "uint16", "Of each grey, in 65535ths.", 256),
     ),
 )
 # All that an ELF of the first release has room for.

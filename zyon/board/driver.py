@@ -21,19 +21,29 @@ from zyon.board.platform import Platform
 from zyon.board.sorting import SorterDriver
 from zyon.dsp.parameters import ChainParameters
 from zyon.errors import BadInput, ZyonError
+from zyon.movie import Movie
 from zyon.units import Units
 
 LONGEST_REST_S = 2.0
 
 
 def rings_for(
-    chain: ChainParameters, partitions: Partitions, replay_frames: int = 0, sorts: bool = False
+    chain: ChainParameters,
+    partitions: Partitions,
+    replay_frames: int = 0,
+    sorts: bool = False,
+    movie_bytes: int = 0,
 ) -> Rings:
     is_window = chain.detector == Detector.WINDOW
     history_frames = (1 << chain.epoch_shift + chain.window_shift) * is_window
     try:
         return partitions.lay_out_rings(
-            chain.channels, history_frames, replay_frames, chain.field_step_frames, sorts
+            chain.channels,
+            history_frames,
+            replay_frames,
+            chain.field_step_frames,
+            sorts,
+            movie_bytes,
         )
     except ValueError as error:
         raise BadInput(str(error)) from None
@@ -46,7 +56,12 @@ class BoardDriver:
         self.platform = platform
         self.overlay = OverlayDriver(platform.bus, platform.profile)
         self.cpu1 = Cpu1Driver(platform)
-        self.projector = ProjectorDriver(platform)
+        self.projector = ProjectorDriver(platform, video := settings.projector.video)
+        if (width := self.overlay.read("IMAGE_WIDTH")) != video.width:
+            raise ZyonError(
+                f"the overlay was built for images {width} pixels wide, but projector.mode is "
+                f"{video.name}; build the bitstream with this configuration"
+            )
         self.rings = platform.partitions.lay_out_rings(platform.profile.channels)
         self.settings = settings
         self._running, self._rested_s = platform.live, 0.0
@@ -64,6 +79,7 @@ class BoardDriver:
         options: RunOptions | None = None,
         inhibited: bool = False,
         units: Units | None = None,
+        movie: Movie | None = None,
     ) -> Acquisition:
         """`stop_frame` 0 is never.
 
@@ -73,7 +89,11 @@ class BoardDriver:
         if units:
             self.check_can_sort(units.signal.channels)
         replay_frames = 0 if replay is None else len(replay)
-        rings = rings_for(chain, self.platform.partitions, replay_frames, units is not None)
+        partitions, movie_bytes = self.platform.partitions, movie.size_bytes if movie else 0
+        rings = rings_for(chain, partitions, replay_frames, units is not None, movie_bytes)
+        of_movie = {"MOVIE_FRAMES": 0, "MOVIE_ADDRESS": partitions.movie(movie_bytes).address}
+        if movie:
+            of_movie |= movie.registers(self.settings.projection(self.platform.profile))
         line_registers = self.settings.line_registers(chain, self.platform.profile.rate_hz)
         if not self.halt():
             raise ZyonError(f"{STUCK}; load its bitstream again")
@@ -87,6 +107,9 @@ class BoardDriver:
             shift = calibrate_denoiser(self.overlay).shift if shift is None else shift
             self.overlay.write("DENOISE_SHIFT", shift)
         self.projector.restore()
+        if not movie_bytes:
+            self.projector.store_movie(0, 0, b"")  # The rings are about to take its place.
+        self.overlay.write_all(of_movie)
         sorter, memory = None, self.platform.memory
         first = self.platform.feed.describe().get("first_frame", 0) if replay is None else 0
         if units and rings.sorter:
@@ -98,7 +121,15 @@ class BoardDriver:
         self.overlay.prepare(chain, rings, stop_frame, replay is not None)
         self.cpu1.clear(first)
         unit_count = len(units.table) if units else 0
-        setup = RunSetup(rings, chain, options or RunOptions(), unit_count, self.settings, first)
+        setup = RunSetup(
+            rings,
+            chain,
+            options or RunOptions(),
+            unit_count,
+            self.settings,
+            first,
+            of_movie["MOVIE_FRAMES"],
+        )
         acquisition = Acquisition(self.platform, self.overlay, self.cpu1, setup, self.halt, sorter)
         acquisition.inhibit(inhibited)
         if program is None or acquisition.begin(program):

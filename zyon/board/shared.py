@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from zyon.abi.generate_c import cffi_declarations
 from zyon.abi.memory import SAMPLE_BYTES, Region, frame_bytes
 from zyon.abi.schema import Record
-from zyon.abi.video_registers import IMAGE_BYTES, IMAGE_HEIGHT, IMAGE_WIDTH
+from zyon.abi.video_registers import VideoMode
 from zyon.array_types import Frames
 from zyon.board.platform import Bytes, Memory
 
@@ -58,7 +58,9 @@ def padded_frames(memory: Memory, region: Region, channels: int) -> Frames:
     return memory.map(region).view("<i2").reshape(-1, frame_bytes(channels) // SAMPLE_BYTES)
 
 
-def image_pixels(memory: Memory, images_address: int, image: int) -> NDArray[np.uint32]:
+def image_pixels(
+    memory: Memory, images_address: int, image: int, video: VideoMode
+) -> NDArray[np.uint32]:
     """Rows of 0xRRGGBB."""
-    region = Region(images_address + image * IMAGE_BYTES, IMAGE_BYTES)
-    return memory.map(region).view(np.uint32).reshape(IMAGE_HEIGHT, IMAGE_WIDTH)
+    region = Region(images_address + image * video.image_bytes, video.image_bytes)
+    return memory.map(region).view(np.uint32).reshape(video.height, video.width)

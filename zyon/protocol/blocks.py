@@ -12,6 +12,7 @@ import numpy as np
 from zyon.abi.batch import Batch, Records
 from zyon.abi.lines import OUTPUT_BITS, TTL_LINES
 from zyon.abi.records import WITH_AMPLITUDE, FrameFault, Loss, NoteKind, Outcome, StimulusKind
+from zyon.abi.video_registers import MOVIE_IMAGE
 from zyon.lines import analog_steps
 from zyon.protocol.messages import Annotation, RoutineInfo, RunInfo
 from zyon.protocol.samples import Samples, waveform_dtype
@@ -111,6 +112,8 @@ def _delivered(logged: Records, run: RunInfo) -> Iterator[tuple[str, Records]]:
         amplitudes = _with_shared_fields(stimuli[analog], DTYPES["amplitudes"])
         amplitudes["amplitude"] = codes * np.take(analog_steps(run.config), outputs)
         yield "amplitudes", amplitudes
+    if len(flips := logged.compress(stimuli["image"] == MOVIE_IMAGE)):
+        yield "movie_frames", _with_shared_fields(flips, DTYPES["movie_frames"], index="value")
     yield "stimuli", stimuli
 
 

@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 
 from zyon.protocol import wire
 
-CLIENT_SECTIONS = ("filter", "detector", "field")
+CLIENT_SECTIONS = ("filter", "detector", "field", "calibration")
 
 
 def chain_crc(config: Mapping[str, Any]) -> int:
-    """Of the configuration in a `Status`. With no field band, as the first release has it."""
+    """Of a `Status`'s configuration. With no later section, as the first release has it."""
     sections = [config.get("filter"), config.get("detector")]
-    return zlib.crc32(wire.to_json([*sections, *filter(None, [config.get("field")])]))
+    return zlib.crc32(
+        wire.to_json([*sections, *filter(None, map(config.get, CLIENT_SECTIONS[2:]))])
+    )
 
 
 def image_crc(pixels: NDArray[Any] | None) -> int:

@@ -11,6 +11,8 @@ from zyon.abi.check import Check, Finding
 from zyon.abi.memory import Region
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.routine import ArraySpec, LineTable, ParameterSpec, ResultSpec
+from zyon.abi.video_registers import LIGHTCRAFTER
+from zyon.movie import Movie
 
 AUDIT_VERSION = 1
 # From 1: annotations, `earlier`, `sent`, and a recording's parts and metadata.
@@ -44,6 +46,7 @@ class Description:
     images: int = 0  # How many it can store.
     stream_mb_per_s: float = STREAM_MB_PER_S  # For samples and images, all clients together.
     revision: int = 0  # Which of the protocol's additions it has.
+    video: str = LIGHTCRAFTER.name
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,7 @@ class RunInfo:
     units: int = 0  # How many it sorts.
     units_crc: int | None = None  # Of the file that it began with.
     first_frame: int = 0  # Only a simulator begins later.
+    movie: Movie | None = None
 
 
 @dataclass(frozen=True)
@@ -360,6 +364,21 @@ class SendImage:
 
 
 @dataclass(frozen=True)
+class SendMovie:
+    """Stores a piece of a movie's frames, which is the part. The pieces come in order."""
+
+    size_bytes: int  # Of them all.
+    offset_bytes: int = 0
+
+
+@dataclass(frozen=True)
+class ReadMovie:
+    """Asks for the next piece of the frames that the board has stored."""
+
+    offset_bytes: int = 0
+
+
+@dataclass(frozen=True)
 class SendUnits:
     """Sends a file of units as its part: for a run to come, or as new weights for `run`."""
 
@@ -397,7 +416,8 @@ class Start:
     low_latency: bool = False  # The board polls its rings as often as it can.
     split_s: float | None = None  # These two are for `record`.
     metadata: dict[str, Any] | None = None
-    LATER: ClassVar = ("units_crc", "low_latency", "split_s", "metadata")
+    movie: Movie | None = None
+    LATER: ClassVar = ("units_crc", "low_latency", "split_s", "metadata", "movie")
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,10 @@ class Series:
         "The stimuli on analogue lines again, each with its amplitude in the line's own unit.",
         _FRAME | {"kind": _WORD, "line": "<i4", "width_us": "<u4", "amplitude": "<f8"},
     )
+    movie_frames: Records = _series(
+        "The movie's flips again, each with which of its frames came on show.",
+        _FRAME | {"index": "<i8"},
+    )
     shams: Records = _series(
         "Sham pulses: judged, timed and blanked as real ones, with nothing coming out.",
         _FRAME | {"line": "<i4", "width_us": "<u4"},

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from zyon.abi.batch import PARTS, Batch, Records
-from zyon.abi.video_registers import IMAGE_BYTES, IMAGE_HEIGHT, IMAGE_WIDTH
+from zyon.abi.video_registers import VideoMode
 from zyon.errors import BadInput
 from zyon.protocol import limits
 
@@ -92,9 +92,9 @@ def text_from_part(what: str, part: bytes) -> str:
         raise BadInput(f"{what} must be UTF-8, and byte {error.start} is not") from None
 
 
-def image_from_parts(parts: Sequence[bytes]) -> Records | None:
+def image_from_parts(parts: Sequence[bytes], video: VideoMode) -> Records | None:
     if not parts:
         return None
-    if [len(part) for part in parts] != [IMAGE_BYTES]:
-        raise BadInput(f"an image is one part of {IMAGE_BYTES} bytes")
-    return np.frombuffer(parts[0], "<u4").reshape(IMAGE_HEIGHT, IMAGE_WIDTH)
+    if [len(part) for part in parts] != [video.image_bytes]:
+        raise BadInput(f"an image is one part of {video.image_bytes} bytes")
+    return np.frombuffer(parts[0], "<u4").reshape(video.height, video.width)

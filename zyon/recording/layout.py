@@ -29,10 +29,11 @@ OTHER_DTYPES = {
 OPTIONAL = (*(name for name, each in SERIES.items() if not each.required), "sent-values", "sent")
 
 # A later part repeats those that were still in force. Opened alone, it does not count them again.
-EVENTS = ("stimuli", "amplitudes", "annotations")
+EVENTS = ("stimuli", "amplitudes", "movie_frames", "annotations")
 
 # Every recording has it, and whoever makes it has the folder.
 CLAIM = "progress.bin"
+MOVIE = "movie.bin"
 
 
 def units_name(load: int) -> str:

@@ -6,6 +6,7 @@ What a power cut or an incomplete copy left behind never passes for data.
 import dataclasses
 import re
 import reprlib
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -14,16 +15,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from zyon import typed
 from zyon.abi.batch import Records
 from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.abi.profile import GRID_SIDE, ArrayProfile
+from zyon.array_types import Integers
 from zyon.disk import read_start
 from zyon.errors import BadInput
+from zyon.light import Projection
 from zyon.lines import Lines
 from zyon.mapped import gathered, in_pieces
+from zyon.movie import Greys
 from zyon.protocol.blocks import result_names
 from zyon.protocol.messages import Description, RoutineInfo, RunInfo, RunStatus
 from zyon.protocol.samples import Counts, Levels, Samples
@@ -181,6 +185,60 @@ class Recording(Series):
         if (len(units.table), units.signal.channels) != (self.run.units, self.profile.channels):
             raise BadInput(f"{path} is not of this recording")
         return units
+
+    @cached_property
+    def projection(self) -> Projection:
+        """The video mode and the calibration that the run had."""
+        return Projection.of(self.run.config, self.profile)
+
+    def movie(self, indices: ArrayLike) -> Greys:
+        """(frames, rows, columns): the greys of those frames of the run's movie or checkerboard."""
+        movie, chosen = self.run.movie, np.ravel(indices)
+        if movie is None:
+            raise BadInput(f"the run in {self.folder} had no movie")
+        if len(chosen) and not (
+            chosen.dtype.kind in "iu" and 0 <= chosen.min() <= chosen.max() < movie.frames
+        ):
+            raise BadInput(f"the movie's frames are numbered from 0 to {movie.frames - 1}")
+        return movie.greys(
+            chosen.astype(np.int64), None if movie.crc is None else self._stored_movie
+        )
+
+    def on_show(self, frames: ArrayLike) -> Integers:
+        """The index of the movie's frame that was being sent in each of these, or -1 for none.
+
+        Its light came `projection.delay_ms` later. -2 is where entries of the log were lost.
+        """
+        whole, at = self.with_earlier(), np.asarray(frames)
+
+        def latest(changes: Records) -> Integers:
+            return np.append(-1, changes)[np.searchsorted(changes, at, "right")]
+
+        flips, stops = whole.movie_frames, self.stimulation_stops
+        images = whole.stimuli["frame"][whole.stimuli["kind"] == "image"]
+        changed = np.maximum(latest(images), latest(stops["frame"][stops["stopped"]]))
+        indices = np.append(-1, flips["index"])[np.searchsorted(flips["frame"], at, "right")]
+        shown = np.where((latest(flips["frame"]) == changed) & (at < self.frames), indices, -1)
+        for _, first, count in self.losses[self.losses["what"] == "stimuli"][
+            ["what", "first_frame", "frames"]
+        ].tolist():
+            shown[(at >= first) & (changed < first + count)] = -2
+        return shown
+
+    @cached_property
+    def _stored_movie(self) -> Greys:
+        path, movie = self.parts[0] / layout.MOVIE, self.run.movie
+        assert movie
+        if not path.exists():
+            raise BadInput(
+                f"{path} is missing; the board no longer had the movie, or a copy left it out"
+            )
+        if (
+            size_bytes_of(path) != movie.size_bytes
+            or zlib.crc32(stored := np.memmap(path, np.uint8, "r").data) != movie.crc
+        ):
+            raise BadInput(f"{path} is damaged, or is not of this recording")
+        return np.asarray(stored)
 
     @cached_property
     def sent(self) -> tuple[Sent, ...]:

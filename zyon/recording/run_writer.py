@@ -126,6 +126,8 @@ class RunWriter:
             repeated={stem: int(count) for stem, count in repeated.items() if count},
         )
         self.part = self._open_part()
+        if (movie := self._folder / layout.part_name(1) / layout.MOVIE).exists():
+            self.part.add_movie(movie)
         for routine in self._later_routines:
             self.part.add_routine(routine, self._sources.get(routine.id))
         for name, (values, after_frame) in self._sent.items():

@@ -135,6 +135,16 @@ class RecordingWriter:
         with self._writing():
             self._write({"sent-values": values.astype("<f8").ravel(), "sent": entry})
 
+    def add_movie(self, stored: bytes | Path) -> None:
+        """Its frames, or an earlier part's file of them."""
+        with self._writing():
+            if isinstance(stored, Path):
+                with suppress(OSError):  # Not every file system has links.
+                    os.link(stored, self._folder / layout.MOVIE)
+                    return
+                stored = stored.read_bytes()
+            _write_new(self._folder / layout.MOVIE, stored)
+
     def add_snapshot(self, samples: Samples, gaps: Records) -> None:
         with self._writing():
             self._write({"gaps": gaps})

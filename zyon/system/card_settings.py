@@ -29,6 +29,7 @@ def _check_against_array(config: Config) -> None:
     try:
         config.registers(config.array)
         rings_for(derive_parameters(config.chain, config.array), config.memory)
+        config.projection(config.array)
     except BadInput as error:
         raise BadInput(f"{FILE_NAME}: {error}") from None
 

@@ -165,7 +165,9 @@ class Appliance:
             if self._settings.error:
                 raise ZyonError(f"{self._settings.error}; mend it on the card, and restart")
             config = self.config
-            self._board = ZedBoard(config.array, config.memory, self._machine.root)
+            self._board = ZedBoard(
+                config.array, config.memory, self._machine.root, config.projector.video
+            )
             if config.overlay == "bitstream":
                 return Hardware(self._adopt(self._overlays.start(self._board.load)))
             from zyon.zyond.mock import mock_platform

@@ -23,7 +23,7 @@ def serve_board(
 ) -> None:
     """On some other Linux, which has loaded the overlay."""
     config = load_config(config_path)
-    platform = ZedBoard(config.array, config.memory, root).attach()
+    platform = ZedBoard(config.array, config.memory, root, config.projector.video).attach()
     server = Server(daemon_with(platform, config, storage, config_path), port)
     stop = stop_on_signals()
     print(f"serving at {server.address}", flush=True)

@@ -49,8 +49,13 @@ static void show_patterns(int axis) {
     for (int pattern = 0; pattern < PATTERNS; pattern++) {
         begin_image();
         for (uint32_t n = 0; n < stripes; n++)
-            if ((white[n] = zyon_random_below(2)))
-                paint(axis, n * zyon_pitch_um(), (n + 1) * zyon_pitch_um(), 0, extent_um(!axis));
+            white[n] = zyon_random_below(2);
+        /* Neighbours go as one, since a turned stripe takes a rectangle for each row. */
+        for (uint32_t first = 0, end; first < stripes; first = end + 1) {
+            for (end = first; end < stripes && white[end]; end++) {
+            }
+            paint(axis, first * zyon_pitch_um(), end * zyon_pitch_um(), 0, extent_um(!axis));
+        }
         wait_ms(stripe_ms - LAG_MS);
         show_image();
         for (uint32_t n = 0; n < stripes; n++)

@@ -105,6 +105,12 @@ COMMANDS = {
         ("status", "say what a board is, and what it is doing", _SERVED),
         ("selftest", "check the overlay and the camera, and measure the board", "", _SERVED),
         (
+            "calibrate",
+            "find where the projector's pixels land, its gamma and its delay",
+            "--seconds 40 -o rig.yaml",
+            "--board zyon.local --photometer greys.csv --photodiode 1 -o rig.yaml",
+        ),
+        (
             "recordings",
             "list, fetch or delete the recordings on a board's card",
             _SERVED,

@@ -3,7 +3,7 @@
 import argparse
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,20 @@ def _images_of(assignments: Assignments) -> dict[int, Path]:
     return images
 
 
+def _movie_of(arguments: argparse.Namespace) -> Callable[[Board], object] | None:
+    if arguments.command != "run":
+        return None
+    if arguments.movie:
+        return lambda board: board.send_movie(arguments.movie, arguments.movie_hz)
+    if (check_um := arguments.checkerboard) is not None:
+        return lambda board: board.send_checkerboard(
+            check_um, arguments.movie_hz, (arguments.seed or 0) % (1 << 32)
+        )
+    if arguments.movie_hz is not None:
+        raise BadInput("--movie-hz is for --movie or --checkerboard; give one of them")
+    return None
+
+
 def check_seconds(seconds: float | None) -> None:
     if seconds is not None and not 0 < seconds < math.inf:
         raise BadInput(f"--seconds of {seconds:g} is not possible; give more than 0")
@@ -58,7 +72,14 @@ def plan_of(arguments: argparse.Namespace, routine: str | None) -> RunPlan:
         print(
             f"zyon: this is the bundled {routine}; for your own, give {routine}.c", file=sys.stderr
         )
-    return RunPlan(routine, values, config=arguments.config, images=images, units=units)
+    return RunPlan(
+        routine,
+        values,
+        config=arguments.config,
+        images=images,
+        units=units,
+        movie=_movie_of(arguments),
+    )
 
 
 def connect_for(plan: RunPlan, arguments: argparse.Namespace, **options: Any) -> Board:

@@ -9,11 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from zyon import typed
 from zyon.abi.batch import Records
+from zyon.abi.video_registers import VIDEO_MODES
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import cursors, messages
 from zyon.protocol.blocks import Block
@@ -24,13 +24,13 @@ from zyon_host.client.inputs import (
     ConfigLike,
     PathLike,
     as_array,
-    as_pixels,
     config_sections,
     split_values,
 )
-from zyon_host.client.sample_fetcher import SampleFetcher, projected_image
+from zyon_host.client.movies import fetch_frames
+from zyon_host.client.projecting import Projecting
+from zyon_host.client.sample_fetcher import SampleFetcher
 from zyon_host.client.simulator import Simulator
-from zyon_host.client.stimulating import Stimulating
 from zyon_host.client.stream import CPU1_PATIENCE_S, Stream, Timeouts
 from zyon_host.client.units import UnitFiles, UnitsLike, as_units
 from zyon_host.client.wanted import NO_FIELD, NO_UNITS, Wanted, WaveformsLike
@@ -86,7 +86,7 @@ class Blocks:
         self._blocks.close()
 
 
-class Board(Stimulating):
+class Board(Projecting):
     """Loads routines onto a board and runs them. Made by `connect`, for one thread at a time."""
 
     def __init__(
@@ -156,7 +156,7 @@ class Board(Stimulating):
                 self._stream.close()
 
     def configure(self, config: ConfigLike | None = None) -> messages.Status:
-        """Sets filter, detector and field for the runs to come. Those left out are the board's."""
+        """Sets filter, detector, field and calibration. Those left out are the board's own."""
         request = messages.Configure(config_sections(config))
         status = self._ask("configure", request, messages.Status)
         self._chain_crc = chain_crc(status.config)
@@ -190,14 +190,6 @@ class Board(Stimulating):
         info = self._ask("set", request, messages.RoutineInfo, parts=parts)
         self._keep_arrays(info, parameters)
         return info
-
-    def send_image(self, image: int, pixels: ArrayLike | PathLike | None) -> None:
-        """Stores an array or a picture file for zyon_flip(image). None makes it black again."""
-        words = np.empty(0, np.uint32) if pixels is None else as_pixels(pixels)
-        parts = [words.tobytes()] if words.size else []
-        self._ask("image", messages.SendImage(image), messages.Status, parts=parts)
-        self._images[image] = words
-        self._keep_sent({f"image {image}": words})
 
     def load_units(self, units: UnitsLike | None) -> None:
         """This client's runs sort by them from now on. None ends that.
@@ -263,10 +255,6 @@ class Board(Stimulating):
         from zyon_host.client.levels import read_levels
 
         return read_levels(self._exchange, self.sample_fetcher(), self.profile)
-
-    def projected_image(self, step: int = 1) -> NDArray[np.uint8]:
-        """(684, 608, 3) colours, or every `step`th row and column. From 4 up it is one answer."""
-        return projected_image(self._exchange, step)
 
     def run(
         self,
@@ -385,7 +373,8 @@ class Board(Stimulating):
         else:
             source = find_routine(routine)
         numbers, arrays = split_values(self._with_line_numbers(parameters))
-        compiled = compile_routine(source, self.description.cpu1_partition)
+        video = VIDEO_MODES[self.description.video]
+        compiled = compile_routine(source, self.description.cpu1_partition, video=video)
         if compiled.warnings:
             warnings.warn(compiled.warnings, CompilerWarning, stacklevel=3)
         request = messages.Upload(
@@ -440,7 +429,9 @@ class Board(Stimulating):
         self._clear_leftovers()
         images = tuple((image, image_crc(words)) for image, words in self._images.items())
         request = replace(request, routine=self._routine_id, unix_time_s=time.time())
-        request = replace(request, units_crc=self._units_crc)
+        request = replace(
+            request, units_crc=self._units_crc, movie=self._reel.movie if self._reel else None
+        )
         info = self._start(replace(request, chain_crc=self._chain_crc, image_crcs=images))
         joined = messages.Joined(info, cursors.at_start(info.first_frame))
         yield from self._stream_of(joined, folder, wanted, own=True)
@@ -476,6 +467,12 @@ class Board(Stimulating):
 
                 known = self.sources, self._sent, files
                 stream.writer = HostRecording(folder, about, joined, wanted, *known)
+                if (movie := joined.run.movie) and movie.size_bytes:
+                    known_here = (
+                        self._reel and self._reel.movie.crc == movie.crc and self._reel.data
+                    )
+                    if stored := known_here or fetch_frames(self._exchange, movie):
+                        stream.writer.part.add_movie(stored)
                 if own and not about.revision:
                     self._record_sent({name: of for name, of in self._sent.items() if of.size})
             stream.catch_up()

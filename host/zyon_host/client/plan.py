@@ -10,7 +10,8 @@ from zyon.errors import BadInput
 from zyon.protocol.messages import RoutineInfo
 from zyon_host.client import connect
 from zyon_host.client.board import Blocks, Board
-from zyon_host.client.inputs import ConfigLike, PathLike, as_pixels, config_sections
+from zyon_host.client.inputs import ConfigLike, PathLike, config_sections
+from zyon_host.client.pictures import as_picture
 from zyon_host.client.units import UnitsLike, as_units
 from zyon_host.plugins import find_experiment
 
@@ -26,8 +27,9 @@ class RunPlan:
         config: ConfigLike | None = None,
         images: Mapping[int, ArrayLike | PathLike] | None = None,
         units: UnitsLike | None = None,
+        movie: Callable[[Board], object] | None = None,
     ) -> None:
-        """Refuses what it can before a board is started or touched."""
+        """Refuses what it can before a board is started or touched. `movie` sends one."""
         # Late, so that importing the client does not load the compiler's libraries.
         from zyon_host.compiler import find_routine
 
@@ -35,8 +37,9 @@ class RunPlan:
         self.parameters = dict(parameters or {})
         self.experiment = experiment = find_experiment(os.fspath(routine or ""))
         self.config = {**(experiment.config if experiment else {}), **config_sections(config)}
-        self.images = {image: as_pixels(pixels) for image, pixels in (images or {}).items()}
+        self.images = {image: as_picture(pixels) for image, pixels in (images or {}).items()}
         self.units = None if units is None else as_units(units)
+        self._send_movie = movie
         self.default_seconds = experiment.seconds if experiment else None
         self.loaded: RoutineInfo | None = None
         self._own_simulator: Board | None = None
@@ -64,6 +67,8 @@ class RunPlan:
             played = board.description.source.get("units") if board is self._own_simulator else None
             self.units = self.units or (as_units(played) if played else None)
             board.load_units(self.units)
+            if self._send_movie:
+                self._send_movie(board)
             self.loaded = board.upload(self.routine, **self.values)
         except BadInput:
             if before:

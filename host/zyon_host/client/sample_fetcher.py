@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from zyon import typed
 from zyon.abi.chain_registers import NO_SAMPLE
-from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH
+from zyon.abi.video_registers import VideoMode
 from zyon.errors import BadInput
 from zyon.protocol import messages
 from zyon.protocol.packing import unpack_counts
@@ -138,10 +138,10 @@ class SampleFetcher:
         return unpack_counts(data, held.rows * columns, held.packed_apart).reshape(-1, columns)
 
 
-def projected_image(ask: Ask, step: int) -> NDArray[np.uint8]:
-    if not 1 <= (step := _whole("step", step)) <= IMAGE_WIDTH:
-        raise BadInput(f"step must be from 1 to {IMAGE_WIDTH}, not {step}")
-    words = np.zeros((IMAGE_HEIGHT, IMAGE_WIDTH), "<u4")[::step, ::step].copy()
+def projected_image(ask: Ask, step: int, video: VideoMode) -> NDArray[np.uint8]:
+    if not 1 <= (step := _whole("step", step)) <= video.width:
+        raise BadInput(f"step must be from 1 to {video.width}, not {step}")
+    words = np.zeros((video.height, video.width), "<u4")[::step, ::step].copy()
     row = 0
     while row < len(words):
         request = messages.ReadProjected(step, row * step)

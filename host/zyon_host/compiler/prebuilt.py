@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from zyon import toolchain
+from zyon.abi.video_registers import VideoMode
 from zyon.firmware import BAREMETAL, PROCESSOR, compiler, runtime_object, zig_library, zyon_object
 
 # The parts of musl that snprintf() is made of.
@@ -50,12 +51,20 @@ def _zig_c() -> Path:
     )
 
 
-def objects(maths: bool) -> list[Path]:
+def video_flags(video: VideoMode) -> list[str]:
+    return [f"-DZYON_IMAGE_WIDTH={video.width}", f"-DZYON_IMAGE_HEIGHT={video.height}"]
+
+
+def objects(maths: bool, video: VideoMode) -> list[Path]:
     """The runtime is for boards of the first release. Later ones load their own."""
     folder = _musl_folder() / "src"
     formatting = [folder / "stdio" / f"{name}.c" for name in _FORMATTING]
     formatting += [folder / "math" / f"{name}.c" for name in _OF_NUMBERS]
-    found = [runtime_object(), zyon_object(BAREMETAL / "library"), _musl("formatting", formatting)]
+    found = [
+        runtime_object(),
+        zyon_object(BAREMETAL / "library", video_flags(video)),
+        _musl("formatting", formatting),
+    ]
     if maths:
         sources = sorted(set(folder.glob("math/*.c")).difference(formatting))
         standard = [each for each in sources if not _NOT_STANDARD.fullmatch(each.stem)]

@@ -11,6 +11,7 @@ from pathlib import Path
 from zyon import firmware, toolchain
 from zyon.abi.memory import MB, RUNTIME, STACK_BYTES, Region
 from zyon.abi.routine import LineTable
+from zyon.abi.video_registers import LIGHTCRAFTER, VideoMode
 from zyon.errors import BadInput, unknown_name
 from zyon_host.compiler import debug_info, headers, prebuilt
 from zyon_host.compiler.source import RoutineSource
@@ -50,13 +51,15 @@ class Compiled:
     warnings: str
 
 
-def compile_routine(source: RoutineSource, partition: Region, strict: bool = False) -> Compiled:
+def compile_routine(
+    source: RoutineSource, partition: Region, strict: bool = False, video: VideoMode = LIGHTCRAFTER
+) -> Compiled:
     """`strict` makes warnings errors."""
     if source.elf is not None:
         return Compiled(source.elf, debug_info.line_table(source.elf), "")
     with tempfile.TemporaryDirectory(prefix="zyon-") as scratch:
-        warnings = _compile(source, Path(scratch), strict)
-        elf = _link(source, Path(scratch), partition)
+        warnings = _compile(source, Path(scratch), strict, video)
+        elf = _link(source, Path(scratch), partition, video)
     left_out = [
         f"{source.label}: warning: a recording will lack the file of `{directive}`"
         for directive in headers.not_in_place(source.text or "")
@@ -65,7 +68,7 @@ def compile_routine(source: RoutineSource, partition: Region, strict: bool = Fal
     return Compiled(elf, debug_info.line_table(elf), warnings)
 
 
-def _compile(source: RoutineSource, folder: Path, strict: bool) -> str:
+def _compile(source: RoutineSource, folder: Path, strict: bool, video: VideoMode) -> str:
     """A step of its own, because the driver shows no warnings from one that also links."""
     firmware.write_headers(folder)
     # A copy, since the compiler reads only UTF-8; the directive keeps the user's own name.
@@ -74,6 +77,7 @@ def _compile(source: RoutineSource, folder: Path, strict: bool) -> str:
     command = [
         *firmware.zyon_compiler(),
         *_SAFETY_FLAGS,
+        *prebuilt.video_flags(video),
         *(["-Werror"] if strict else []),
         *("-gdwarf-4", "-iquote", source.path.resolve().parent, "-c", _COPY, "-o", "routine.o"),
     ]
@@ -101,7 +105,7 @@ def _too_much(source: RoutineSource, limit: str) -> BadInput:
     )
 
 
-def _link(source: RoutineSource, folder: Path, partition: Region) -> bytes:
+def _link(source: RoutineSource, folder: Path, partition: Region, video: VideoMode) -> bytes:
     used = debug_info.undefined_names((folder / "routine.o").read_bytes())
     # Some of these would link, and fault only when they were called.
     for remedy, names in _INSTEAD.items():
@@ -112,11 +116,13 @@ def _link(source: RoutineSource, folder: Path, partition: Region) -> bytes:
     memory = f"cpu1 : ORIGIN = {partition.address}, LENGTH = {RUNTIME.address - partition.address}"
     script = (firmware.BAREMETAL / "library" / "routine.ld").read_text(encoding="utf-8")
     (folder / "routine.ld").write_text(
-        f"MEMORY {{ {memory} }}\nSTACK_BYTES = {STACK_BYTES};\n{script}", encoding="utf-8"
+        f"MEMORY {{ {memory} }}\nSTACK_BYTES = {STACK_BYTES};\nzyon_image_width = "
+        f"{video.width};\n{script}",
+        encoding="utf-8",
     )
     # The rarer maths takes seconds to build, and few routines need it.
     for maths in (False, True):
-        command = [*firmware.compiler(), "routine.o", *prebuilt.objects(maths), *_LINK_FLAGS]
+        command = [*firmware.compiler(), "routine.o", *prebuilt.objects(maths, video), *_LINK_FLAGS]
         try:
             toolchain.run_compiler([*command, "-o", "out.elf"], folder, scratch=True)
             break

@@ -75,5 +75,7 @@ def write_tables(contents: Contents, folder: Path) -> dict[str, int]:
             from PIL import Image
 
             for number, image in enumerate(images):
-                Image.fromarray(rgb_of(image)).save(draft / f"picture-{number}.png")
+                Image.fromarray(rgb_of(image, contents.recording.projection.video)).save(
+                    draft / f"picture-{number}.png"
+                )
     return {table.name: table.rows for table in tables}

@@ -23,6 +23,7 @@ from zyon.errors import BadInput, ZyonError
 from zyon.lines import Line
 from zyon.protocol.series import SERIES
 from zyon.recording import Recording, Sent, layout
+from zyon.recording.layout import MOVIE
 from zyon.recording.reader import LIMITS
 from zyon.textfile import read_text
 from zyon_host.export import nwb_signals, tables
@@ -157,11 +158,43 @@ def _pictures(images: list[Sent], frames: Integers, numbers: Integers) -> Intege
 def _add_images(file: Any, contents: Contents) -> None:
     if not (images := images_of(contents.recording)):
         return
+    video = contents.recording.projection.video
     series = ImageSeries(
         name="sent_images",
         description="The images that the board was sent, as rows, columns and red, green and blue. "
         "Its time is only their order: zyon/sent_images and the intervals `images` say when.",
-        data=streamed(len(images), lambda a, b: np.array([*map(rgb_of, images[a:b])])),
+        data=streamed(
+            len(images), lambda a, b: np.array([rgb_of(each, video) for each in images[a:b]])
+        ),
+        unit="n.a.",
+        rate=1.0,
+    )
+    file.add_stimulus_template(series)
+
+
+def _add_movie(file: Any, contents: Contents) -> None:
+    """A checkerboard's frames are given up to the last that was shown."""
+    recording = contents.recording
+    if not (movie := recording.run.movie) or not len(
+        flips := recording.with_earlier().movie_frames
+    ):
+        return
+    first, end = (
+        (0, movie.frames)
+        if movie.size_bytes
+        else (int(flips["index"].min()), int(flips["index"].max()) + 1)
+    )
+    lacking = movie.size_bytes and not (recording.parts[0] / MOVIE).exists()
+    # A routine may have leapt about in a checkerboard, and then its seed must do.
+    if lacking or (not movie.size_bytes and end - first > len(flips)):
+        return
+    series = ImageSeries(
+        name="movie",
+        description=f"The movie's frames from number {first} on, as rows and columns of greys. Its "
+        "time is only their order: zyon/movie_frames says when each was shown. From a column, a "
+        "row "
+        f"and 1 to x and y in um: {movie.um_of_cell(recording.projection)[:2].round(3).tolist()}.",
+        data=streamed(end - first, lambda a, b: recording.movie(np.arange(a, b) + first)),
         unit="n.a.",
         rate=1.0,
     )
@@ -290,6 +323,7 @@ def write_nwb(contents: Contents, path: Path, metadata: Metadata, overwrite: boo
         _add_intervals(file, contents)
         _add_analog_intervals(file, contents)
         _add_images(file, contents)
+        _add_movie(file, contents)
         _add_annotations(file, contents)
         _add_tables(file, contents, sources)
         if contents.units and crossings is not None:

@@ -54,7 +54,7 @@ MEANINGS = {
     "outcome": "accepted, or why not.",
     "width_us": "The width of a pulse, a phase or a ramp, in microseconds.",
     "rgb": "The colour of a plain image, as 0xRRGGBB.",
-    "image": "The number of a stored image, and otherwise -1.",
+    "image": "The number of a stored image, 255 for the movie, and otherwise -1.",
     "reason": "Why it was refused.",
     "input": "The trigger input.",
     "name": "Its name.",

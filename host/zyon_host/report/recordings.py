@@ -22,6 +22,7 @@ from zyon_host.offline.picture import annotations_of
 from zyon_host.report.cells import Cells
 from zyon_host.report.events import events_of
 from zyon_host.report.figures import Places
+from zyon_host.report.movie_fields import movie_section
 from zyon_host.report.page import Note, Page, Section, array_facts, at_s, sentence, table
 from zyon_host.report.potentials import LONGEST_S, slow_sections
 from zyon_host.report.potentials.inputs import Pulses
@@ -160,7 +161,10 @@ def _spike_sections(
         section = partial(units_section, recording=recording, units=checked.units)
         units = Cells(unit_trains(checked), homes, "unit", labels), section
     cells = units[0] if units and recording.only_units else Cells(recorded_trains(checked), places)
-    return spike_sections(cells, events_of(recording), notes, units)
+    sections, cautions = spike_sections(cells, events_of(recording), notes, units)
+    if recording.run.movie:
+        sections.append(movie_section(recording, units[0] if units else cells))
+    return sections, cautions
 
 
 def recording_page(folder: Path) -> Page:

@@ -22,6 +22,7 @@ from zyon.server.net.transport import Server
 from zyon.sim.board import SimulatedBoard
 from zyon.sim.dirty import Dirty
 from zyon.sim.later import Later
+from zyon.sim.optics import LightSensitive
 from zyon.source import Source, SpikeSource, TissueSettings
 from zyon_host.client.simulator import SimulatorOptions
 from zyon_host.link.address import PlainAddress
@@ -35,19 +36,24 @@ def _open(options: SimulatorOptions, config: Config) -> Source:
     return open_source(name, layout, options.seed, array)
 
 
-def _on_rig(source: Source, config: Config) -> Source:
+def on_rig(source: Source, config: Config, first_frame: int = 0) -> Source:
+    """With all that the configuration puts between the tissue and the board."""
     source.profile, source.lines = config.placed(source.profile), Lines(config.lines)
-    if config.tissue == TissueSettings():
-        return source
-    if isinstance(source, SpikeSource):
-        raise BadInput("the section tissue changes a signal, and this source has only spikes")
-    return Dirty(source, config.tissue, source.describe().get("seed", 0))
-
-
-def _from_frame(source: Source, first_frame: int) -> Source:
-    if first_frame and isinstance(source, SpikeSource):
-        raise BadInput("first_frame renumbers a signal, and this source has only spikes")
-    return Later(source, first_frame) if first_frame else source
+    is_dirty, artefact_uv = config.tissue != TissueSettings(), config.optics.artefact_uv
+    for given, words in (
+        (is_dirty, "the section tissue changes"),
+        (artefact_uv, "optics.artefact_uv changes"),
+        (first_frame, "first_frame renumbers"),
+    ):
+        if given and isinstance(source, SpikeSource):
+            raise BadInput(f"{words} a signal, and this source has only spikes")
+    if artefact_uv:
+        source = LightSensitive(source, artefact_uv)
+    if is_dirty:
+        source = Dirty(source, config.tissue, source.describe().get("seed", 0))
+    source = Later(source, first_frame) if first_frame else source
+    source.video, source.optics = config.projector.video, config.optics
+    return source
 
 
 def _without_chain(config: Config, source: SpikeSource) -> Config:
@@ -68,7 +74,7 @@ def simulated_server(
     """`tissue` takes the place of the options' source, and is left open."""
     config = parse_config(options.config)
     with closing(_open(options, config)) if tissue is None else nullcontext(tissue) as source:
-        played = _from_frame(_on_rig(source, config), options.first_frame)
+        played = on_rig(source, config, options.first_frame)
         with closing(SimulatedBoard(played, config.memory, options.real_time)) as board:
             if isinstance(source, SpikeSource):
                 config = _without_chain(config, source)

@@ -15,11 +15,12 @@ from zyon.config import parse_config
 from zyon.dsp.reference import DETECTION
 from zyon.dsp.sorter import SORTED, SorterParameters
 from zyon.errors import BadInput
+from zyon.movie import Movie
 from zyon.sim.scripted import Script
 from zyon.typed import as_number
 from zyon.units import UNIT, Signal, Units
 from zyon_host.client import CompilerWarning, ConfigLike, PathLike, RunFault, config_sections
-from zyon_host.client.inputs import as_pixels
+from zyon_host.client.pictures import as_picture
 from zyon_host.client.units import UnitsLike, as_units
 from zyon_host.compiler import find_routine
 from zyon_host.testing.trial import Inputs, Trial, WholeRun
@@ -39,6 +40,7 @@ def simulate(
     triggers: Iterable[Any] = (),
     samples_uv: ArrayLike | None = None,
     images: Mapping[int, ArrayLike | PathLike] | None = None,
+    movie_frames: int = 0,
     config: ConfigLike | None = None,
     seed: int = 0,
     unit_spikes: Iterable[Any] = (),
@@ -70,8 +72,14 @@ def simulate(
             raise BadInput(f"a run of {seconds} s is not possible")
     if last_frame >= frames:
         raise BadInput(f"an input in frame {last_frame} would miss this run of {frames} frames")
-    pixels = {image: as_pixels(picture) for image, picture in (images or {}).items()}
-    inputs = Inputs(parameters or {}, changes or {}, pixels, seed)
+    pixels = {image: as_picture(picture) for image, picture in (images or {}).items()}
+    inputs = Inputs(
+        parameters or {},
+        changes or {},
+        pixels,
+        seed,
+        Movie(1, 1, movie_frames) if movie_frames else None,
+    )
     outcome = trial.run(
         Script(trial.profile, frames, chosen, samples, rises, units=of_units), inputs
     )

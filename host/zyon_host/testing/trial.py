@@ -16,6 +16,7 @@ from zyon.board.driver import BoardDriver
 from zyon.board.overlay.settings import BoardSettings
 from zyon.config import Config
 from zyon.dsp.parameters import ChainParameters, derive_parameters
+from zyon.movie import Movie
 from zyon.protocol.blocks import Block, decode_batch
 from zyon.protocol.messages import RoutineInfo, RunInfo
 from zyon.server.runs.routines import checksum, describe_program
@@ -24,6 +25,7 @@ from zyon.sim.cpu1.emulated import EmulatedCpu1
 from zyon.sim.cpu1.strict import StrictCpu1
 from zyon.sim.scripted import Script
 from zyon.units import Units
+from zyon_host.client.pictures import as_pixels
 from zyon_host.compiler import RoutineSource, compile_routine
 
 # The rings are read this often: sooner than the watchdog, and than any ring can fill.
@@ -58,6 +60,7 @@ class Inputs:
     changes: Mapping[int, Mapping[str, object]] = field(default_factory=dict)
     images: Mapping[int, Records] = field(default_factory=dict)
     seed: int = 0
+    movie: Movie | None = None
 
 
 class Trial:
@@ -72,7 +75,7 @@ class Trial:
     ) -> None:
         self.units = units
         self.name, self.config, self.profile = source.name, config, profile
-        self.compiled = compile_routine(source, config.memory.cpu1)
+        self.compiled = compile_routine(source, config.memory.cpu1, video=config.projector.video)
         self.routine = parse_routine(self.compiled.elf, config.memory.cpu1, self.compiled.lines)
         self.chain = derive_parameters(config.chain, profile)
         self.uv_per_count = profile.uv_per_filtered_count
@@ -88,15 +91,18 @@ class Trial:
         first = program = Program.of(self.routine, inputs.values)
         changes = {frame: self.routine.check(values) for frame, values in inputs.changes.items()}
         new_core = StrictCpu1 if strict else EmulatedCpu1
+        script.video = self.config.projector.video
         with closing(SimulatedBoard(script, self.config.memory, core=new_core)) as simulator:
-            board = BoardDriver(
-                simulator.platform, BoardSettings(self.config.limits, lines=self.config.lines)
-            )
-            for image, pixels in inputs.images.items():
-                board.projector.send(image, pixels)
+            names = ("limits", "lines", "projector", "calibration")
+            settings = BoardSettings(**{name: getattr(self.config, name) for name in names})
+            board = BoardDriver(simulator.platform, settings)
+            for image, picture in inputs.images.items():
+                board.projector.send(image, as_pixels(picture, settings.projection(self.profile)))
             chain = self.chain if script.hides_spikes else self._without_delays()
             options = RunOptions(inputs.seed)
-            run = board.start(program, chain, script.frames, options=options, units=self.units)
+            run = board.start(
+                program, chain, script.frames, options=options, units=self.units, movie=inputs.movie
+            )
             core = simulator.cpu1
             assert isinstance(core, EmulatedCpu1)
             costs = core.meter(script.frames)

@@ -1,13 +1,14 @@
 """A recording as the page sees it. An answer reads only the stretch that it shows."""
 
 import secrets
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from zyon.abi.batch import Records
-from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH
+from zyon.abi.video_registers import MOVIE_IMAGE
 from zyon.protocol.messages import NoArguments, RoutineInfo, RunStatus
 from zyon.protocol.samples import microvolts
 from zyon.recording import Recording
@@ -210,10 +211,17 @@ class Playback:
         since = f"since {frame / timeline.profile.rate_hz:.3f} s"
         if image < 0:
             return _picture(np.full((1, 1), shown.shade), f"Full field {since}.")
+        video, flips = recording.projection.video, recording.with_earlier().movie_frames
+        if image == MOVIE_IMAGE and (movie := recording.run.movie) and len(flips):
+            index = int(flips["index"][max(bisect_right(flips["frame"], frame) - 1, 0)])
+            greys = movie.picture(recording.movie(index), recording.projection, PICTURE_STEP)
+            return _picture(
+                greys.astype(np.uint32) * 0x010101, f"The movie's frame {index} {since}."
+            )
         for sent in reversed(recording.sent):
-            whole = len(sent.values) == IMAGE_HEIGHT * IMAGE_WIDTH
+            whole = len(sent.values) == video.height * video.width
             if sent.name == f"image {image}" and sent.after_frame <= frame and whole:
-                words = sent.values.reshape(IMAGE_HEIGHT, -1)[::PICTURE_STEP, ::PICTURE_STEP]
+                words = sent.values.reshape(video.height, -1)[::PICTURE_STEP, ::PICTURE_STEP]
                 return _picture(words, f"Image {image} {since}, as it was sent to the board.")
         return Missing(f"Image {image} {since}. What a routine draws is not recorded.")
 

@@ -8,8 +8,9 @@ from tests.board.zynq.bitstreams import bin_file, bit_file
 from tests.board.zynq.fake_root import FakeRoot
 from tests.board.zynq.fake_zynq import Design, FakeZynq
 from tests.support import SMALL
-from zyon.abi.generate_hwh import hardware_description
+from zyon.abi.generate_hwh import clock_divisors, hardware_description
 from zyon.abi.profile import BIOCAM_X
+from zyon.abi.video_registers import LIGHTCRAFTER
 from zyon.board.driver import BoardDriver
 from zyon.board.overlay.settings import BoardSettings
 from zyon.board.zynq import devcfg, logic, zedboard
@@ -42,7 +43,7 @@ def load(chip, tmp_path):
 
     def by_a_new_daemon(number, clock_mhz=100):
         fresh = Logic(chip, tmp_path, SecondCore(chip, None))
-        fresh.load(design(number), SMALL.rings, clock_mhz)
+        fresh.load(design(number), SMALL.rings, clock_divisors(clock_mhz, LIGHTCRAFTER))
         fresh.claim()
 
     return by_a_new_daemon

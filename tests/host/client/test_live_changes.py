@@ -24,9 +24,11 @@ from tests.support import (
     zyon,
     zyon_command,
 )
+from zyon.abi.profile import BIOCAM_X
 from zyon.config import Config
+from zyon.light import Projection
 from zyon_host import BadInput, RunFault, ZyonError, connect
-from zyon_host.client.inputs import as_pixels
+from zyon_host.client.pictures import as_picture, as_pixels
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("here")]
 
@@ -248,22 +250,22 @@ def test_a_picture_reads_the_same_however_it_was_saved(mode):
         Image.fromarray(white.astype(np.uint16) * 0xFFFF).save("a.png")
     else:
         Image.fromarray(white).convert("L").convert(mode).save("a.png")
-    assert np.array_equal(as_pixels("a.png"), white * 0xFFFFFF)
+    assert np.array_equal(as_pixels("a.png", Projection(BIOCAM_X)), white * 0xFFFFFF)
 
 
 @pytest.mark.parametrize(
     ("pixels", "message"),
     [
-        (np.zeros((608, 684)), r"684 high, .* has \(608, 684\)"),
+        (np.zeros((608, 684, 2)), r"this has \(608, 684, 2\)"),
         (np.full((684, 608), 255.0), "floats from 0 to 1"),
         (np.full((684, 608), -1), "from 0 to 255"),
         ("missing.png", "cannot read missing.png: No such file"),
     ],
-    ids=["turned", "floats", "negative", "missing"],
+    ids=["two colours", "floats", "negative", "missing"],
 )
 def test_a_wrong_picture_is_refused(pixels, message):
     with pytest.raises(BadInput, match=message):
-        as_pixels(pixels)
+        as_picture(pixels)
 
 
 def test_a_flood_of_log_lines_is_cut_short_on_the_terminal_and_stays_text(address):

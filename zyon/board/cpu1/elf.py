@@ -97,10 +97,12 @@ def find_symbols(elf: bytes, wanted: Collection[str]) -> dict[str, int]:
     return {name: address for name, (address, _) in place_symbols(elf, wanted).items()}
 
 
-def place_symbols(elf: bytes, wanted: Collection[str]) -> dict[str, tuple[int, int]]:
+def place_symbols(
+    elf: bytes, wanted: Collection[str], optional: Collection[str] = ()
+) -> dict[str, tuple[int, int]]:
     """The address and the size of each."""
     symbols, names = _symbol_table(elf)
-    count, longest = len(symbols) // _SYMBOL.size, max(map(len, wanted)) + 1
+    count, longest = len(symbols) // _SYMBOL.size, max(map(len, [*wanted, *optional])) + 1
     if count > MAX_SYMBOLS:
         raise BadInput(f"the ELF has {count} symbols; the limit is {MAX_SYMBOLS}")
     # Global symbols come last, and so win over any that a routine has made static.
@@ -114,4 +116,4 @@ def place_symbols(elf: bytes, wanted: Collection[str]) -> dict[str, tuple[int, i
                 f"the ELF has no symbol {name}, by which a board joins it to its runtime; "
                 "link it with Zyon, and do not strip it"
             )
-    return {name: found[name.encode()] for name in wanted}
+    return {name: found.get(name.encode(), (0, 0)) for name in (*wanted, *optional)}

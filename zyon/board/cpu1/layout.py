@@ -12,6 +12,7 @@ from zyon.abi.chain_registers import MAX_CHANNELS
 from zyon.abi.memory import CACHE_LINE_BYTES, RUNTIME, STACK_BYTES, Region
 from zyon.abi.registers import PAGE_BYTES
 from zyon.abi.schema import WORD_BYTES
+from zyon.abi.video_registers import LIGHTCRAFTER
 from zyon.board.cpu1.elf import place_symbols
 from zyon.errors import BadInput
 
@@ -38,8 +39,9 @@ def _damaged(what: str) -> BadInput:
 
 def find_layout(elf: bytes, header: dict[str, int], partition: Region) -> dict[str, int]:
     """The header's addresses, and the rest of LAYOUT's."""
-    symbols = place_symbols(elf, [*_SYMBOLS.values(), "zyon_setup_"])
+    symbols = place_symbols(elf, [*_SYMBOLS.values(), "zyon_setup_"], ["zyon_image_width"])
     at = header | {member: symbols[name][0] for member, name in _SYMBOLS.items()}
+    at["image_width"] = symbols["zyon_image_width"][0] or LIGHTCRAFTER.width
     # An ELF of an earlier release has room for only the first members.
     room_bytes = max(symbols["zyon_setup_"][1], records.FIRST_SETUP_BYTES)
     at["setup_end"] = at["setup"] + min(room_bytes, records.SETUP.size_bytes)

@@ -50,6 +50,7 @@ class RunSetup:
     units: int = 0
     settings: BoardSettings = field(default_factory=BoardSettings)
     first_frame: int = 0  # Only a simulator begins later.
+    movie_frames: int = 0
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class Loader:
         masked = np.zeros(MAX_CHANNELS, np.bool_)
         masked[: run.chain.channels] = np.array(run.chain.channel_table) == MASKED
         words = np.packbits(masked, bitorder="little").view("<u4")
-        members = {**values, "taps": taps, "masked": words}
+        members = {**values, **self._of_projector(run), "taps": taps, "masked": words}
         row = tuple(members[member.name] for member in records.SETUP.members)
         setup = np.array(row, records.SETUP.dtype).tobytes()
         self.write(self._own["zyon_setup_"], setup)
@@ -167,8 +168,6 @@ class Loader:
         partitions, queues = self.platform.partitions, HOST_QUEUES
         values: dict[str, float] = {
             "mailbox": partitions.mailbox.address,
-            "images": partitions.images.address,
-            "image_count": partitions.image_count,
             "relay_page": partitions.relay.address * self.platform.relayed,
             "rest_address": self.platform.rest_address,
             "line_table": queues.line_table.address,
@@ -188,6 +187,20 @@ class Loader:
         for name, ring in named.items():
             values |= {f"{name}_ring": ring.address, f"{name}_capacity": ring.capacity}
         return values
+
+    def _of_projector(self, run: RunSetup) -> dict[str, object]:
+        projection = run.settings.projection(self.platform.profile)
+        images = self.platform.partitions.images(video := projection.video)
+        return {
+            "images": images.address,
+            "image_count": images.size_bytes // video.image_bytes,
+            "image_bytes": video.image_bytes,
+            "movie_frames": run.movie_frames,
+            "refresh_hz": video.refresh_hz,
+            "light_delay_ms": projection.delay_ms,
+            "pixel_of_um": np.linalg.inv(projection.um_of_pixel)[:2].ravel(),
+            "light": np.rint(projection.light * 0xFFFF),
+        }
 
     def _of_time(self) -> dict[str, float]:
         timer_hz = self.platform.cpu1.timer_hz

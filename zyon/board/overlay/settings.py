@@ -8,9 +8,11 @@ from zyon.abi.denoiser_registers import MAX_SHIFT
 from zyon.abi.lines import LINES, MOST_PHASE_DUTY_PERCENT
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.registers import CONTROL_BITS, DUTY_SCALE, REGISTERS
+from zyon.abi.video_registers import LIGHTCRAFTER, VIDEO_MODES, VideoMode
 from zyon.board.overlay.adapter import AdapterPins
 from zyon.dsp.parameters import ChainParameters
-from zyon.errors import BadInput
+from zyon.errors import BadInput, unknown_name
+from zyon.light import Calibration, Projection
 from zyon.lines import WIDEST_PHASE_US, Line, Lines, check_timing, numbered
 from zyon.typed import check_range
 
@@ -85,10 +87,19 @@ class SyncSettings:
 
 @dataclass(frozen=True)
 class ProjectorSettings:
-    """How the picture is put on the HDMI transmitter's pins."""
+    """How the picture is put on the HDMI transmitter's pins. `mode` is built into the overlay."""
 
     swap_bytes: bool = False
     swap_chroma: bool = False
+    mode: str = LIGHTCRAFTER.name
+
+    def __post_init__(self) -> None:
+        if self.mode not in VIDEO_MODES:
+            raise unknown_name("video mode", self.mode, VIDEO_MODES)
+
+    @property
+    def video(self) -> VideoMode:
+        return VIDEO_MODES[self.mode]
 
 
 @dataclass(frozen=True)
@@ -126,9 +137,13 @@ class BoardSettings:
     projector: ProjectorSettings = field(default_factory=ProjectorSettings)
     denoiser: DenoiserSettings = field(default_factory=DenoiserSettings)
     lines: dict[str, Line] | None = None
+    calibration: Calibration | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lines", numbered(self.lines or {}))
+
+    def projection(self, profile: ArrayProfile) -> Projection:
+        return Projection(profile, self.projector.video, self.calibration)
 
     def limits_of(self, number: int) -> Limits:
         """As the overlay judges: a biphasic pulse's width, and its duty, are of one phase."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from zyon.abi.generate_hwh import IO_PLL_MHZ, clock_divisors
+from zyon.abi.generate_hwh import IO_PLL_MHZ
 from zyon.board.zynq.slcr import Slcr
 from zyon.errors import ZyonError
 
@@ -30,8 +30,8 @@ def _divisor(control: int, shift: int) -> int:
     return max(control >> shift & _MAX_DIVISOR, 1)
 
 
-def _needed_mhz(clock_mhz: int) -> list[float]:
-    return [IO_PLL_MHZ / divisor for divisor in clock_divisors(clock_mhz)]
+def _needed_mhz(divisors: Sequence[int]) -> list[float]:
+    return [IO_PLL_MHZ / divisor for divisor in divisors]
 
 
 def core_mhz(slcr: Slcr) -> float:
@@ -47,10 +47,10 @@ def fclk_mhz(slcr: Slcr, number: int) -> float:
     return pll_mhz / _divisor(control, 8) / _divisor(control, 20)
 
 
-def plan_fclks(slcr: Slcr, clock_mhz: int) -> list[int]:
+def plan_fclks(slcr: Slcr, divisors: Sequence[int]) -> list[int]:
     """The control word of each. The PLL stays as it is, since Ethernet and the card run on it."""
     pll_mhz, controls = _pll_mhz(slcr, _IO_PLL), []
-    for number, needed_mhz in enumerate(_needed_mhz(clock_mhz)):
+    for number, needed_mhz in enumerate(_needed_mhz(divisors)):
         divisor = round(pll_mhz / needed_mhz)
         if not 0 < divisor <= _MAX_DIVISOR or abs(pll_mhz / divisor - needed_mhz) > TOLERANCE_MHZ:
             raise ZyonError(
@@ -68,9 +68,9 @@ def set_fclks(slcr: Slcr, controls: Sequence[int]) -> None:
         slcr.change(gate, off=_STOPPED)
 
 
-def check_fclks(slcr: Slcr, clock_mhz: int) -> None:
+def check_fclks(slcr: Slcr, divisors: Sequence[int]) -> None:
     """The overlay counts every limit in clocks, so a slow one would stretch each pulse."""
-    for number, needed_mhz in enumerate(_needed_mhz(clock_mhz)):
+    for number, needed_mhz in enumerate(_needed_mhz(divisors)):
         found_mhz = fclk_mhz(slcr, number)
         if abs(found_mhz - needed_mhz) > TOLERANCE_MHZ:
             raise ZyonError(

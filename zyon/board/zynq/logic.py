@@ -63,7 +63,7 @@ class Logic:
         self._devcfg = Devcfg(memory, self._slcr)
         self._claim_file, self._claimed = root / CLAIM_FILE, False
 
-    def check_reachable(self, clock_mhz: int) -> None:
+    def check_reachable(self, divisors: tuple[int, ...]) -> None:
         if not self._devcfg.programmed:
             raise ZyonError("the programmable logic holds no bitstream; load Zyon's overlay first")
         if not self._slcr.logic_connected:
@@ -71,7 +71,7 @@ class Logic:
                 "the programmable logic is held in reset, or its level shifters are off; "
                 "load Zyon's overlay again"
             )
-        clocks.check_fclks(self._slcr, clock_mhz)
+        clocks.check_fclks(self._slcr, divisors)
 
     def claim(self) -> None:
         """Its ID has been read, and is ours."""
@@ -81,9 +81,9 @@ class Logic:
         with suppress(OSError):
             self._claim_file.write_bytes(_CLAIM)
 
-    def load(self, bitstream: Bitstream, buffer: Region, clock_mhz: int) -> None:
+    def load(self, bitstream: Bitstream, buffer: Region, divisors: tuple[int, ...]) -> None:
         # Whatever can be refused is refused before anything is stopped.
-        controls = clocks.plan_fclks(self._slcr, clock_mhz)
+        controls = clocks.plan_fclks(self._slcr, divisors)
         self._devcfg.check_idle()
         words = bitstream.words.astype("<u4")
         if words.nbytes > buffer.size_bytes:

@@ -84,13 +84,15 @@ class MappedDevice(_Device):
 class LoadingDevice(MappedDevice):
     """Also loads bitstreams, which pass through `buffer`."""
 
-    def __init__(self, memory: Memory, logic: Logic, buffer: Region, clock_mhz: int) -> None:
+    def __init__(
+        self, memory: Memory, logic: Logic, buffer: Region, divisors: tuple[int, ...]
+    ) -> None:
         super().__init__(memory)
-        self._logic, self._buffer, self._clock_mhz = logic, buffer, clock_mhz
+        self._logic, self._buffer, self._divisors = logic, buffer, divisors
 
     def download(self, bitstream: Any, parser: Any = None) -> None:
         checked = read_bitstream(Path(bitstream.bitfile_name))
-        self._logic.load(checked, self._buffer, self._clock_mhz)
+        self._logic.load(checked, self._buffer, self._divisors)
         self.post_download(bitstream, parser, self.name)
 
 

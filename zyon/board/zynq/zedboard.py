@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from zyon.abi.generate_hwh import clock_divisors
 from zyon.abi.memory import MAILBOX_BYTES, Partitions, Region
 from zyon.abi.profile import ArrayProfile
+from zyon.abi.video_registers import LIGHTCRAFTER, VideoMode
 from zyon.board.overlay.driver import OverlayDriver
 from zyon.board.platform import Bus, Platform
 from zyon.board.zynq.bitstream import Bitstream
@@ -41,18 +43,23 @@ class ZedBoard:
     """Checks that this machine is set up for Zyon, and gives the Platform of its overlay."""
 
     def __init__(
-        self, profile: ArrayProfile, partitions: Partitions, root: Path = Path("/")
+        self,
+        profile: ArrayProfile,
+        partitions: Partitions,
+        root: Path = Path("/"),
+        video: VideoMode = LIGHTCRAFTER,
     ) -> None:
         _check_chip(root)
         _check_reserved(root, partitions)
         if _linux_uses_cpu1(root):
             raise ZyonError("Linux is using CPU1; boot it with maxcpus=1")
         self._profile, self._partitions, self._root = profile, partitions, root
+        self._divisors = clock_divisors(profile.clock_mhz, video)
         self.memory = PhysicalMemory(root / "dev/mem")
 
     def attach(self) -> Platform:
         """The caller vouches that the design in the logic answers at the overlay's address."""
-        self._logic.check_reachable(self._profile.clock_mhz)
+        self._logic.check_reachable(self._divisors)
         # Late, because importing PYNQ takes seconds.
         from zyon.board.zynq import pynq_device
 
@@ -62,13 +69,12 @@ class ZedBoard:
         """Ends any run, and overwrites the rings. Every earlier Platform's Bus then raises."""
         from zyon.board.zynq import pynq_device
 
-        clock_mhz = self._profile.clock_mhz
         device = pynq_device.LoadingDevice(
-            self.memory, self._logic, self._partitions.rings, clock_mhz
+            self.memory, self._logic, self._partitions.rings, self._divisors
         )
         bus = pynq_device.load(device, bitstream)
         try:
-            self._logic.check_reachable(clock_mhz)
+            self._logic.check_reachable(self._divisors)
             return self._platform_of(bus)
         except ZyonError as error:
             # It is running, and may be driving any pin.

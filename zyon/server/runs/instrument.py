@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from zyon import __version__
+from zyon.abi.video_registers import BURST_CELLS
 from zyon.board.cpu1.loader import RunOptions
 from zyon.board.cpu1.routine import Program, parse_routine
 from zyon.board.driver import BoardDriver, rings_for
@@ -66,11 +67,12 @@ class Instrument:
             self._board.projector.image_count,
             config.stream_mb_per_s,
             messages.REVISION,
+            config.projector.mode,
         )
         self._packer = Packer(platform.profile.channels)
         self.sample_requests = SampleRequests(
             self._packer,
-            platform.profile.channels,
+            platform.profile,
             self._board.projector,
             config.stream_mb_per_s,
             self.runs,
@@ -80,8 +82,8 @@ class Instrument:
     def run(self) -> Run | None:
         return self.runs.latest
 
-    def _ring_frames(self, sorts: bool = False) -> int:
-        span = rings_for(self._chain, self._platform.partitions, sorts=sorts).samples.span
+    def _ring_frames(self, sorts: bool, movie_bytes: int) -> int:
+        span = rings_for(self._chain, self._platform.partitions, 0, sorts, movie_bytes).samples.span
         return max(
             min(span - self._chain.delay_frames, self._platform.profile.frames(SAMPLES_S)), 1
         )
@@ -96,7 +98,7 @@ class Instrument:
         routine = self._routine[1] if self._routine else None
         run = self.run.status() if self.run else None
         health = self._board.overlay.health()
-        ring_frames = self._ring_frames()
+        ring_frames = self._ring_frames(False, 0)
         return messages.Status(self._sections, routine, run, health, ring_frames=ring_frames)
 
     def close(self) -> None:
@@ -118,7 +120,7 @@ class Instrument:
                     "leave that section out, or change it in the board's zyon.yaml"
                 )
         self._chain = self._derive_chain(config)
-        self._sections = asdict(config)
+        self._sections, self._board.settings = asdict(config), config
 
     def upload(self, request: messages.Upload, parts: list[bytes]) -> messages.RoutineInfo:
         if not parts:
@@ -131,6 +133,10 @@ class Instrument:
                 raise BadInput("has_source is set, but no part follows the ELF")
             parts, source = parts[:-1], wire.text_from_part("a routine's source", parts[-1])
         routine = parse_routine(parts[0], self._platform.partitions.cpu1, request.lines)
+        if routine.addresses["image_width"] != (video := self._board.projector.video).width:
+            raise BadInput(
+                f"the routine was compiled for another video mode than {video.name}; send its C"
+            )
         arrays = wire.arrays_from_parts(request.arrays, parts[1:])
         program = Program.of(routine, request.values | arrays)
         info = describe_program(checksum(parts[0]), printable(request.name), program)
@@ -158,8 +164,22 @@ class Instrument:
         return Reply(info)
 
     def on_image(self, request: messages.SendImage, call: Call) -> None:
-        self._board.projector.send(request.image, wire.image_from_parts(call.parts))
+        projector = self._board.projector
+        projector.send(request.image, wire.image_from_parts(call.parts, projector.video))
         self._record_images([request.image])
+
+    def on_movie(self, request: messages.SendMovie, call: Call) -> Reply:
+        if request.size_bytes < 0 or request.size_bytes % BURST_CELLS:
+            raise BadInput(
+                f"a movie's size is a multiple of {BURST_CELLS} bytes, not {request.size_bytes}"
+            )
+        rings_for(self._chain, self._platform.partitions, movie_bytes=request.size_bytes)
+        if self.run:
+            self.run.close()  # Its recording may still be copying the last movie.
+        self._give_up_samples()
+        data = b"".join(call.parts)
+        self._board.projector.store_movie(request.size_bytes, request.offset_bytes, data)
+        return Reply(messages.NoArguments())
 
     def take_units(self, request: messages.SendUnits, parts: list[bytes]) -> None:
         units = self._suitable(self.unit_files.parse(parts))
@@ -188,6 +208,7 @@ class Instrument:
                 f"another client has since uploaded {routine_info.name}; upload your routine again"
             )
         self._check_unchanged(request)
+        movie_bytes = request.movie.size_bytes if request.movie else 0
         profile, units, files = self._platform.profile, None, self.unit_files
         if request.units_crc is not None:
             units = self._suitable(parse_units(files.find(request.units_crc)))
@@ -214,25 +235,30 @@ class Instrument:
             if_lost=request.if_lost or ("stop" if request.record is None else "continue"),
             grace_s=request.grace_s,
             delay_frames=self._chain.delay_frames,
-            ring_frames=self._ring_frames(sorts=units is not None),
+            ring_frames=self._ring_frames(units is not None, movie_bytes),
             field_step_frames=self._chain.field_step_frames,
             field_ring_frames=self._field_ring_frames,
             units=len(units.table) if units else 0,
             units_crc=request.units_crc,
             first_frame=first_frame,
+            movie=request.movie,
             **asdict(options),
         )
+        if request.movie:
+            request.movie.fixed_map(self._board.settings.projection(profile))
         if self.run:
             self.run.close()
         folder = None if request.record is None else self._storage.new_folder(request.record)
         self._give_up_samples()
         acquisition = self._board.start(
-            program, self._chain, frames or 0, None, options, units=units
+            program, self._chain, frames or 0, None, options, units=units, movie=request.movie
         )
         files.of_latest_run, recorder = request.units_crc, None
         if folder:
             choices = Choices(request.split_s, request.metadata or {})
             recorder = Recorder(folder, self.description, info, self._source, files.find, choices)
+            if movie_bytes:
+                recorder.add_movie(lambda: self._board.projector.read_movie(0, movie_bytes))
         run = Run(
             info, acquisition, self._platform, recorder, caller, self._packer, request.low_latency
         )
@@ -268,12 +294,16 @@ class Instrument:
 
     def _check_unchanged(self, request: messages.Start) -> None:
         why = "the board has restarted, or another client has changed"
-        # A client of the first release knows of no field band.
-        without_field = chain_crc({**self._sections, "field": None})
+        # A client of the first release knows of no field band, and no calibration.
+        without_field = chain_crc({**self._sections, "field": None, "calibration": None})
         if request.chain_crc not in (None, chain_crc(self._sections), without_field):
             raise ZyonError(
                 f"the filter and detector are no longer as this client set them: {why} them; "
                 "configure it again"
+            )
+        if request.movie and not self._board.projector.holds(request.movie):
+            raise ZyonError(
+                f"the movie is no longer as this client sent it: {why} it; send it again"
             )
         for entry in request.image_crcs:
             if len(entry) != 2 or len(request.image_crcs) > self.description.images:
@@ -315,7 +345,9 @@ class Instrument:
 
     def _derive_chain(self, config: Config) -> ChainParameters:
         chain = derive_parameters(config.chain, self._platform.profile)
-        rings_for(chain, self._platform.partitions)  # Refuses a window that they cannot hold.
+        # These refuse a window that the rings cannot hold, and another mode's calibration.
+        rings_for(chain, self._platform.partitions)
+        config.projection(self._platform.profile)
         return chain
 
     def _uploaded(self) -> tuple[Program, messages.RoutineInfo]:

@@ -89,6 +89,16 @@ class Recorder:
         else:
             self._submit(lambda: self._write_sent(name, values, after_frame))
 
+    def add_movie(self, read: Callable[[], bytes]) -> None:
+        def write() -> None:
+            assert self._writer
+            if len(stored := read()) >= free_bytes(self._folder):
+                self._close(FULL)
+            else:
+                self._writer.part.add_movie(stored)
+
+        self._submit(write)
+
     def wait(self) -> None:
         self._job.result()
 

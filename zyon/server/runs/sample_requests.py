@@ -1,16 +1,20 @@
 """The commands that copy out of DDR for any client: samples, waveforms, the projected image."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.abi.memory import SAMPLE_BYTES
-from zyon.abi.video_registers import IMAGE_HEIGHT, IMAGE_WIDTH, PIXEL_BYTES
+from zyon.abi.profile import ArrayProfile
+from zyon.abi.video_registers import BURST_CELLS, MOVIE_IMAGE, PIXEL_BYTES
 from zyon.array_types import Frames, Integers
 from zyon.board.overlay.projector import ProjectorDriver
 from zyon.board.overlay.samples import within
 from zyon.errors import BadInput, ZyonError
+from zyon.light import Projection
 from zyon.protocol import limits, messages
 from zyon.protocol.packing import Packer
 from zyon.server.calls import Call, Deferred, Reply
@@ -44,12 +48,13 @@ class SampleRequests:
     def __init__(
         self,
         packer: Packer,
-        channels: int,
+        profile: ArrayProfile,
         projector: ProjectorDriver,
         mb_per_s: float,
         runs: RunHistory,
     ) -> None:
-        self._channels, self._projector, self._runs = channels, projector, runs
+        self._channels, self._projector, self._runs = profile.channels, projector, runs
+        self._profile = profile
         self._packer, self._rate_limit = packer, RateLimit(mb_per_s * 1e6)
 
     def on_samples(self, request: messages.ReadSamples, call: Call) -> Reply | Deferred:
@@ -115,10 +120,10 @@ class SampleRequests:
         return self._rate_limit.in_turn(copy)
 
     def on_projected(self, request: messages.ReadProjected, _: Call) -> Reply | Deferred:
-        _check("step", request.step, 1, IMAGE_WIDTH)
-        _check("first_row", request.first_row, 0, IMAGE_HEIGHT - 1)
-        step, latest = request.step, self._runs.latest
-        most_rows = limits.MAX_COPIED_BYTES // (PIXEL_BYTES * len(range(0, IMAGE_WIDTH, step)))
+        step, latest, video = request.step, self._runs.latest, self._projector.video
+        _check("step", step, 1, video.width)
+        _check("first_row", request.first_row, 0, video.height - 1)
+        most_rows = limits.MAX_COPIED_BYTES // (PIXEL_BYTES * len(range(0, video.width, step)))
 
         def copy() -> Reply:
             if latest is None:
@@ -131,10 +136,32 @@ class SampleRequests:
             answer = messages.Projected(shown.image, shown.rgb)
             if shown.image is None:
                 return Reply(answer)
-            pixels = self._projector.pixels(shown.image)[request.first_row :: step, ::step]
+            if shown.image == MOVIE_IMAGE:
+                pixels = self._movie_picture(latest.info, shown.rgb, step)[
+                    request.first_row // step :
+                ]
+            else:
+                pixels = self._projector.pixels(shown.image)[request.first_row :: step, ::step]
             return Reply(answer, (pixels[:most_rows].tobytes(),))
 
         return self._rate_limit.in_turn(copy)
+
+    def on_read_movie(self, request: messages.ReadMovie, _: Call) -> Deferred:
+        if request.offset_bytes < 0 or request.offset_bytes % BURST_CELLS:
+            raise BadInput(f"an offset is a multiple of {BURST_CELLS}, not {request.offset_bytes}")
+        read = partial(self._projector.read_movie, request.offset_bytes, limits.MAX_COPIED_BYTES)
+        return self._rate_limit.in_turn(lambda: Reply(messages.NoArguments(), [read()]))
+
+    def _movie_picture(self, run: messages.RunInfo, frame: int, step: int) -> NDArray[np.uint32]:
+        assert run.movie
+        movie, size_bytes = run.movie, run.movie.frame_bytes
+        if movie.crc is None:
+            greys = movie.greys(frame)
+        else:
+            data = self._projector.read_movie(frame * size_bytes, size_bytes)
+            greys = np.frombuffer(data, np.uint8, movie.cells)
+        shown = movie.picture(greys, Projection.of(run.config, self._profile), step)
+        return np.asarray(shown.astype("<u4") * np.uint32(0x010101))
 
     def _reply(self, held: messages.Held, counts: Frames, apart: int) -> Reply:
         """`apart` is from one of a channel's samples to the next, or 0 if they go as they are."""

@@ -74,6 +74,7 @@ class MockOverlay:
             "CLOCK_MHZ": profile.clock_mhz,
             "HAS_DENOISER": isinstance(source, OversampledArray),
             "HAS_SORTER": profile.channels <= MAX_SORTED_CHANNELS,
+            "IMAGE_WIDTH": source.video.width,
             "LINK_LOCKED": 1,
             "WORD_CLOCK_KHZ": round(profile.word_clock_mhz * 1000),
             # A file's array may be one that no Camera Link could carry.
@@ -106,6 +107,8 @@ class MockOverlay:
             self._registers["ANSWER"] = frame << TIME_US_BITS | into_frame_us % (1 << TIME_US_BITS)
         elif run is None:
             return
+        elif name == "ASK_MOVIE":
+            self._registers["ANSWER"] = run.outputs.refreshes.answer(cycle)
         elif name == "LINK_CAPTURE" and not self.running:
             marks = self._registers["LINK_FRAME_MASK"] | self._registers["LINK_VALID_MASK"]
             words = link_words(self._source.profile, marks, self._registers[name])
@@ -186,8 +189,11 @@ class MockOverlay:
     def _limit(self, run: _PreparedRun, wished: int) -> int:
         """A block ends where a stimulus or a fault begins. A trigger's frame comes alone."""
         ends = [wished, run.stop_frame, run.watchdog_frame, *run.sham_frames]
-        if (due_cycle := run.outputs.stimulator.next_cycle()) is not None:
-            ends.append(due_cycle // self._frame_cycles)
+        for due_cycle in (run.outputs.stimulator.next_cycle(), run.outputs.refreshes.next_cycle()):
+            if due_cycle is not None:
+                ends.append(due_cycle // self._frame_cycles)
+        if run.outputs.coming_light:
+            ends.append(run.outputs.coming_light[0][0])
         if (event_frame := run.front_end.next_event(self.frames_written)) is not None:
             ends.append(event_frame)
         return max(min(ends), self.frames_written + 1)
@@ -228,7 +234,7 @@ class MockOverlay:
             Pipeline(
                 front_end, self._new_chain(registers.chain_parameters()), registers, self._memory
             ),
-            Outputs(source, registers, self._memory),
+            Outputs(source, registers, self._memory, front_end.add_trigger),
             min(stop_frame or NEVER, front_end.frames or NEVER),
         )
         self.frames_written = registers["FRAMES_WRITTEN"] = front_end.first_frame

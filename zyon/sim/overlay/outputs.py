@@ -1,53 +1,68 @@
 """The mock's stimulus commands: each is carried out on the source, or refused, and logged."""
 
-import math
+from collections import deque
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zyon.abi import records
 from zyon.abi.lines import CODES_PER_VOLT, OUTPUT_BITS, TTL_LINES
+from zyon.abi.memory import Region
 from zyon.abi.records import WITH_AMPLITUDE, Outcome, StimulusKind
-from zyon.abi.video_registers import DRAW_QUEUE
+from zyon.abi.video_registers import BURST_CELLS, DRAW_QUEUE, MOVIE_IMAGE, VideoMode
+from zyon.array_types import Floats, Indices
 from zyon.board.platform import Memory
 from zyon.board.shared import image_pixels
+from zyon.movie import MAP_REGISTERS, cell_of_pixels, checker_bits
 from zyon.sim.core import CLOCK_HZ
+from zyon.sim.optics import Optics
+from zyon.sim.overlay.refreshes import Refreshes
 from zyon.sim.overlay.register_file import RegisterFile
 from zyon.sim.overlay.stimulator import Stimulator, Stimulus
 from zyon.source import Source
 
 LINE_COMMANDS = ("PULSE_LINE", "TRAIN_LINE", "STIMULUS_LINE")
-COMMANDS = (*LINE_COMMANDS, "FILL", "FLIP", "DRAW")
+COMMANDS = (*LINE_COMMANDS, "FILL", "FLIP", "DRAW", "PLAY")
 
 # The gateware writes two pixels a clock, and rests a little between bursts.
 PIXELS_PER_CLOCK = 1.75
-# Tissue sees squares of this many pixels a side: about 17 µm, far finer than a receptive field.
-POOL_PIXELS = 4
-
-
-def _pooled(words: NDArray[np.uint32], side: int) -> NDArray[np.uint32]:
-    tall = words.reshape(-1, side, words.shape[1]).sum(axis=1, dtype=np.uint32)
-    return np.asarray(sum(tall[:, column::side] for column in range(side)))
-
-
-def luminance(pixels: NDArray[np.uint32]) -> NDArray[np.float64]:
-    side = math.gcd(POOL_PIXELS, *pixels.shape)
-    # Red and blue are summed in one word, where each has room to grow.
-    red_blue, green = (_pooled(pixels & np.uint32(mask), side) for mask in (0xFF00FF, 0xFF00))
-    total = 0.2126 * (red_blue >> 16) + 0.7152 * (green >> 8) + 0.0722 * (red_blue & 0xFFFF)
-    return np.asarray(total / (255 * side**2), np.float64)
 
 
 class Images:
     """Draws rectangles. Pixels change at once, but each stays queued as long as it would."""
 
-    def __init__(self, registers: RegisterFile, memory: Memory) -> None:
-        self._registers = registers
-        self._memory = memory
+    def __init__(self, registers: RegisterFile, memory: Memory, video: VideoMode) -> None:
+        self._registers, self._memory, self._video = registers, memory, video
         self.done_cycles: list[int] = []
 
     def pixels(self, image: int) -> NDArray[np.uint32]:
-        return image_pixels(self._memory, self._registers["IMAGES_ADDRESS"], image)
+        return image_pixels(self._memory, self._registers["IMAGES_ADDRESS"], image, self._video)
+
+    def shown_by(self, stimulus: Stimulus) -> NDArray[np.uint32]:
+        if stimulus.kind == StimulusKind.IMAGE:
+            return np.full((1, 1), stimulus.value, np.uint32)
+        if stimulus.line != MOVIE_IMAGE:
+            return self.pixels(stimulus.line)
+        registers, frame = self._registers, stimulus.value
+        count = registers["MOVIE_COLUMNS"] * registers["MOVIE_ROWS"]
+        if registers["MOVIE_IS_NOISE"]:
+            bright = checker_bits(registers["MOVIE_SEED"], frame, count)[0]
+            greys = np.where(bright, registers["MOVIE_BRIGHT"], registers["MOVIE_DARK"])
+        else:
+            start = registers["MOVIE_ADDRESS"] + frame * registers["MOVIE_BURSTS"] * BURST_CELLS
+            greys = self._memory.map(Region(start, count))
+        colours = np.append(greys, registers["MOVIE_BACKGROUND"]).astype(np.uint32) * np.uint32(
+            0x010101
+        )
+        return colours.take(self._cells)
+
+    @cached_property
+    def _cells(self) -> Indices:
+        names = (*MAP_REGISTERS, "MOVIE_COLUMNS", "MOVIE_ROWS")
+        *fixed_map, columns, rows = (self._registers[name] for name in names)
+        return cell_of_pixels(self._video, fixed_map, columns, rows)
 
     def pending(self, cycle: int) -> int:
         self.done_cycles = [done for done in self.done_cycles if done > cycle]
@@ -79,9 +94,21 @@ class Images:
 class Outputs:
     """Takes the mock's stimulus commands, and delivers or refuses each."""
 
-    def __init__(self, source: Source, registers: RegisterFile, memory: Memory) -> None:
+    def __init__(
+        self,
+        source: Source,
+        registers: RegisterFile,
+        memory: Memory,
+        trigger: Callable[[int, int], None],
+    ) -> None:
+        """`trigger` takes a frame, and the input that a photodiode raises in it."""
         self.stimulator = Stimulator(registers.lines)
-        self.images = Images(registers, memory)
+        self.images = Images(registers, memory, source.video)
+        self.refreshes = Refreshes(
+            source.video, registers["MOVIE_REFRESHES"], registers["MOVIE_BACKGROUND"]
+        )
+        self.coming_light: deque[tuple[int, Floats]] = deque()  # With the frame in which it lands.
+        self._optics, self._trigger, self._diode_lit = Optics(source), trigger, False
         self.ended = False
         self._source = source
         self._registers = registers
@@ -99,6 +126,7 @@ class Outputs:
             ),
             "FILL": (StimulusKind.IMAGE, 0, value),
             "FLIP": (StimulusKind.FLIP, value, 0),
+            "PLAY": (StimulusKind.FLIP, MOVIE_IMAGE, value),
             "DRAW": (StimulusKind.DRAW, registers["DRAW_IMAGE"], 0),
         }
         stimulus = Stimulus(cycle, *asked[name])
@@ -116,23 +144,35 @@ class Outputs:
     def deliver(self, frame: int, before_cycle: int) -> int:
         """Returns for how many frames the pulses among what was due blank the detector."""
         source, blanking_frames = self._source, 0
-        for stimulus in self.stimulator.take(before_cycle):
+        for stimulus in sorted(
+            [*self.stimulator.take(before_cycle), *self.refreshes.take(before_cycle)]
+        ):
             _, kind, line, value, amplitude = stimulus
             if kind == StimulusKind.PULSE:
                 source.pulse(frame, line, value)
             elif kind in WITH_AMPLITUDE:
                 deliver = source.level if kind == StimulusKind.LEVEL else source.analog_pulse
                 deliver(frame, line, value, amplitude / CODES_PER_VOLT)
-            elif kind == StimulusKind.FLIP:
-                source.show(frame, luminance(self.images.pixels(line)))
-            elif kind == StimulusKind.IMAGE:
-                source.show(frame, luminance(np.full((1, 1), value, np.uint32)))
+            elif kind in (StimulusKind.FLIP, StimulusKind.IMAGE):
+                self._project(frame, self.images.shown_by(stimulus))
             if stimulus.is_pulse:
                 of_line = self._registers.lines[line]["LINE_BLANKING_FRAMES"]
                 blanking_frames = max(blanking_frames, of_line)
                 self._registers["LINES_USED"] |= 1 << line
             self.log(frame, stimulus, Outcome.DELIVERED)
+        while self.coming_light and self.coming_light[0][0] <= frame:
+            source.show(frame, self.coming_light.popleft()[1])
         return blanking_frames
+
+    def _project(self, frame: int, pixels: NDArray[np.uint32]) -> None:
+        optics = self._source.optics
+        frame += self._source.profile.frames(optics.delay_ms / 1000)
+        self.coming_light.append((frame, self._optics.on_array(pixels)))
+        if optics.photodiode_input is not None:
+            middle = pixels[len(pixels) // 2, pixels.shape[1] // 2]
+            was_lit, self._diode_lit = self._diode_lit, bool(self._optics.light_of(middle) > 0.5)
+            if self._diode_lit and not was_lit:
+                self._trigger(frame, optics.photodiode_input)
 
     def end(self, frame: int) -> None:
         self.ended = True
@@ -140,10 +180,10 @@ class Outputs:
 
     def inhibit(self, frame: int) -> None:
         self._drop_all(frame)
-        self._source.show(frame, luminance(np.zeros((1, 1), np.uint32)))
+        self._project(frame, np.zeros((1, 1), np.uint32))
 
     def _drop_all(self, frame: int) -> None:
-        for stimulus in self.stimulator.drop_all():
+        for stimulus in sorted([*self.stimulator.drop_all(), *self.refreshes.drop_all()]):
             self.log(frame, stimulus, Outcome.STOPPED)
         self._source.rest(frame)
 
@@ -167,9 +207,14 @@ class Outputs:
             return self.stimulator.ask_train(stimulus, delay_us, period_us, count)
         if kind == StimulusKind.DRAW:
             return self.images.draw(cycle)
+        if name == "PLAY":
+            if not stimulus.value < self._registers["PLAY_END"] <= self._registers["MOVIE_FRAMES"]:
+                return Outcome.NO_SUCH_IMAGE
+            self.refreshes.ask_play(cycle, stimulus.value, self._registers["PLAY_END"])
+            return Outcome.DELIVERED
         if kind == StimulusKind.FLIP:
             if line >= self._registers["IMAGE_COUNT"]:
                 return Outcome.NO_SUCH_IMAGE
             stimulus = stimulus._replace(cycle=self.images.done_cycle(cycle))
-        self.stimulator.ask_image(cycle, stimulus)
+        self.refreshes.ask_show(cycle, stimulus)
         return Outcome.DELIVERED

@@ -1,6 +1,6 @@
 """The mock's data path: source, chain, and the sample, field, spike and frame rings."""
 
-from bisect import bisect_left
+from bisect import bisect_left, insort
 from typing import Protocol
 
 import numpy as np
@@ -25,7 +25,7 @@ class FrontEnd:
     """The mock's input: live frames put into channel order, or frames replayed from DDR."""
 
     def __init__(self, source: Source, registers: RegisterFile, memory: Memory) -> None:
-        self.triggers = source.triggers
+        self.triggers = dict(source.triggers)
         self._source = source
         self._replay: Frames | None = None
         self.faults = Faults(source)
@@ -40,6 +40,10 @@ class FrontEnd:
         scrambled = source.in_wire_order and order != list(range(channels))
         self._position_of = np.argsort(order) if scrambled else None
         self._eventful = sorted({*self.faults.firsts, *self.triggers})
+
+    def add_trigger(self, frame: int, line: int) -> None:
+        self.triggers[frame] = self.triggers.get(frame, 0) | 1 << line
+        insort(self._eventful, frame)
 
     def next_event(self, first_frame: int) -> int | None:
         """Where a block that begins here must end, for a trigger or a fault's start or end."""

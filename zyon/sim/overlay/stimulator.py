@@ -1,4 +1,4 @@
-"""The mock's lines and projector: what is allowed, and when it happens."""
+"""The mock's lines: what is allowed, and when it happens."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,7 +7,6 @@ from typing import NamedTuple
 from zyon.abi.lines import KINDS_OF_LINE, STEP_US, LineKind
 from zyon.abi.records import WITH_AMPLITUDE, Outcome, StimulusKind
 from zyon.abi.registers import DUTY_SCALE, REGISTERS
-from zyon.abi.video_registers import REFRESH_HZ
 from zyon.sim.core import CLOCK_HZ
 
 _PULSES = (StimulusKind.PULSE, StimulusKind.SHAM, StimulusKind.ANALOG_PULSE, StimulusKind.BIPHASIC)
@@ -52,7 +51,7 @@ class _Train:
 
 
 class Stimulator:
-    """Judges and schedules pulses and images. Time is in CPU1's cycles since the run began.
+    """Judges and schedules pulses and levels. Time is in CPU1's cycles since the run began.
 
     CPU1 runs ahead of `take`, so a pulse that has not been taken may yet have risen.
     """
@@ -60,7 +59,6 @@ class Stimulator:
     def __init__(self, limits: Mapping[int, Mapping[str, int]]) -> None:
         self._limits = limits
         self._trains: list[_Train] = []
-        self._images: list[Stimulus] = []
         self._last_taken: dict[int, Stimulus] = {}
         self._raised: dict[int, Stimulus] = {}  # The same, but for those that were cut short.
 
@@ -70,12 +68,6 @@ class Stimulator:
         if outcome is Outcome.DELIVERED:
             self._trains.append(train)
         return outcome
-
-    def ask_image(self, asked_cycle: int, earliest: Stimulus) -> None:
-        """It waits for a vertical blank, and replaces any other image that is still waiting."""
-        refresh = -(-earliest.cycle * REFRESH_HZ // CLOCK_HZ)
-        image = earliest._replace(cycle=refresh * CLOCK_HZ // REFRESH_HZ)
-        self._images = [each for each in self._images if each.cycle < asked_cycle] + [image]
 
     def cancel(self, cycle: int, lines: int) -> list[Stimulus]:
         """`lines` has a bit for each. Returns the first pulse that each line loses, if any."""
@@ -89,17 +81,16 @@ class Stimulator:
         return [dropped[line] for line in sorted(dropped)]
 
     def drop_all(self) -> list[Stimulus]:
-        """Lowers every line. Returns each image that waited, and each train's next pulse."""
+        """Lowers every line. Returns each train's next pulse."""
         dropped = sorted(self._upcoming())
-        self._trains, self._images, self._raised = [], [], {}
+        self._trains, self._raised = [], {}
         return dropped
 
     def next_cycle(self) -> int | None:
         return min((each.cycle for each in self._upcoming()), default=None)
 
     def take(self, before_cycle: int) -> list[Stimulus]:
-        due = [each for each in self._images if each.cycle < before_cycle]
-        self._images = [each for each in self._images if each.cycle >= before_cycle]
+        due = []
         for train in self._trains:
             risen = train.risen_by(before_cycle - 1)
             for pulse in map(train.pulse, range(train.taken, risen)):
@@ -118,7 +109,7 @@ class Stimulator:
         return sum(1 << each.line for each in pulses if each.cycle + _cycles(each.value) > cycle)
 
     def _upcoming(self) -> list[Stimulus]:
-        return self._images + [train.pulse(train.taken) for train in self._trains]
+        return [train.pulse(train.taken) for train in self._trains]
 
     def _forget_finished(self) -> None:
         self._trains = [train for train in self._trains if train.taken < train.count]

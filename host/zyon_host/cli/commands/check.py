@@ -10,6 +10,7 @@ from typing import Any
 from zyon.abi.profile import ArrayProfile
 from zyon.config import Config, parse_config
 from zyon.errors import BadInput, ZyonError
+from zyon.movie import MOST_FRAMES, Movie
 from zyon_host.cli import terminal
 from zyon_host.cli.flags.routines import MAX_CHECK_SECONDS
 from zyon_host.cli.plan import plan_of
@@ -30,7 +31,7 @@ def execute(arguments: argparse.Namespace) -> None:
     assert source
     if seed < 0 or not 0 < arguments.seconds <= MAX_CHECK_SECONDS:
         raise BadInput(f"--seconds is above 0 and at most {MAX_CHECK_SECONDS}; --seed is 0 or more")
-    inputs = Inputs(plan.values, images=plan.images, seed=seed)
+    inputs = Inputs(plan.values, images=plan.images, seed=seed, movie=Movie(1, 1, MOST_FRAMES))
     trial = Trial(source, *_board(arguments.board, plan.config), plan.units)
     if trial.compiled.warnings:
         print(trial.compiled.warnings, file=sys.stderr)

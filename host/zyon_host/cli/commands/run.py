@@ -33,7 +33,8 @@ def execute(arguments: argparse.Namespace) -> None:
     asked = recording_options(arguments)
     # A trace is drawn with its thresholds.
     asked["levels"] = any(asked[name] for name in ("channels", "waveforms", "snapshot_s"))
-    if plan.experiment is None:
+    # That routine ends with its movie.
+    if plan.experiment is None and not (arguments.movie and arguments.routine == "movie"):
         plan.default_seconds = SIMULATED_SECONDS
     link = {"real_time": arguments.real_time, "reconnect_s": arguments.reconnect}
     with connect_for(plan, arguments, **link) as board:

@@ -33,7 +33,9 @@ def _measure(board: Board, arguments: argparse.Namespace) -> tuple[Measured, lis
 
     @cache
     def compiled(routine: str | Path) -> bytes:
-        return compile_routine(find_routine(routine), board.description.cpu1_partition).elf
+        return compile_routine(
+            find_routine(routine), board.description.cpu1_partition, video=board.projection.video
+        ).elf
 
     try:
         camera = board.measure(Measure("camera"))

@@ -101,3 +101,24 @@ def of_update(parser: Parser) -> None:
     what.add_argument("--confirm", action="store_true", help="keep a system that is on trial")
     add_flags(parser, "--board", default=DEFAULT_BOARD, help=_ON_A_CARD)
     add_flags(parser, "--json")
+
+
+def of_calibrate(parser: Parser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    add_flags(where, "--board")
+    add_flags(where, "--source", help="simulated tissue; default: retina")
+    words = "a configuration to make or to add to, with FILE.png; default: a free name"
+    add_output(parser, "FILE", words)
+    words = "how long to show stripes or marks; default: %(default)g"
+    parser.add_argument("--seconds", metavar="S", type=float, default=120.0, help=words)
+    how = parser.add_mutually_exclusive_group()
+    words = "only show five marks, and print a table to fill in for --points"
+    how.add_argument("--marks", action="store_true", help=words)
+    words = "fit the map to these: pixel_x and pixel_y, with x_um and y_um or channel"
+    how.add_argument("--points", metavar="CSV", type=Path, help=words)
+    how.add_argument("--keep-map", action="store_true", help="measure only the gamma or the delay")
+    words = "readings of some greys from 0 to 255, in the columns grey and reading"
+    parser.add_argument("--photometer", metavar="CSV", type=Path, help=words)
+    words = "the trigger input that rises with the light, for its delay"
+    parser.add_argument("--photodiode", metavar="INPUT", type=int, choices=range(4), help=words)
+    add_flags(parser, "--config", "--seed", "--json")

@@ -106,7 +106,7 @@ def add_file_flags(parser: Parser) -> None:
 def flat_layout(arguments: argparse.Namespace) -> dict[str, Any]:
     """What the flags of `add_file_flags` were given."""
     names = ("rate_hz", "channels", "dtype", "uv_per_count", "well", "stream", "segment")
-    return {name: getattr(arguments, name) for name in names}
+    return {name: getattr(arguments, name, None) for name in names}
 
 
 def channel_list(text: str) -> list[int]:

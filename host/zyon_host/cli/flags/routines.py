@@ -1,5 +1,7 @@
 """The flags of the commands that write, run and steer a routine."""
 
+from pathlib import Path
+
 from zyon.protocol.messages import GRACE_S
 from zyon_host.cli.flags.common import (
     SET_HELP,
@@ -60,6 +62,13 @@ def of_run(parser: Parser) -> None:
     words = "an experiment on the retina clusters electrodes, and learns no units first"
     cells.add_argument("--electrodes", action="store_true", help=words)
     add_flags(parser, "--only-units")
+    shown = parser.add_mutually_exclusive_group()
+    words = "for zyon_play and the routine `movie`: a video, a TIFF or GIF, or .npy"
+    shown.add_argument("--movie", metavar="FILE", type=Path, help=words)
+    words = "in its place, random checks of this size, from --seed"
+    shown.add_argument("--checkerboard", metavar="UM", type=float, help=words)
+    words = "of either; default: a file's own, or a frame to each refresh"
+    parser.add_argument("--movie-hz", metavar="HZ", type=float, help=words)
     words = "spike-triggered gives this recording's stimuli again, whatever the spikes"
     parser.add_argument("--yoke", metavar="RECORDING", help=words)
     parser.add_argument("--stop-if-late", action="store_true", help="a late frame ends the run")
