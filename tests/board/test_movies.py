@@ -18,12 +18,12 @@ BRANCHES = """#include <zyon.h>
 ZYON_RESULT(state, "");
 void zyon_on_frame(const zyon_frame *frame) {
     static int32_t before = -2;
-    if (frame->index == 400)
-        zyon_play(7, 4), zyon_play(3, 0), zyon_play(1, 5);
-    if (frame->index % 20 == 0) {
+    if (frame->index == 40)
+        zyon_play(7, 4), zyon_play(3, 0), zyon_play(2, 5);
+    if (frame->index % 40 == 0) {
         const int32_t now = zyon_movie_frame();
         if (now == 2 && before != 2)
-            zyon_play(8, 2);
+            zyon_play(9, 1);
         if (now != before)
             zyon_report_at(state, zyon_playing(), before = now);
     }
@@ -33,30 +33,28 @@ void zyon_on_frame(const zyon_frame *frame) {
 
 @pytest.mark.parametrize("kind", ["bench", "gateware_bench"])
 def test_a_routine_follows_the_movie_and_branches_in_it(request, kind):
-    rig = request.getfixturevalue(kind)(on_bench(2400))
+    rig = request.getfixturevalue(kind)(on_bench(1000))
     chain = derive_parameters(PLAIN, rig.source.profile)
     rig.acquisition = rig.board.start(
-        program_of(BRANCHES), chain, 2400, movie=Movie(4, 4, 10, background=9)
+        program_of(BRANCHES), chain, 1000, movie=Movie(4, 4, 10, background=9)
     )
     rig.batches = []
     log = (batch := rig.finish()).stimuli
     flip, given = StimulusKind.FLIP, Outcome.DELIVERED
     assert log[["kind", "line", "value", "outcome"]].tolist() == [
         *((flip, 255, first, Outcome.NO_SUCH_IMAGE) for first in (7, 3)),
-        *((flip, 255, frame, given) for frame in (1, 2, 8, 9)),
+        *((flip, 255, frame, given) for frame in (2, 9)),
         (StimulusKind.IMAGE, 0, 0x090909, given),
     ]
     assert set(np.diff(log["frame"][2:])) <= {299, 300, 301}
     assert batch.notes[["index", "value"]].tolist() == [
         (0, -1),
-        (1, 1),
         (1, 2),
-        (1, 8),
         (1, 9),
         (0, -1),
     ]
     assert (
-        np.abs(batch.notes["frame"][1:].astype(int) - log["frame"][2:].astype(int) - 9) <= 12
+        np.abs(batch.notes["frame"][1:].astype(int) - log["frame"][2:].astype(int) - 19) <= 22
     ).all()
 
 

@@ -13,7 +13,7 @@ MARK = "<!-- The rest is generated from the parser: python -m zyon_host.cli.refe
 
 
 def _row(action: argparse.Action) -> str:
-    value = "|".join(action.choices) if action.choices else action.metavar
+    value = "|".join(map(str, action.choices)) if action.choices else action.metavar
     name = " ".join(str(word) for word in (*action.option_strings[:1], value) if word)
     cells = (f"`{name}`", (action.help or "") % vars(action))
     return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"

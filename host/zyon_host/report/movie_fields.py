@@ -35,6 +35,10 @@ class Found:
     def peak(self, number: int) -> tuple[int, int, int]:
         values = self.fields.values[number]
         lag, row, column = np.unravel_index(np.abs(values).argmax(), values.shape)
+        course = values[:, row, column] / values[lag, row, column]
+        # A cell that answers a change has two lobes, and the nearer one is the light that it likes.
+        if lag and course[:lag].min() < -0.5:
+            lag = course[:lag].argmin()
         return int(lag), int(row), int(column)
 
     def centre_um(self, number: int) -> Floats:
