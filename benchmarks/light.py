@@ -20,12 +20,24 @@ from zyon_host.experiments import reports_of
 
 SEEDS = range(4)  # It was developed on seeds from 100 up.
 METHODS = {"tissue": ({}, 120), "artefact": ({"artefact_uv": 300}, 40)}
+PHOTODIODE = {"photodiode_input": 0}
 
 
 def _calibrated(path: Path, seed: int, optics: dict[str, Any], seconds: float) -> dict[str, Any]:
-    path.write_text(f"optics: {json.dumps(optics)}\n")
+    path.write_text(f"optics: {json.dumps(optics | PHOTODIODE)}\n")
     facts: dict[str, Any] = json.loads(
-        zyon("calibrate", "-o", path, "--seed", seed, "--seconds", seconds, "--json").printed
+        zyon(
+            "calibrate",
+            "-o",
+            path,
+            "--seed",
+            seed,
+            "--seconds",
+            seconds,
+            "--json",
+            "--photodiode",
+            0,
+        ).printed
     )
     return facts
 
@@ -67,11 +79,20 @@ def report() -> Iterator[str]:
                 misses.append(f"{worst_miss_um(load_config(path)):.1f}")
                 estimates.append(f"{facts['error_um']:.1f}")
             yield table_row(method, seconds, ", ".join(misses), ", ".join(estimates))
-        # Of another retina than the experiments run on, and mirrored.
-        skewed = read_sections(Path(scratch) / "tissue-1.yaml")
-    yield _movie(skewed)
-    yield from table_head("%", "ideal optics", "skewed, and calibrated", "skewed, and not")
-    for name in ("receptive-field", "direction"):
-        configs = dict[str, Any](), skewed, {"optics": skewed["optics"]}
-        limit = {"receptive-field": {"stripes_limit_s": 240}}.get(name, {})
-        yield table_row(name, *(f"{_scores(name, each, limit):.1f}" for each in configs))
+        # Mirrored, and from another retina than the experiments run on.
+        found = [read_sections(Path(scratch) / f"{method}-1.yaml") for method in METHODS]
+    yield _movie(found[0])
+    yield from experiment_rows([each["calibration"] for each in found])
+
+
+def experiment_rows(calibrations: list[dict[str, Any]]) -> Iterator[str]:
+    skewed = {"optics": random_optics(1)}
+    configs = [{}, *(skewed | {"calibration": each} for each in calibrations), skewed]
+    yield from table_head(
+        "%", "ideal optics", *(f"by the {each}" for each in METHODS), "not calibrated"
+    )
+    for name, values in (
+        ("receptive-field", {"stripes_limit_s": 240}),
+        ("direction", {"most_rounds": 4}),
+    ):
+        yield table_row(name, *(f"{_scores(name, each, values):.1f}" for each in configs))

@@ -37,6 +37,19 @@ static void draw_bars(float radians, float travelled_um) {
     const int bands = fabsf(heading[!axis]) > 0.5f ? BANDS : 1;
     const float band_um = extent_um(!axis) / bands, stretch = 1 / fabsf(heading[axis]);
     begin_image();
+    if (is_turned()) {
+        /* Each step of a staircase would then be many rectangles. */
+        const float reach_um = sqrtf(extent_um(X) * extent_um(X) + extent_um(Y) * extent_um(Y)) / 2 + bar_um;
+        const float middle_um[] = {extent_um(X) / 2, extent_um(Y) / 2}, edge_um = zyon_pitch_um() / 2;
+        const float first_um = travelled_um - middle_um[X] * heading[X] - middle_um[Y] * heading[Y];
+        for (float at_um = fmodf(first_um, period_um) - ceilf(reach_um / period_um + 1) * period_um;
+             at_um < reach_um; at_um += period_um)
+            if (at_um > -reach_um)
+                zyon_draw_box(hidden_image, middle_um[X] + at_um * heading[X] - edge_um,
+                              middle_um[Y] + at_um * heading[Y] - edge_um, bar_um, 2 * reach_um,
+                              radians * (float)(180 / M_PI), 1);
+        return;
+    }
     for (int band = 0; band < bands; band++) {
         const float at_um = (travelled_um - (band + 0.5f) * band_um * heading[!axis]) / heading[axis];
         float from_um = fmodf(at_um, period_um * stretch) - period_um * stretch;

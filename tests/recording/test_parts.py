@@ -1,6 +1,7 @@
 """A split recording, against the same run recorded whole."""
 
 import shutil
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -32,15 +33,16 @@ def made(tmp_path_factory):
         with days.loaded() as board, connect(board.address) as other:
             choices = {"split_s": 1, "metadata": days.METADATA, **SIGNALS}
             blocks = board.run(record="day", record_on_board="day", **choices)
-            next(blocks)
+            first = next(blocks)
             follower = other.follow("whole", metadata=days.METADATA, **SIGNALS)
 
             def in_step():
+                """A follower two blocks behind would find its samples overwritten."""
                 reached = 0
-                for block in blocks:
-                    yield block
+                for block in chain([first], blocks):
                     while reached < block.end_frame:
                         reached = next(follower).end_frame
+                    yield block
 
             both = in_step()
             days.begin_drug_stage(board, both)

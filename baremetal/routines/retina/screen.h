@@ -10,6 +10,8 @@ static uint32_t hidden_image;
 static uint32_t electrodes_along(int axis) { return axis == X ? zyon_columns() : zyon_rows(); }
 static float extent_um(int axis) { return electrodes_along(axis) * zyon_pitch_um(); }
 
+static inline bool is_turned(void) { return fabsf(zyon_pixel_at(1000, 0).y - zyon_pixel_at(0, 0).y) > 0.1f; }
+
 static void begin_image(void) {
     if (zyon_images() < 2)
         zyon_fail("this needs two stored images; raise memory.exchange_mb on the board");

@@ -17,7 +17,7 @@ ZYON_RESULT(fields_converged, "%");
 #define REACH 12 /* stripes on either side of the representative electrode */
 #define SPAN (2 * REACH + 1)
 #define PATTERNS 25 /* in a row on one axis */
-#define LAG_MS 100  /* from asking for an image to the first spikes that it can cause */
+#define LAG_MS 100  /* from an image's light to the first spikes that it can cause */
 
 typedef struct {
     float spikes, squares, triggered[SPAN];
@@ -43,6 +43,7 @@ static void add_pattern(int axis) {
 
 static void show_patterns(int axis) {
     const uint32_t stripes = electrodes_along(axis);
+    const float lag_ms = fminf(LAG_MS + zyon_light_delay_ms(), stripe_ms - 20);
     bool white[MOST_STRIPES];
     memset(seen, 0, sizeof seen);
     restart_clock();
@@ -56,12 +57,12 @@ static void show_patterns(int axis) {
             }
             paint(axis, first * zyon_pitch_um(), end * zyon_pitch_um(), 0, extent_um(!axis));
         }
-        wait_ms(stripe_ms - LAG_MS);
+        wait_ms(stripe_ms - lag_ms);
         show_image();
         for (uint32_t n = 0; n < stripes; n++)
             if (white[n])
                 zyon_report_at(white_stripe, n, axis);
-        wait_ms(LAG_MS);
+        wait_ms(lag_ms);
         if (!pattern)
             count_spikes();
         else if (count_whole(stripe_ms))

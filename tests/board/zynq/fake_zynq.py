@@ -26,7 +26,7 @@ PCFG_INIT, DMA_CMD_Q_E = 1 << 4, 1 << 30
 DELAY_READS = 3
 
 _NAMES = {BASE_ADDRESS + register.offset: register.name for register in REGISTERS}
-OURS = {"ID": ABI_ID, "CHANNELS": 4096, "SAMPLE_BITS": 12, "CLOCK_MHZ": 100}
+OURS = {"ID": ABI_ID, "CHANNELS": 4096, "SAMPLE_BITS": 12, "CLOCK_MHZ": 100, "IMAGE_WIDTH": 608}
 
 
 @dataclass

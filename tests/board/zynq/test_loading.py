@@ -69,7 +69,9 @@ def fail_with(chip, fault, monkeypatch):
 @pytest.mark.parametrize("order", [">u4", "<u4"])
 def test_empty_logic_gets_every_word_and_gp0_is_left_alone(chip, tmp_path, order):
     Logic(chip, tmp_path, SecondCore(chip, None)).load(
-        parse_bitstream(bin_file(5, order=order), "x"), SMALL.rings, 100
+        parse_bitstream(bin_file(5, order=order), "x"),
+        SMALL.rings,
+        clock_divisors(100, LIGHTCRAFTER),
     )
     assert np.array_equal(chip.received, np.frombuffer(bin_file(5), ">u4"))
     assert (chip.story, chip.gp0_accesses, chip.locked) == (RELOAD[1:], 0, False)
@@ -245,7 +247,10 @@ def test_pynqs_overlay_loads_a_file_and_checks_its_part_first(chip, tmp_path, py
     from pynq import Overlay
 
     device = pynq_device.LoadingDevice(
-        chip, Logic(chip, tmp_path, SecondCore(chip, None)), SMALL.rings, 100
+        chip,
+        Logic(chip, tmp_path, SecondCore(chip, None)),
+        SMALL.rings,
+        clock_divisors(100, LIGHTCRAFTER),
     )
     path = tmp_path / "mine.bit"
     path.with_suffix(".hwh").write_text(hardware_description())

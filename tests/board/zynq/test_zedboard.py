@@ -89,6 +89,7 @@ def test_the_drivers_reach_mapped_registers_through_pynq(root, pynq_device):
 
     root.program()
     built = {"ID": ABI_ID, "CHANNELS": 4096, "SAMPLE_BITS": 12, "CLOCK_MHZ": 100, "RUN": 1}
+    built["IMAGE_WIDTH"] = 608
     for name, value in built.items():
         register(name)[0] = value
     platform = zedboard.ZedBoard(BIOCAM_X, SMALL, root.path).attach()
