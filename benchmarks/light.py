@@ -25,20 +25,10 @@ PHOTODIODE = {"photodiode_input": 0}
 
 def _calibrated(path: Path, seed: int, optics: dict[str, Any], seconds: float) -> dict[str, Any]:
     path.write_text(f"optics: {json.dumps(optics | PHOTODIODE)}\n")
-    facts: dict[str, Any] = json.loads(
-        zyon(
-            "calibrate",
-            "-o",
-            path,
-            "--seed",
-            seed,
-            "--seconds",
-            seconds,
-            "--json",
-            "--photodiode",
-            0,
-        ).printed
-    )
+    readings = (f"{grey},{(grey / 255) ** optics['gamma']:.4f}\n" for grey in range(0, 256, 15))
+    (table := path.with_suffix(".csv")).write_text("grey,reading\n" + "".join(readings))
+    flags = "--seed", seed, "--seconds", seconds, "--photodiode", 0, "--photometer", table
+    facts: dict[str, Any] = json.loads(zyon("calibrate", "-o", path, *flags, "--json").printed)
     return facts
 
 

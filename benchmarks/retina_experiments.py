@@ -30,7 +30,7 @@ def _units(seed: int) -> Units:
     """As a bare `zyon run on-off` learns them."""
     with connect("sim", seed=seed) as board:
         units = learn_first(RunPlan("on-off"), board, None)
-    assert units
+    assert isinstance(units, Units)
     return units
 
 

@@ -11,10 +11,16 @@ from typing import Any, Literal
 
 from zyon import channel_tables, typed
 from zyon.abi.memory import Partitions
+from zyon.abi.miniscope import exact_rate_hz
 from zyon.abi.profile import BIOCAM_X, GRID_SIDE, PROFILES, ArrayProfile
 from zyon.board.overlay.settings import BoardSettings
+from zyon.cells import Cells
+from zyon.dsp.imaging import event_chain
+from zyon.dsp.parameters import ChainParameters, derive_parameters
 from zyon.dsp.settings import ChainSettings, DetectorSettings, FieldSettings, FilterSettings
 from zyon.errors import BadInput, unknown_name
+from zyon.lines import Lines
+from zyon.miniscope import MiniscopeSettings
 from zyon.network import NetworkSettings, check_host_name
 from zyon.protocol.keys import AllowedKeys
 from zyon.protocol.messages import STREAM_MB_PER_S
@@ -63,7 +69,10 @@ class Config(BoardSettings):
 
     @property
     def array(self) -> ArrayProfile:
-        return self.placed(PROFILES[self.profile])
+        profile = PROFILES[self.profile]
+        if profile.is_miniscope and self.miniscope and self.miniscope.rate_hz:
+            return replace(profile, rate_hz=exact_rate_hz(self.miniscope.rate_hz))
+        return self.placed(profile)
 
     @property
     def mapped_array(self) -> ArrayProfile:
@@ -85,6 +94,16 @@ class Config(BoardSettings):
     def chain(self) -> ChainSettings:
         assert not isinstance(self.field, bool)
         return ChainSettings(self.filter, self.detector, self.field)
+
+
+def chain_for(config: Config, profile: ArrayProfile, cells: Cells | None = None) -> ChainParameters:
+    if profile.is_miniscope:
+        (config.miniscope or MiniscopeSettings()).settled(profile.rate_hz, Lines(config.lines))
+        thresholds = cells.table["threshold_percent"].tolist() if cells else []
+        return event_chain(profile, config.chain, thresholds)
+    if config.miniscope:
+        raise BadInput(f"the section miniscope is for that profile, and not for {profile.name}")
+    return derive_parameters(config.chain, profile)
 
 
 def _check_channel_map(places: tuple[tuple[int, ...], ...]) -> None:

@@ -18,8 +18,10 @@ from zyon.abi.video_registers import LIGHTCRAFTER, VideoMode
 from zyon.array_types import Floats, Frames
 from zyon.dsp.reference import Detections
 from zyon.dsp.sorter import SORTED
+from zyon.errors import BadInput
 from zyon.light import MOST_DELAY_MS, extent_um, frame_of
 from zyon.lines import Lines
+from zyon.miniscope import MiniscopeSettings
 from zyon.spans import Spans
 from zyon.typed import check_range
 
@@ -178,6 +180,17 @@ class Wrapper(Source):
 
     def close(self) -> None:
         self.inner.close()
+
+
+class PictureSource(Source):
+    """Gives a miniscope's pictures, from which the overlay makes its channels."""
+
+    @abstractmethod
+    def picture(self, frame: int, settings: MiniscopeSettings) -> NDArray[np.uint16]:
+        """Of `settings.shape`, in 10 bits. Frames are asked for in order, each once."""
+
+    def read(self, first_frame: int, count: int) -> Frames:
+        raise BadInput("this source is a miniscope's movie, and has no electrodes' samples")
 
 
 class SpikeSource(Source):

@@ -17,6 +17,7 @@ from zyon.abi.sorter import (
     MOST_PER_CHANNEL,
     PATCH_CHANNELS,
 )
+from zyon.cells import Cells, is_cells, parse_cells
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.sorter import SorterParameters
 from zyon.errors import BadInput
@@ -197,13 +198,24 @@ def _checked(head: _Head, body: bytes) -> Units:
     return Units(head.signal, head.seconds, table, sorter, head.numbering)
 
 
+def parse_learnt(data: bytes) -> Units | Cells:
+    """Whichever `zyon learn` wrote."""
+    return parse_cells(data) if is_cells(data) else parse_units(data)
+
+
 def read_units(path: Path) -> Units:
+    if isinstance(learnt := read_learnt(path), Cells):
+        raise BadInput(f"{path} has a miniscope's cells, and not an array's units")
+    return learnt
+
+
+def read_learnt(path: Path) -> Units | Cells:
     try:
         if path.exists() and not path.is_file():
             raise BadInput("is not a regular file")
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
-        return parse_units(data)
+        return parse_learnt(data)
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror}") from None
     except BadInput as error:

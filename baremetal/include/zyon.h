@@ -102,6 +102,14 @@ uint32_t zyon_units(void);                    /* how many, numbered from 0; 0 if
 const zyon_unit *zyon_unit_of(uint32_t unit); /* its x_um, y_um, rate_hz, and home channel */
 uint64_t zyon_unit_spike_frame(const zyon_frame *frame, const zyon_unit_spike *spike);
 
+/* ---- A miniscope's cells, if the run was given `--units` ----
+ * Each cell is a channel, and each of its events is one of the frame's spikes. A picture that is
+ * too dark or has moved too far gives no frame. */
+
+uint32_t zyon_cells(void);                    /* how many, numbered from 0; 0 on an array */
+const zyon_cell *zyon_cell_of(uint32_t cell); /* its row_px, column_px, cluster, ... */
+float zyon_dff(uint32_t cell, uint32_t frames_ago); /* 0.05 is 5%; as zyon_field_uv looks back */
+
 /* ---- Field potentials, if the configuration has `field` ----
  * A row, with every channel, comes once in so many frames. */
 

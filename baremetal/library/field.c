@@ -43,3 +43,17 @@ float zyon_field_uv(uint32_t channel, uint32_t rows_ago) {
         return 0;
     return counts_in(setup->field_ring, setup->field_capacity, row, channel) * setup->uv_per_count;
 }
+
+uint32_t zyon_cells(void) { return zyon_setup_.cells; }
+
+const zyon_cell *zyon_cell_of(uint32_t cell) {
+    if (cell >= zyon_setup_.cells)
+        zyon_fail("it asked for cell %d, and the run has %u; `zyon learn` finds a miniscope's",
+                  (int)cell, zyon_setup_.cells);
+    return (const zyon_cell *)zyon_setup_.cell_table + cell;
+}
+
+float zyon_dff(uint32_t cell, uint32_t frames_ago) {
+    zyon_cell_of(cell);
+    return zyon_field_uv(cell, frames_ago) / 100;
+}

@@ -91,6 +91,8 @@ static void map_rings_and_exchange(const zyon_setup *setup) {
         map(setup->tally_ring, setup->tally_capacity * sizeof(zyon_tally), BOTH_READ | UNCACHED);
         map(setup->unit_table, setup->units * sizeof(zyon_unit), BOTH_READ | CACHED | NO_CODE);
     }
+    if (setup->cells)
+        map(setup->cell_table, setup->cells * sizeof(zyon_cell), BOTH_READ | CACHED | NO_CODE);
     map(setup->frame_ring, setup->frame_capacity * sizeof(zyon_frame_header), BOTH_READ | UNCACHED);
     map(setup->sample_ring, setup->sample_capacity * setup->frame_bytes, BOTH_READ | UNCACHED);
     map(setup->field_ring, setup->field_capacity * setup->frame_bytes, BOTH_READ | UNCACHED);

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NAMES: tuple[str, ...] = ("cluster", "on-off", "receptive-field", "direction", "ripple", "ltp")
-NAMES += ("clamp", "spike-triggered", "burst", "phase")
+NAMES += ("clamp", "spike-triggered", "burst", "phase", "calcium-trigger")
 GROUP = "zyon.experiments"
 
 

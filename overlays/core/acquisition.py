@@ -30,7 +30,7 @@ LEAST_CHANNELS = 16
 class Acquisition(wiring.Component):
     """Takes frames into the rings, as `registers`, a RegisterSlave, says; drives its cursors."""
 
-    def __init__(self, channels: int, sample_bits: int, registers: Any) -> None:
+    def __init__(self, channels: int, sample_bits: int, registers: Any, sorts: bool = True) -> None:
         if not LEAST_CHANNELS <= channels <= MAX_CHANNELS:
             raise ValueError(f"{channels} channels is outside {LEAST_CHANNELS} to {MAX_CHANNELS}")
         self._channels, self._registers = channels, registers
@@ -38,7 +38,9 @@ class Acquisition(wiring.Component):
         self._assembler = Assembler(channels, sample_bits)
         self._player = Player(channels, sample_bits)
         self._sequencer = Sequencer(channels, self._chain.latency)
-        self.sorter = Sorter(channels, registers) if channels <= MAX_SORTED_CHANNELS else None
+        self.sorter = (
+            Sorter(channels, registers) if sorts and channels <= MAX_SORTED_CHANNELS else None
+        )
         self.timeline = Timeline()
         writes = ("sample_bus", "spike_bus", "history_bus", "field_bus", "header_bus")
         super().__init__(
@@ -48,6 +50,7 @@ class Acquisition(wiring.Component):
                 "clear": In(1),
                 "armed": In(1),
                 "active": In(1),
+                "holds_off": In(1),  # No live frame is due yet.
                 "idle": Out(1),
                 **dict.fromkeys(writes, Out(WRITE_PORT)),
                 **dict.fromkeys(("replay_bus", "old_bus"), Out(READ_PORT)),
@@ -116,7 +119,7 @@ class Acquisition(wiring.Component):
             live, played = getattr(self.live, name), getattr(player.frames, name)
             m.d.sync += getattr(assembler.live, name).eq(Mux(registers.replay, played, live))
         wanted = self.active & ~timeline.finished
-        goes_live = held(m, self.active & ~registers.replay)
+        goes_live = held(m, self.active & ~registers.replay & ~self.holds_off)
         replays = held(m, working & registers.replay)
         in_table = held(m, less(registers.channel_order_index, self._channels))
         m.d.comb += [

@@ -136,7 +136,9 @@ class Assembler(wiring.Component):
             m.d.sync += [in_frame.eq(1), has_bank.eq(~full.bit_select(bank, 1))]
             m.d.sync += [count.eq(0), complete.eq(0), too_long.eq(0)]
         with m.Elif(in_frame & live.end):
-            with m.If(~complete):
+            with m.If(live.fault.any()):
+                announce(live.fault)
+            with m.Elif(~complete):
                 announce(FrameFault.SHORT_FRAME)
             with m.Elif(too_long):
                 announce(FrameFault.LONG_FRAME)

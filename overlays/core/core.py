@@ -15,7 +15,8 @@ from overlays.core.acquisition import Acquisition
 from overlays.core.probes import EdgeTimer
 from overlays.core.run_control import RunControl
 from overlays.core.stimulation import Stimulation
-from overlays.shallow import add_run_domain
+from overlays.miniscope.miniscope import Miniscope
+from overlays.shallow import add_run_domain, cleared
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.registers import ABI_ID, BASE_ADDRESS, REGISTERS, TTL_LINES
 from zyon.abi.video_registers import LIGHTCRAFTER, VideoMode
@@ -36,6 +37,7 @@ class Build:
     word_clock_hz: float = 50e6
     adapter: AdapterPins = field(default_factory=AdapterPins)
     video: VideoMode = LIGHTCRAFTER
+    miniscope: bool = False
 
     @classmethod
     def of(
@@ -48,7 +50,7 @@ class Build:
         link = link or LinkSettings()
         word_clock_hz = (link.word_clock_mhz or profile.word_clock_mhz) * 1e6
         shape = profile.channels, profile.sample_bits, profile.clock_mhz
-        return cls(*shape, denoiser, word_clock_hz, link.pins, video)
+        return cls(*shape, denoiser, word_clock_hz, link.pins, video, profile.is_miniscope)
 
 
 class Core(wiring.Component):
@@ -61,7 +63,9 @@ class Core(wiring.Component):
         self._build = build
         self.registers = RegisterSlave(REGISTERS, BASE_ADDRESS)
         self.control = RunControl()
-        self.acquisition = Acquisition(build.channels, build.sample_bits, self.registers)
+        shape = build.channels, build.sample_bits
+        self.acquisition = Acquisition(*shape, self.registers, sorts=not build.miniscope)
+        self.miniscope = Miniscope(self.registers) if build.miniscope else None
         self.stimulation = Stimulation(build.clock_mhz, self.registers, build.video)
         super().__init__()
 
@@ -80,6 +84,7 @@ class Core(wiring.Component):
             registers.sample_bits.eq(build.sample_bits),
             registers.clock_mhz.eq(build.clock_mhz),
             registers.has_denoiser.eq(build.denoiser),
+            registers.has_sensor.eq(build.miniscope),
             registers.has_sorter.eq(acquisition.sorter is not None),
             registers.image_width.eq(build.video.width),
             registers.word_clock_khz.eq(round(build.word_clock_hz / 1000)),
@@ -92,7 +97,7 @@ class Core(wiring.Component):
             control.kick.eq(registers.wrote_kick),
             control.watchdog_ms.eq(registers.watchdog_ms),
             control.microsecond.eq(stimulation.ttl.microsecond),
-            control.blocks_idle.eq(acquisition.idle & stimulation.idle),
+            control.blocks_idle.eq(acquisition.idle & stimulation.idle & self._take_pictures(m)),
             acquisition.clear.eq(control.clear),
             acquisition.armed.eq(control.armed),
             acquisition.active.eq(control.active),
@@ -111,6 +116,24 @@ class Core(wiring.Component):
         self._time_edges(m)
         self._share_ports(m)
         return m
+
+    def _take_pictures(self, m: Module) -> Any:
+        """Returns whether that is at rest."""
+        if (scope := self.miniscope) is None:
+            return 1
+        m.submodules.miniscope = cleared(scope)
+        registers, timeline = self.registers, self.acquisition.timeline
+        wiring.connect(m, scope.samples, self.acquisition.live)
+        wanted = self.control.active & registers.sensor_wanted & ~registers.replay
+        m.d.sync += scope.enable.eq(wanted & ~timeline.finished)
+        m.d.comb += [
+            self.acquisition.holds_off.eq(~registers.sensor_wanted),
+            *(
+                getattr(scope, name).eq(getattr(timeline, name))
+                for name in ("frame", "arrived", "fault")
+            ),
+        ]
+        return scope.idle
 
     def _time_edges(self, m: Module) -> None:
         m.submodules.edge_timer = timer = EdgeTimer()
@@ -135,6 +158,9 @@ class Core(wiring.Component):
         if sorter := acquisition.sorter:
             sharing += [sorter.tally_bus, sorter.unit_bus]
             readers += [sorter.classifier_bus]
+        if scope := self.miniscope:
+            sharing += [scope.picture_bus]
+            readers += [scope.program_bus]
         m.submodules.arbiter = arbiter = WriteArbiter(len(sharing))
         for writer, place in zip(sharing, arbiter.writers, strict=True):
             wiring.connect(m, writer, place)

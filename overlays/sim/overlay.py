@@ -5,15 +5,18 @@ import numpy as np
 from overlays.core.core import Build
 from overlays.denoiser import bench as adc_bench
 from overlays.link.bench import IDLE_WORD, NO_CLOCK, Camera
+from overlays.miniscope import bench as sensor_bench
 from overlays.sim.whole_board import simulation_of
 from zyon.abi.records import FrameFault
 from zyon.abi.registers import BASE_ADDRESS, REGISTERS
 from zyon.board.shared import unwrap
+from zyon.dsp.imaging import Pixels
 from zyon.sim.core import CLOCK_HZ, NEVER, CoreModel
 from zyon.sim.ddr import Ddr
 from zyon.sim.overlay.outputs import LINE_COMMANDS
 from zyon.sim.oversampled import OversampledArray
-from zyon.source import Source
+from zyon.sim.sensor import Sensor
+from zyon.source import PictureSource, Source
 
 US = 10**6  # In picoseconds.
 LOCK_PS = 30 * US
@@ -39,6 +42,7 @@ class GatewareOverlay:
         self.simulation = simulation_of(build, synthesised)
         self.simulation.restart(memory)
         self.camera = Camera(self.simulation, build.sample_bits, build.word_clock_hz)
+        self.sensor = Sensor() if build.miniscope else None
         self._frame_ps = round(1e12 / source.profile.rate_hz)
         self._sent = self._captures = self._frames_shown = self._fed_until_ps = 0
         self._live = self._drawing = False
@@ -76,8 +80,13 @@ class GatewareOverlay:
         self.access(BASE_ADDRESS + offset, word)
         if name == "PREPARE":
             self._rewind()
+        elif name == "SENSOR_PULLS" and self.sensor:
+            self.sensor.drive(word)
+            self.simulation.set("sensor_sda", self.sensor.pulls_data)
+        elif name == "SENSOR_WANTED" and word:
+            self._live, self._fed_until_ps = True, self.simulation.now_ps
         elif name == "RUN" and word:
-            self._live = not self._register("REPLAY")
+            self._live = not self._register("REPLAY") and not self.sensor
             self.running, self._fed_until_ps = True, self.simulation.now_ps
         elif name == "CAPTURE" and self._oversampled:
             self._captures += 1
@@ -143,7 +152,9 @@ class GatewareOverlay:
                     self.simulation.run(US // 10)
 
     def _rewind(self) -> None:
-        if self._oversampled:
+        if self.sensor:
+            self.simulation.pop("sensor")
+        elif self._oversampled:
             adc_bench.discard(self.simulation)
         else:
             self.camera.discard()
@@ -161,7 +172,11 @@ class GatewareOverlay:
 
     def _send(self, frame: int) -> None:
         profile, fault = self._source.profile, self._source.faults.get(frame)
-        if self._oversampled:
+        if self.sensor and isinstance(self._source, PictureSource):
+            self._send_picture(
+                self.sensor, self._source.picture(frame, self.sensor.settings()), fault
+            )
+        elif self._oversampled:
             oversamples = self._oversampled.oversamples(frame, 1)
             adc_bench.send(self.simulation, oversamples, profile.sample_bits, profile.rate_hz)
         elif fault is FrameFault.NO_SIGNAL:
@@ -172,3 +187,12 @@ class GatewareOverlay:
         else:
             length = profile.channels + (_WRONG_LENGTHS[fault] if fault else 0)
             self.camera.send(np.resize(self._source.read(frame, 1), (1, length)), profile.rate_hz)
+
+    def _send_picture(self, sensor: Sensor, pixels: Pixels, fault: FrameFault | None) -> None:
+        if fault in _WRONG_LENGTHS:
+            rows = len(pixels) + _WRONG_LENGTHS[fault] // 4
+            pixels = np.resize(pixels, (rows, pixels.shape[1]))
+        timing = sensor.row_clocks, sensor.frame_clocks, sensor.settings().binning
+        sensor_bench.send(
+            self.simulation, None if fault is FrameFault.NO_SIGNAL else pixels, *timing
+        )

@@ -12,6 +12,7 @@ from overlays.core.core import Build
 from overlays.denoiser import bench as adc_bench
 from overlays.link import bench as link_bench
 from overlays.link.pins import PORTS as LINK_PORTS
+from overlays.miniscope.bench import SensorBus
 from overlays.sim.gates import Gates
 from overlays.sim.probes import Knob, Sink
 from overlays.sim.simulation import Simulation
@@ -23,6 +24,9 @@ MODELS = [Path(__file__).with_name("ps7.sv"), *link_bench.MODELS, *video_bench.M
 
 
 def _add_front_end(m: Module, system: Any, build: Build) -> None:
+    if build.miniscope:
+        m.submodules.sensor = DomainRenamer("fclk0")(SensorBus(system))
+        return
     if not build.denoiser:
         pins = SimpleNamespace(**{name: getattr(system, f"link_{name}") for name in LINK_PORTS})
         m.submodules.cable = link_bench.Cable(pins)

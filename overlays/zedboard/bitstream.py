@@ -57,6 +57,8 @@ def build_of(
 ) -> Build:
     if profile not in PROFILES:
         raise unknown_name("profile", profile, PROFILES)
+    if denoiser and PROFILES[profile].is_miniscope:
+        raise BadInput("the denoiser is for electrodes, and a miniscope has none")
     if denoiser and PROFILES[profile].channels % LANES:
         raise BadInput(
             f"the denoiser needs a multiple of {LANES} channels, which {profile} has not"

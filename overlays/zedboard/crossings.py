@@ -15,6 +15,7 @@ _WORDS = {
     "valid_mask": "it changes only between runs",
     "denoise_shift": "it changes only between runs",
     "triggers": "its bits are separate signals",
+    "sensor_data": "it is only taken while its pixel clock says that it stands still",
 }
 # What is read with no synchroniser of its own.
 _GUARDED = {

@@ -4,14 +4,18 @@ from typing import Any
 
 from amaranth import Cat, ClockDomain, Instance, IOPort, Module, Mux, Signal
 from amaranth.lib import wiring
+from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from overlays.core.core import Build, Core
 from overlays.denoiser.denoiser import Denoiser
 from overlays.link.link import CameraLink
 from overlays.link.pins import PORTS as LINK_PORTS
+from overlays.miniscope.sensor import PINS as SENSOR_PINS
+from overlays.miniscope.sensor import SensorPort
 from overlays.shallow import add_reset
 from overlays.zedboard.processor import Processor
+from zyon.abi.records import FrameFault
 from zyon.abi.registers import TRIGGER_INPUTS, TTL_LINES
 
 DOMAINS = ("sync", "pixel", "reference")  # On FCLK0, 1 and 2.
@@ -20,7 +24,7 @@ _I2C = ("scl_low", "sda_low", "scl_in", "sda_in")
 
 
 class System(wiring.Component):
-    """The whole design but the two I2C pads. Its members are the board's pins and their wires."""
+    """The whole design but the I2C pads. Its members are the board's pins and their wires."""
 
     def __init__(self, build: Build) -> None:
         self._build = build
@@ -35,7 +39,11 @@ class System(wiring.Component):
         self._direct["dac_on"] = analog, "on"
         members = {"ttl": Out(TTL_LINES), "sync_line": Out(1), "triggers": In(TRIGGER_INPUTS)}
         self._front_end: Any
-        if build.denoiser:
+        if build.miniscope:
+            self._front_end = SensorPort()
+            self._direct |= {name: (self._front_end, name) for name in SENSOR_PINS}
+            members |= {f"sensor_{name}": Out(1) if "low" in name else In(1) for name in _I2C}
+        elif build.denoiser:
             self._front_end = Denoiser(build.channels, build.sample_bits)
             self._direct |= {name: (self._front_end, name) for name in ("adc_valid", "adc_first")}
             lanes = len(self._front_end.adc_lanes)
@@ -63,13 +71,14 @@ class System(wiring.Component):
             [*core.writes, *core.reads], [*processor.writes, *processor.reads], strict=True
         ):
             wiring.connect(m, ours, theirs)
-        wiring.connect(m, self._front_end.samples, core.acquisition.live)
         for pin, (block, name) in self._direct.items():
             outer, inner = getattr(self, pin), getattr(block, name)
             m.d.comb += (
                 inner.eq(outer) if self.signature.members[pin].flow == In else outer.eq(inner)
             )
-        if self._build.denoiser:
+        if core.miniscope:
+            self._connect_sensor(m, core.miniscope)
+        elif self._build.denoiser:
             self._add_domain(m, "adc", self.adc_clock, ~processor.resets_n[0])
             self._connect_denoiser(m)
         else:
@@ -90,8 +99,20 @@ class System(wiring.Component):
         m.submodules[f"{name}_buffer"] = Instance("BUFG", i_I=clock, o_O=domain.clk)
         return add_reset(m, domain, reset)
 
+    def _connect_sensor(self, m: Module, miniscope: Any) -> None:
+        registers = self.core.registers
+        wiring.connect(m, self._front_end.pixels, miniscope.pixels)
+        wires = Cat(self.sensor_scl_in, self.sensor_sda_in)
+        m.submodules.sensor_wires = FFSynchronizer(wires, registers.sensor_wires)
+        m.d.comb += Cat(self.sensor_scl_low, self.sensor_sda_low).eq(registers.sensor_pulls)
+        # As for a link: since the last picture was due, one has come.
+        timeline = self.core.acquisition.timeline
+        with m.If(timeline.arrived):
+            m.d.sync += registers.link_locked.eq(timeline.fault != FrameFault.NO_SIGNAL)
+
     def _connect_link(self, m: Module) -> None:
         registers, link = self.core.registers, self._front_end
+        wiring.connect(m, link.samples, self.core.acquisition.live)
         m.d.comb += [
             link.link_frame_mask.eq(registers.link_frame_mask),
             link.link_valid_mask.eq(registers.link_valid_mask),
@@ -107,6 +128,7 @@ class System(wiring.Component):
 
     def _connect_denoiser(self, m: Module) -> None:
         registers, denoiser = self.core.registers, self._front_end
+        wiring.connect(m, denoiser.samples, self.core.acquisition.live)
         m.d.comb += [
             Cat(*denoiser.adc_lanes).eq(self.adc_data),
             denoiser.denoise_shift.eq(registers.denoise_shift),
@@ -122,11 +144,10 @@ def with_pads(build: Build) -> tuple[Module, list[Any]]:
     """The top-level module and its ports."""
     m = Module()
     m.submodules.system = system = System(build)
-    ports: list[Any] = [
-        getattr(system, name) for name in system.signature.members if name not in _I2C
-    ]
-    for line in ("scl", "sda"):
-        ports.append(pad := IOPort(1, name=f"hdmi_{line}"))
+    members = system.signature.members
+    ports: list[Any] = [getattr(system, name) for name in members if not name.endswith(_I2C)]
+    for line in (name.removesuffix("_low") for name in members if name.endswith("_low")):
+        ports.append(pad := IOPort(1, name=line if "_" in line else f"hdmi_{line}"))
         low, level = getattr(system, f"{line}_low"), getattr(system, f"{line}_in")
         m.submodules[f"{line}_pad"] = Instance("IOBUF", i_I=0, i_T=~low, o_O=level, io_IO=pad)
     return m, ports

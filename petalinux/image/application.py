@@ -12,7 +12,7 @@ from zyon_host.compiler import bundled_routines, compile_routine, find_routine
 
 ROUTINES = "usr/share/zyon/routines"
 ROUTINE_INPUTS = (CHECKOUT / "baremetal", CHECKOUT / "host/zyon_host/compiler")
-LIBRARIES = ("carry", "chain", "cells")  # The last two are for the mock overlay.
+LIBRARIES = ("carry", "chain", "cells", "imaging")  # All but the first are for the mock overlay.
 CIPHER = "usr/lib/libzyon-cipher.so"
 _TARGET = ("-target", "arm-linux-gnueabihf", "-mcpu=cortex_a9+neon", "-s")
 

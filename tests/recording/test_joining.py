@@ -32,9 +32,9 @@ def board():
         yield client
 
 
-def join(board, folder="late", **options):
+def join(board, folder="late", past_s=0.1, **options):
     with connect(board.address) as other:
-        for _ in other.follow(folder, past_s=0.1, **options):
+        for _ in other.follow(folder, past_s=past_s, **options):
             break
     return zyon_host.open(folder)
 
@@ -43,7 +43,8 @@ def join(board, folder="late", **options):
 def test_it_holds_all_that_was_in_force(board, monkeypatch, kept_frames):
     monkeypatch.setattr(server_run, "Backlog", lambda *_, **rest: Backlog(kept_frames))
     noted = days.begin_drug_stage(board, blocks := board.run())
-    late = join(board)
+    # What is older than the board keeps may go between joining and the first read.
+    late = join(board, past_s=0)
     assert late.first_frame > noted and not late.cut_short and not len(late.losses)
     assert late.changes[["name", "value"]].tolist() == [("dose", 5), ("w", 2)]
     assert late.stimuli[["kind", "image"]].tolist() == [("image", 1), ("level", -1)]
@@ -59,7 +60,7 @@ def test_it_holds_all_that_was_in_force(board, monkeypatch, kept_frames):
 
     board.stop_stimulation()
     days.until(blocks, late.frames + 9000)
-    stopped = Playback(join(board, "stopped"))
+    stopped = Playback(join(board, "stopped", 0))
     assert ask(stopped, "activity").marks.stopped[-1] and not ask(stopped, "picture").rgb.any()
 
 

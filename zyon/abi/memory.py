@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from zyon.abi import lines, records, sorter
+from zyon.abi import lines, miniscope, records, sorter
 from zyon.abi.video_registers import LIGHTCRAFTER, MAX_IMAGES, VideoMode
 
 MB = 1 << 20
@@ -89,6 +89,21 @@ class SorterMemory:
 
 
 @dataclass(frozen=True)
+class ImagingMemory:
+    """What a miniscope's run needs in DDR besides."""
+
+    program: Region
+    table: Region
+    pictures: Region
+
+    @classmethod
+    def before(cls, end: int, size_bytes: int) -> "ImagingMemory":
+        program = Region(end - max(size_bytes, MB), 8 * miniscope.MOST_STEPS)
+        table = Region(program.end, miniscope.CELLS * miniscope.CELL.size_bytes)
+        return cls(program, table, Region(table.end, end - table.end))
+
+
+@dataclass(frozen=True)
 class HostQueues:
     """What the host asks of CPU1, and the answers. Linux never has more under way than fits."""
 
@@ -126,6 +141,7 @@ class Rings:
     notes: Ring
     log: Ring
     sorter: SorterMemory | None = None
+    imaging: ImagingMemory | None = None
 
     def by_name(self) -> dict[str, Ring]:
         return {name: each for name, each in vars(self).items() if isinstance(each, Ring)}
@@ -201,6 +217,7 @@ class Partitions:
         field_step: int = 0,
         sorts: bool = False,
         movie_bytes: int = 0,
+        takes_pictures: bool = False,
     ) -> Rings:
         whole = self.rings
         spikes = Ring.within(whole.address, whole.size_bytes // 8, records.SPIKE.size_bytes)
@@ -220,7 +237,11 @@ class Partitions:
         field = Ring.within(
             replay.region.end, max(field_bytes, stride << LEAST_FRAMES_LOG2), stride
         )
-        sample_bytes = min(whole.end - movie_bytes - field.region.end, frames.capacity * stride)
+        end, imaging = whole.end - movie_bytes, None
+        if takes_pictures:
+            imaging = ImagingMemory.before(end, whole.size_bytes * 3 // 4 - movie_bytes)
+            end = imaging.program.address
+        sample_bytes = min(end - field.region.end, frames.capacity * stride)
         if sample_bytes < stride << LEAST_FRAMES_LOG2:
             if movie_bytes:
                 raise ValueError(
@@ -242,7 +263,8 @@ class Partitions:
         eighth = self.exchange.size_bytes // 8
         notes = Ring.within(self.relay.end, 3 * eighth, records.NOTE.size_bytes)
         log = Ring.within(notes.region.end, eighth, records.LOG_LINE.size_bytes)
-        return Rings(frames, spikes, stimuli, samples, history, replay, field, notes, log, units)
+        rings = frames, spikes, stimuli, samples, history, replay, field, notes, log
+        return Rings(*rings, units, imaging)
 
 
 def frame_bytes(channels: int) -> int:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from zyon.abi import miniscope
 from zyon.array_types import Floats
 
 # Rows and columns stay below this, so that a table of every place fits a board's memory.
@@ -51,6 +52,10 @@ class ArrayProfile:
         """Otherwise a file gave no positions, and its rows are only a way to draw it."""
         return bool(self.positions) or self.name in PROFILES
 
+    @property
+    def is_miniscope(self) -> bool:
+        return self.name == MINISCOPE.name
+
     def frames(self, seconds: float) -> int:
         return round(seconds * self.rate_hz)
 
@@ -70,6 +75,15 @@ BIOCAM_X = ArrayProfile(
 _SHANKS = tuple(
     (row, 20 * shank + side) for shank in range(4) for row in range(128) for side in range(2)
 )
+# Each channel is a cell, and what an array has in µV is ΔF/F in percent.
+MINISCOPE = ArrayProfile(
+    "miniscope",
+    miniscope.CELLS,
+    miniscope.exact_rate_hz(60),
+    miniscope.DFF_BITS,
+    miniscope.PERCENT_PER_COUNT,
+    columns=32,
+)
 # The gain of the last two is a setting of their amplifiers; these are nominal.
 PROFILES = {
     profile.name: profile
@@ -80,5 +94,6 @@ PROFILES = {
         ArrayProfile("sinaps", 1024, 25_000.0, 12, 2.0, positions=_SHANKS, pitch_um=28.0),
         # A corner of the first: few enough channels for the mock overlay on a board's own CPU0.
         replace(BIOCAM_X, name="small-64", channels=64, columns=8),
+        MINISCOPE,
     )
 }

@@ -51,13 +51,17 @@ class Outcome(IntEnum):
 
 
 class FrameFault(IntEnum):
-    """Why a frame was dropped at the input. It keeps its number, but has no samples."""
+    """Why a frame was dropped at the input. It keeps its number, but has no samples.
+
+    UNMATCHED is a miniscope's picture that is too dark, too bright or too far moved to measure.
+    """
 
     NONE = 0
     SHORT_FRAME = 1
     LONG_FRAME = 2
     NO_SIGNAL = 3
     BUS_STALL = 4
+    UNMATCHED = 5
 
 
 class NoteKind(IntEnum):

@@ -9,6 +9,7 @@ from zyon.abi.denoiser_registers import DENOISER_REGISTERS
 from zyon.abi.layouts import PRIVATE_ENUMS, PRIVATE_RECORDS, PUBLIC_ENUMS, PUBLIC_RECORDS
 from zyon.abi.lines import CODE_BITS, LINES, TIME_US_BITS
 from zyon.abi.lines import TTL_LINES as TTL_LINES
+from zyon.abi.miniscope import MINISCOPE_REGISTERS
 from zyon.abi.schema import Bank, Register, RegisterAccess, RegisterMap
 from zyon.abi.sorter import CLASSIFIER_COUNTS, SORTER_REGISTERS
 from zyon.abi.video_registers import MOVIE_COMMANDS, MOVIE_SETTINGS, VIDEO_COMMANDS, VIDEO_SETTINGS
@@ -50,6 +51,7 @@ BUILD = Bank(
         Register("WORD_CLOCK_KHZ", "The camera's clock that it was built for.", 17, access=_READ),
         Register("HAS_SORTER", "It can sort detections into units.", bits=1, access=_READ),
         Register("IMAGE_WIDTH", "That of its video mode.", bits=10, access=_READ),
+        Register("HAS_SENSOR", "A miniscope's takes Camera Link's place.", bits=1, access=_READ),
     ),
 )
 
@@ -228,6 +230,12 @@ REGISTERS = RegisterMap(
         LINK,
         Bank("video", "Linux only. The projector.", 0x180, (*VIDEO_SETTINGS, *MOVIE_SETTINGS)),
         Bank("sorter", "Linux only.", 0x200, (*SORTER_REGISTERS, *_ring("UNIT"), *_ring("TALLY"))),
+        Bank(
+            "miniscope",
+            "Linux only. With no sensor, they do nothing. These rings may have any length.",
+            0x300,
+            (*MINISCOPE_REGISTERS, *_ring("PICTURE"), *_ring("PROGRAM")),
+        ),
         Bank(
             "denoiser", "Linux only. With no denoiser, they do nothing.", 0x400, DENOISER_REGISTERS
         ),

@@ -237,6 +237,8 @@ SETUP = Record(
         Member("light_delay_ms", "float32", "From a flip to its light."),
         Member("pixel_of_um", "float32", "Two rows: from x_um, y_um and 1, a column and a row.", 6),
         Member("light", "uint16", "Of each grey, in 65535ths.", 256),
+        Member("cells", "uint32", "How many of its channels are a miniscope's cells."),
+        Member("cell_table", "uint32", "Address."),
     ),
 )
 # All that an ELF of the first release has room for.

@@ -16,6 +16,7 @@ from zyon.abi.routine_records import (
 from zyon.board.cpu1.driver import Cpu1Driver, describe_fault
 from zyon.board.cpu1.loader import RunSetup, Turn
 from zyon.board.cpu1.routine import Program
+from zyon.board.miniscope import MiniscopeDriver
 from zyon.board.overlay.driver import OverlayDriver
 from zyon.board.overlay.projector import Shown
 from zyon.board.overlay.samples import SampleRing
@@ -78,8 +79,9 @@ class Acquisition:
         setup: RunSetup,
         halt: Callable[[], bool],
         sorter: SorterDriver | None = None,
+        miniscope: MiniscopeDriver | None = None,
     ) -> None:
-        self.sorter = sorter
+        self.sorter, self.miniscope = sorter, miniscope
         self.ended = False
         self.fault: str | None = None
         self.late_frames, self.worst_late_us = 0, 0.0
@@ -142,7 +144,14 @@ class Acquisition:
             self._streams.screen.darken(self._streams.stimuli.written())
             self._overlay.write("INHIBIT", 0)
         self.inhibited = self._cpu1.mailbox.stimulation_stopped = on
+        if not on:
+            self.light_led()
         return True
+
+    def light_led(self) -> None:
+        """A miniscope's, at the level that it is now to have."""
+        if self.miniscope and (request := self.miniscope.led_request()):
+            self._requests.ask_own(request, self.frame_now)
 
     def begin(self, program: Program) -> bool:
         """Before the overlay starts. False if the routine will take no frame."""

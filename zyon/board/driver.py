@@ -14,13 +14,16 @@ from zyon.board.acquisition import STUCK, Acquisition
 from zyon.board.cpu1.driver import Cpu1Driver
 from zyon.board.cpu1.loader import RunOptions, RunSetup
 from zyon.board.cpu1.routine import Program
+from zyon.board.miniscope import MiniscopeDriver
 from zyon.board.overlay.driver import OverlayDriver, calibrate_denoiser
 from zyon.board.overlay.projector import ProjectorDriver
 from zyon.board.overlay.settings import BoardSettings
 from zyon.board.platform import Platform
 from zyon.board.sorting import SorterDriver
+from zyon.cells import Cells
 from zyon.dsp.parameters import ChainParameters
 from zyon.errors import BadInput, ZyonError
+from zyon.lines import Lines
 from zyon.movie import Movie
 from zyon.units import Units
 
@@ -33,6 +36,7 @@ def rings_for(
     replay_frames: int = 0,
     sorts: bool = False,
     movie_bytes: int = 0,
+    takes_pictures: bool = False,
 ) -> Rings:
     is_window = chain.detector == Detector.WINDOW
     history_frames = (1 << chain.epoch_shift + chain.window_shift) * is_window
@@ -44,6 +48,7 @@ def rings_for(
             chain.field_step_frames,
             sorts,
             movie_bytes,
+            takes_pictures,
         )
     except ValueError as error:
         raise BadInput(str(error)) from None
@@ -80,17 +85,21 @@ class BoardDriver:
         inhibited: bool = False,
         units: Units | None = None,
         movie: Movie | None = None,
+        cells: Cells | None = None,
     ) -> Acquisition:
         """`stop_frame` 0 is never.
 
         Given `replay`, those frames take the array's place, and by default the run ends with
-        them. A run that begins `inhibited` must stay so.
+        them. A run that begins `inhibited` must stay so. `cells` bring their own settings.
         """
         if units:
             self.check_can_sort(units.signal.channels)
         replay_frames = 0 if replay is None else len(replay)
         partitions, movie_bytes = self.platform.partitions, movie.size_bytes if movie else 0
-        rings = rings_for(chain, partitions, replay_frames, units is not None, movie_bytes)
+        profile, lines = self.platform.profile, Lines(self.settings.lines)
+        takes_pictures = profile.is_miniscope and replay is None
+        sorts = units is not None
+        rings = rings_for(chain, partitions, replay_frames, sorts, movie_bytes, takes_pictures)
         of_movie = {"MOVIE_FRAMES": 0, "MOVIE_ADDRESS": partitions.movie(movie_bytes).address}
         if movie:
             of_movie |= movie.registers(self.settings.projection(self.platform.profile))
@@ -116,6 +125,12 @@ class BoardDriver:
             sorter = SorterDriver(
                 self.overlay, memory, rings.sorter, units, chain.lag_frames, first
             )
+        scope = None
+        if rings.imaging:
+            settings = self.settings.sensor(profile, cells)
+            scope = MiniscopeDriver(
+                self.platform, self.overlay, rings.imaging, settings, lines, cells
+            )
         for row in line_registers:
             self.overlay.write_all(row)
         self.overlay.prepare(chain, rings, stop_frame, replay is not None)
@@ -129,16 +144,23 @@ class BoardDriver:
             self.settings,
             first,
             of_movie["MOVIE_FRAMES"],
+            len(cells.table) if cells else 0,
         )
-        acquisition = Acquisition(self.platform, self.overlay, self.cpu1, setup, self.halt, sorter)
+        acquisition = Acquisition(
+            self.platform, self.overlay, self.cpu1, setup, self.halt, sorter, scope
+        )
         acquisition.inhibit(inhibited)
         if program is None or acquisition.begin(program):
             self.overlay.write("RUN", 1)
             self._running = True
+            if scope:
+                scope.warm_up()
         return acquisition
 
     def check_can_sort(self, channels: int) -> None:
         profile = self.platform.profile
+        if profile.is_miniscope:
+            raise BadInput("those are an array's units, and a miniscope needs cells of its own")
         if not self.overlay.read("HAS_SORTER"):
             raise BadInput(
                 f"{profile.name} cannot sort units: the FPGA has room for that with up to "

@@ -102,9 +102,12 @@ class HostRequests:
         """For a stop of stimulation, after which nothing that waited may come back."""
         self._drop_waiting(EVERY_LINE, frame, Outcome.STOPPED)
         if any(each.kind != CANCEL for each in self._under_way.values()):
-            self._own_number += 1
-            heapq.heappush(self._waiting, Request(number=self._own_number, line=EVERY_LINE))
-            self.hand_over(frame)
+            self.ask_own(Request(line=EVERY_LINE), frame)
+
+    def ask_own(self, request: Request, frame: int) -> None:
+        self._own_number += 1
+        heapq.heappush(self._waiting, request._replace(number=self._own_number))
+        self.hand_over(frame)
 
     def hand_over(self, frame: int) -> None:
         if not self._waiting and not self._unsent:

@@ -64,3 +64,9 @@ def image_pixels(
     """Rows of 0xRRGGBB."""
     region = Region(images_address + image * video.image_bytes, video.image_bytes)
     return memory.map(region).view(np.uint32).reshape(video.height, video.width)
+
+
+def store(memory: Memory, address: int, array: NDArray[Any]) -> None:
+    """In whole words: uncached memory faults on an unaligned access."""
+    words = np.frombuffer(array.tobytes(), np.uint64)
+    memory.map(Region(address, words.nbytes)).view(np.uint64)[:] = words

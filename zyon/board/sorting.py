@@ -7,12 +7,12 @@ import numpy as np
 
 from zyon.abi import records, sorter
 from zyon.abi.batch import Batch, Records, gap
-from zyon.abi.memory import Region, SorterMemory
+from zyon.abi.memory import SorterMemory
 from zyon.abi.records import Loss, NoteKind
 from zyon.abi.registers import REGISTERS
 from zyon.board.overlay.driver import OverlayDriver
 from zyon.board.platform import Memory
-from zyon.board.shared import ahead, unwrap
+from zyon.board.shared import ahead, store, unwrap
 from zyon.board.streams import Gaps, RingReader, without_torn_frame
 from zyon.errors import ZyonError
 from zyon.spans import stretches
@@ -49,7 +49,7 @@ class SorterDriver:
         for name in ("x_um", "y_um", "rate_hz", "channel"):
             table[name] = units.table[name]
         table["good"] = units.table["verdict"] == 0
-        self._store(layout.table.address, table)
+        store(memory, layout.table.address, table)
         overlay.write("PATCH_SHIFT", units.sorter.patch_shift)
         overlay.write("HOLD_FRAMES", units.sorter.hold_frames)
         overlay.write("CLASSIFIERS_ADDRESS", layout.classifiers.address)
@@ -111,17 +111,11 @@ class SorterDriver:
 
     def _switch_to(self, units: Units) -> None:
         bank, banks = self._load % sorter.BANKS, self._layout.classifiers
-        self._store(
-            banks.address + bank * banks.size_bytes // sorter.BANKS, units.sorter.classifiers
-        )
+        at = banks.address + bank * banks.size_bytes // sorter.BANKS
+        store(self._memory, at, units.sorter.classifiers)
         counts = np.diff(units.sorter.firsts(self._overlay.read("CHANNELS")))
         counts = np.pad(counts, (0, -len(counts) % sorter.COUNTS_PER_WORD))
         shifts = sorter.COUNT_BITS * np.arange(sorter.COUNTS_PER_WORD)
         words = (counts.reshape(-1, len(shifts)) << shifts).sum(axis=1).tolist()
         self._overlay.write("CLASSIFIER_COUNTS", words, bank * sorter.BANK_WORDS)
         self._overlay.write("SORTER_LOAD", self._load)
-
-    def _store(self, address: int, array: Records) -> None:
-        # In whole words: uncached memory faults on an unaligned access.
-        words = np.frombuffer(array.tobytes(), np.uint64)
-        self._memory.map(Region(address, words.nbytes)).view(np.uint64)[:] = words

@@ -201,7 +201,7 @@ def field_high_hz(parameters: ChainParameters, profile: ArrayProfile) -> float:
     """Where the field band's filter, as the chain runs it, has fallen to half. 0 with no band."""
     if not parameters.field_step_frames:
         return 0.0
-    return filters.half_gain_edge(parameters.field_taps) * profile.rate_hz
+    return min(filters.half_gain_edge(parameters.field_taps), 0.5) * profile.rate_hz
 
 
 def _require(name: str, value: int, lowest: int, highest: int) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from zyon.abi.batch import Batch, Records
 from zyon.abi.lines import OUTPUT_BITS, TTL_LINES
+from zyon.abi.miniscope import picture_dtype
 from zyon.abi.records import WITH_AMPLITUDE, FrameFault, Loss, NoteKind, Outcome, StimulusKind
 from zyon.abi.video_registers import MOVIE_IMAGE
 from zyon.lines import analog_steps
@@ -40,10 +41,14 @@ class Block(Series):
     samples: Samples | None = None
     waveforms: Records = dataclasses.field(default_factory=lambda: np.empty(0, waveform_dtype(0)))
     field: Samples | None = None
+    pictures: Records = dataclasses.field(
+        default_factory=lambda: np.empty(0, picture_dtype((0, 0)))
+    )
 
     @property
     def size_bytes(self) -> int:
         arrays = [*(getattr(self, name) for name in DTYPES), *self.results.values()]
+        arrays += [self.pictures, *([self.field.counts] if self.field else [])]
         return sum(array.nbytes for array in arrays)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from zyon.protocol import wire
 
-CLIENT_SECTIONS = ("filter", "detector", "field", "calibration")
+CLIENT_SECTIONS = ("filter", "detector", "field", "calibration", "miniscope")
 
 
 def chain_crc(config: Mapping[str, Any]) -> int:

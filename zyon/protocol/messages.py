@@ -85,6 +85,9 @@ class RunInfo:
     units_crc: int | None = None  # Of the file that it began with.
     first_frame: int = 0  # Only a simulator begins later.
     movie: Movie | None = None
+    picture_frames: int = 0  # How many of a miniscope's pictures the board holds.
+    cells: int = 0  # How many it measures.
+    cells_crc: int | None = None
 
 
 @dataclass(frozen=True)
@@ -290,6 +293,20 @@ class Held:
 
 
 @dataclass(frozen=True)
+class HeldPicture:
+    """A miniscope's picture, of which `rows` follow as a part. With no `frame`, it is gone."""
+
+    run: str
+    end_frame: int  # Of those that the board has.
+    frame: int | None = None
+    shift_px: tuple[float, ...] = ()  # Down and right, if it was found.
+    match: float = 0.0
+    shape: tuple[int, ...] = ()
+    rows: int = 0
+    packed_apart: int | None = None
+
+
+@dataclass(frozen=True)
 class Projected:
     """A stored image, of which rows follow as a part; or else a full field."""
 
@@ -357,6 +374,15 @@ class SetParameters:
 
 
 @dataclass(frozen=True)
+class SetSensor:
+    """Changes those of a miniscope's settings that are given, in a run or before one."""
+
+    exposure_ms: float | None = None
+    gain: float | None = None
+    led: float | None = None
+
+
+@dataclass(frozen=True)
 class SendImage:
     """Stores an image on the board. Its pixels are the part; with none, it goes black."""
 
@@ -412,12 +438,15 @@ class Start:
     # The start is refused unless the board still has these. See zyon.protocol.checksums.
     chain_crc: int | None = None
     image_crcs: tuple[tuple[int, ...], ...] = ()  # Each is an image's number, and then its own.
-    units_crc: int | None = None  # Of the units to sort, which `units` has sent.
+    units_crc: int | None = (
+        None  # Of the units to sort or the cells to measure, which `units` has sent.
+    )
     low_latency: bool = False  # The board polls its rings as often as it can.
     split_s: float | None = None  # These two are for `record`.
     metadata: dict[str, Any] | None = None
     movie: Movie | None = None
-    LATER: ClassVar = ("units_crc", "low_latency", "split_s", "metadata", "movie")
+    burst: bool = False  # It ends before a miniscope's first picture is overwritten.
+    LATER: ClassVar = ("units_crc", "low_latency", "split_s", "metadata", "movie", "burst")
 
 
 @dataclass(frozen=True)
@@ -536,6 +565,16 @@ class ReadWaveforms:
     run: str | None = None
     packed: bool = False
     LATER: ClassVar = ("packed",)
+
+
+@dataclass(frozen=True)
+class ReadPicture:
+    """Asks for every `step`th row and column of a frame's picture, from `first_row` of those."""
+
+    run: str | None = None
+    frame: int | None = None  # None is the newest.
+    first_row: int = 0
+    step: int = 1
 
 
 @dataclass(frozen=True)

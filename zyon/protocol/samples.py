@@ -44,6 +44,11 @@ class Samples:
     def uv(self) -> NDArray[np.float32]:
         return microvolts(self.counts, self.uv_per_count)
 
+    @property
+    def dff(self) -> NDArray[np.float32]:
+        """Of a miniscope's field band, whose counts are in percent: 0.05 is 5%."""
+        return microvolts(self.counts, self.uv_per_count / 100)
+
 
 @dataclass(frozen=True)
 class Levels:

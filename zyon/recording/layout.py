@@ -34,6 +34,7 @@ EVENTS = ("stimuli", "amplitudes", "movie_frames", "annotations")
 # Every recording has it, and whoever makes it has the folder.
 CLAIM = "progress.bin"
 MOVIE = "movie.bin"
+CELLS = "cells.units"
 
 
 def units_name(load: int) -> str:

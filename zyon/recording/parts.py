@@ -130,6 +130,7 @@ def _read_parts(folder: Path, parts: list[Path]) -> Recording:
         samples=stored.get("samples", last.samples),
         samples_first_frame=joining.first_frames.get("samples", 0),
         waveforms=stored["waveforms"],
+        pictures=stored["pictures"],
         field=field,
         stored=stored,
         **series,

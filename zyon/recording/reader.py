@@ -20,13 +20,16 @@ from numpy.typing import ArrayLike, NDArray
 from zyon import typed
 from zyon.abi.batch import Records
 from zyon.abi.chain_registers import MAX_CHANNELS
+from zyon.abi.miniscope import picture_dtype
 from zyon.abi.profile import GRID_SIDE, ArrayProfile
 from zyon.array_types import Integers
+from zyon.cells import Cells
 from zyon.disk import read_start
 from zyon.errors import BadInput
 from zyon.light import Projection
 from zyon.lines import Lines
 from zyon.mapped import gathered, in_pieces
+from zyon.miniscope import MiniscopeSettings
 from zyon.movie import Greys
 from zyon.protocol.blocks import result_names
 from zyon.protocol.messages import Description, RoutineInfo, RunInfo, RunStatus
@@ -37,7 +40,7 @@ from zyon.recording.layout import CLAIM, map_records, size_bytes_of
 from zyon.recording.signals import MappedSignals, Signals
 from zyon.recording.unseen import AT_ONCE, spans_in
 from zyon.recording.writer import Beginning
-from zyon.units import Units, read_units
+from zyon.units import Units, read_learnt, read_units
 from zyon.yamlfile import YamlLimits, parse_yaml, read_yaml
 
 # Room for a run with as many routines as it may have, each declaring all that it may.
@@ -108,6 +111,8 @@ class Recording(Series):
     only_units: bool  # The electrodes' spikes were not taken, and a gap says so.
     waveform_channels: tuple[int, ...]  # Empty unless only those were taken.
     waveforms_of_units: bool
+    pictures: Records  # A miniscope's, of the frames that are multiples of `picture_step`.
+    picture_step: int
     parts: tuple[Path, ...]  # The folders that hold its files.
     beginning: Beginning = dataclasses.field(repr=False)
     continued: bool = dataclasses.field(repr=False)
@@ -185,6 +190,16 @@ class Recording(Series):
         if (len(units.table), units.signal.channels) != (self.run.units, self.profile.channels):
             raise BadInput(f"{path} is not of this recording")
         return units
+
+    @cached_property
+    def cells(self) -> Cells | None:
+        """Those that a miniscope's run measured: their `table` has a row for each."""
+        if not self.run.cells:
+            return None
+        cells = read_learnt(path := self.parts[0] / layout.CELLS)
+        if not isinstance(cells, Cells) or len(cells.table) != self.run.cells:
+            raise BadInput(f"{path} is not of this recording")
+        return cells
 
     @cached_property
     def projection(self) -> Projection:
@@ -408,6 +423,9 @@ def read_folder(folder: Path) -> Recording:
     }
     profile = _placed(body.board.profile, arrays["electrodes"])
     signals = MappedSignals(folder, body.signals, profile.channels, body.run.uv_per_filtered_count)
+    arrays["pictures"] = np.empty(0, picture_dtype((0, 0)))
+    if body.signals.picture_step:
+        arrays["pictures"] = signals.pictures(MiniscopeSettings.of(body.run.config).shape)
     why_cut_short = _why_cut_short(head, body, arrays | signals.arrays)
     arrays |= {"samples": signals.samples, "waveforms": signals.waveforms}
     if signals.field:
@@ -450,6 +468,8 @@ def read_folder(folder: Path) -> Recording:
         only_units=body.signals.only_units,
         waveform_channels=body.signals.waveform_channels,
         waveforms_of_units=body.signals.waveforms_of_units,
+        pictures=arrays["pictures"],
+        picture_step=body.signals.picture_step,
         parts=(folder,),
         beginning=beginning,
         continued=head.continued,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zyon.abi.batch import Records
+from zyon.abi.miniscope import picture_dtype
 from zyon.errors import BadInput
 from zyon.protocol.limits import MAX_COPIED_FRAMES
 from zyon.protocol.samples import Levels, Samples, waveform_dtype
@@ -42,6 +43,7 @@ class Signals:
     field_step_frames: int = 1
     warnings: tuple[str, ...] = ()  # Of what was wrong with the signal.
     only_units: bool = False  # Its client did not take the electrodes' spikes.
+    picture_step: int = 0  # It has a miniscope's picture of one frame in so many.
 
     def __post_init__(self) -> None:
         frames, peak = self.waveform_frames, self.waveform_peak_index
@@ -50,6 +52,8 @@ class Signals:
                 f"a waveform of {self.waveform_frames} frames cannot have its peak at "
                 f"{self.waveform_peak_index}"
             )
+        if not 0 <= self.picture_step < 1 << 31:
+            raise BadInput(f"picture_step is {self.picture_step}, which no recording has")
         if len(self.snapshots) > MAX_SNAPSHOTS:
             raise BadInput(f"it lists {len(self.snapshots)} snapshots, of {MAX_SNAPSHOTS} at most")
         if not 1 <= self.field_step_frames <= MAX_COPIED_FRAMES:
@@ -102,6 +106,9 @@ class MappedSignals:
             if len(table) == channels:
                 estimated, frame = signals.levels_estimated, signals.levels_frame
                 self.levels = Levels(table["noise_uv"], table["threshold_uv"], estimated, frame)
+
+    def pictures(self, shape: tuple[int, int]) -> Records:
+        return self._map("pictures", picture_dtype(shape))
 
     def _rows(self, stem: str, channels: int) -> Records:
         return self._map(stem, np.dtype(("<i2", (channels,))))

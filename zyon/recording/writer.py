@@ -106,12 +106,19 @@ class RecordingWriter:
             "run": asdict(run),
             "beginning": asdict(beginning or Beginning()),
         }
-        units = find_units(run.units_crc) if find_units and run.units_crc is not None else None
+        units, cells = (
+            find_units(crc) if find_units and crc is not None else None
+            for crc in (run.units_crc, run.cells_crc)
+        )
         with self._writing():
             claim(folder)
             if units:
                 _write_new(folder / layout.units_name(0), units)
+            if cells:
+                _write_new(folder / layout.CELLS, cells)
             self._open(run.routine, source)
+            if self._signals.picture_step:
+                self._open_file("pictures")
             if self._signals.sample_channels:
                 self._open_file("samples")
             if self._signals.field_channels:
@@ -176,8 +183,7 @@ class RecordingWriter:
             for stem, samples in (("samples", block.samples), ("field", block.field)):
                 if samples:
                     self._write_rows(stem, samples, block.gaps)
-            if len(block.waveforms):
-                self._write({"waveforms": block.waveforms})
+            self._write({"waveforms": block.waveforms, "pictures": block.pictures})
             self._write(
                 {
                     **{stem: getattr(block, stem) for stem in DTYPES},

@@ -19,6 +19,7 @@ from zyon.server.runs.history import RunHistory
 from zyon.server.runs.host_requests import HostRequestCommands
 from zyon.server.runs.instrument import Instrument
 from zyon.server.runs.pacing import POLL_S
+from zyon.server.runs.picture_requests import PictureRequests
 from zyon.server.runs.run import Run
 from zyon.server.runs.sample_requests import SampleRequests
 from zyon.server.runs.unit_files import UnitFiles
@@ -60,6 +61,7 @@ class Daemon:
             Daemon: lambda: self,
             Instrument: self._working,
             SampleRequests: lambda: self._working().sample_requests,
+            PictureRequests: lambda: self._working().picture_requests,
             UnitFiles: lambda: self._working().unit_files,
             HostRequestCommands: lambda: self._working().host_requests,
             RunHistory: lambda: self._working().runs,

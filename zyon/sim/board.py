@@ -80,6 +80,8 @@ class SimulatedBoard:
         )
         # Now, so that neither a first compile nor a first touch of the rings delays a run.
         native.load("chain")
+        if source.profile.is_miniscope:
+            native.load("imaging")
         if core is _in_unicorn:
             native.load("cpu1")
         for ring in partitions.lay_out_rings(source.profile.channels).by_name().values():

@@ -30,6 +30,17 @@ class Faults:
                 return fault, end
         return FrameFault.NONE, frame
 
+    def add(self, frame: int, fault: FrameFault) -> None:
+        """One that is found as its frame arrives."""
+        index = bisect_right(self.firsts, frame)
+        if index and self._stretches[index - 1][1:] == (frame, fault):
+            self._stretches[index - 1] = self.firsts[index - 1], frame + 1, fault
+            self._spans[index - 1, 1] += 1
+            return
+        self._stretches.insert(index, (frame, frame + 1, fault))
+        self.firsts.insert(index, frame)
+        self._spans = np.insert(self._spans, index, (frame, frame + 1), axis=0)
+
     def numbered(self, seen: Integers) -> Integers:
         """The chain counts from 0, and never saw the dropped frames, which keep their numbers."""
         seen = seen + self._first_frame

@@ -1,4 +1,4 @@
-"""`overlay: mock`: the board's real memory and CPU1, with the mock overlay and its retina."""
+"""`overlay: mock`: the board's real memory and CPU1, with the mock overlay and its tissue."""
 
 from dataclasses import replace
 
@@ -16,6 +16,7 @@ from zyon.sim.board import SimulatedBoard
 from zyon.sim.cpu1.relay import RelayedCpu1
 from zyon.sim.ddr import Ddr
 from zyon.sim.tissue.retina import Retina
+from zyon.sim.tissue.striatum import Striatum
 
 LOOP_ADDRESS = 0xFFFF_FF00
 # The real ROM's word for an entry address, and after it the loop's own sign of where it is.
@@ -66,7 +67,7 @@ def mock_platform(memory: Memory, config: Config) -> Platform:
     core: Core = (RestingCore if emulated else SecondCore)(memory, config.memory.mailbox)
     core.stop()  # A daemon that died may have left it running.
     simulator = SimulatedBoard(
-        Retina(0, config.array),
+        (Striatum if config.array.is_miniscope else Retina)(0, config.array),
         config.memory,
         real_time=True,
         core=lambda ddr, partitions, entry: RelayedCpu1(core, ddr, partitions, entry),

@@ -164,7 +164,7 @@ static void take_sorted_units(void) {
 }
 
 static void find_leaders(void) {
-    zyon_fill(ZYON_GREY);
+    zyon_fill(zyon_grey(128 / 255.0f)); /* half the light, whatever the gamma */
     restart_clock();
     wait_ms(ADAPT_MS);
     begin_counting();

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from zyon.cells import Cells
 from zyon.errors import ZyonError, missing_libraries
 from zyon.recording import open_recording
 from zyon.units import Units
@@ -144,7 +145,7 @@ def conclude(
     folder: Path | None,
     as_json: bool,
     experiment: Experiment | None = None,
-    learnt: Units | None = None,
+    learnt: Units | Cells | None = None,
 ) -> None:
     failures = [summary.card_failure] if summary.card_failure else []
     recording = None
@@ -182,8 +183,9 @@ def conclude(
     if folder is not None and recording:
         with _noting(failures, f"draw {folder / PICTURE}"):
             # Late, because Matplotlib is slow to import.
-            from zyon_host.offline.picture import draw
+            from zyon_host.offline import miniscope, picture
 
+            draw = miniscope.draw if recording.profile.is_miniscope else picture.draw
             draw(recording, folder / PICTURE)
             files["picture"] = str(folder / PICTURE)
     if as_json:

@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 from zyon.abi.sorter import MAX_SORTED_CHANNELS
+from zyon.cells import Cells
 from zyon.errors import BadInput
 from zyon.units import Units
 from zyon_host import sorting
@@ -20,7 +21,9 @@ _GREY = RoutineSource(
     "grey",
     Path("grey.c"),
     "#include <zyon.h>\n"
-    "void zyon_on_frame(const zyon_frame *frame) { if (!frame->index) zyon_fill(ZYON_GREY); }\n",
+    "void zyon_on_frame(const zyon_frame *frame) {\n"
+    "    if (!frame->index) zyon_fill(zyon_grey(128 / 255.0f));\n"
+    "}\n",
 )
 
 
@@ -61,8 +64,22 @@ def _why_not_on_units(plan: RunPlan, board: Board, seconds: float | None) -> str
     return None
 
 
-def learn_first(plan: RunPlan, board: Board, seconds: float | None) -> Units | None:
-    """For an experiment that works on units and was given none. It can do without."""
+def _cells_first(plan: RunPlan, board: Board) -> Cells | None:
+    if plan.units or ((run := board.status().run) and run.running):
+        return None
+    # Late, since it loads the analysis.
+    from zyon_host.cli.cells import learn_through
+
+    with terminal.showing_warnings():
+        plan.load(board)
+    print("zyon: learning the cells first; --units FILE skips that", file=sys.stderr)
+    return learn_through(board, listening_plan(plan.config, grey=False), LEARNT_SECONDS).cells
+
+
+def learn_first(plan: RunPlan, board: Board, seconds: float | None) -> Units | Cells | None:
+    """For an experiment that works on units and was given none. On an array it can do without."""
+    if board.profile.is_miniscope:
+        return _cells_first(plan, board)
     if plan.units or not plan.experiment or plan.experiment.unit_parameters is None:
         return None
     if board.description.source.get("units") or ((run := board.status().run) and run.running):

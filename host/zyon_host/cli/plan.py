@@ -99,6 +99,7 @@ def recording_options(arguments: argparse.Namespace) -> dict[str, Any]:
             "samples",
             "field",
             "snapshot",
+            "pictures",
             "split",
             "metadata",
         ):
@@ -115,6 +116,7 @@ def recording_options(arguments: argparse.Namespace) -> dict[str, Any]:
         "snapshot_s": arguments.snapshot,
         "field": arguments.field,
         "only_units": arguments.only_units,
+        "pictures": arguments.pictures,
         "split_s": arguments.split,
         "metadata": arguments.metadata and read_metadata(arguments.metadata),
     }

@@ -25,6 +25,8 @@ def signal_facts(recording: Recording) -> dict[str, Any]:
         "sample_frames": len(recording.samples),
         "snapshot_frames": sum(len(each.counts) for each in recording.snapshots),
         "field_channels": recording.field.channels.tolist() if recording.field else [],
+        "pictures": len(recording.pictures),
+        "picture_step": recording.picture_step,
     }
 
 
@@ -39,7 +41,13 @@ def signal_rows(recording: Recording) -> dict[str, object]:
             f"{counted(channels, 'channel')}, {len(recording.samples) / rate_hz:.2f} s "
             f"from frame {recording.samples_first_frame}"
         )
-    if field := recording.field:
+    if step := recording.picture_step:
+        height, width = recording.pictures.dtype["pixels"].shape
+        which = "every frame's" if step == 1 else f"one frame in {step}"
+        rows["pictures"] = f"{len(recording.pictures)} of {width} x {height} px, {which}"
+    if (field := recording.field) and recording.profile.is_miniscope:
+        rows["traces"] = f"{counted(len(field.channels), 'cell')}, in every frame"
+    elif field:
         rows["field"] = (
             f"{len(field.channels)} of {recording.profile.channels} channels at "
             f"{rate_hz / field.step_frames:.5g} Hz; --field chooses them"

@@ -19,7 +19,8 @@ from zyon_host.words import counted
 KEPT_LOG_LINES = 100
 _LOSSES = {
     "routine": "frames skipped: it was too slow",
-    "input": "frames dropped: malformed, missing, or DDR was too slow",
+    "input": "frames dropped: malformed, missing, DDR was too slow, or a picture did not match",
+    "pictures": "pictures not taken",
     "unsorted": "detections in frames with too many to sort",
     **dict.fromkeys(("samples", "field", "snapshot"), "samples lost"),
     "waveforms": "lost, or too near the run's start or end",
@@ -43,6 +44,7 @@ class Summary:
         self.annotations = 0
         self.worst_late_us = 0.0
         self.blind_frames = self.masked_channels = self.units = self.unit_spikes = 0
+        self.cells = 0
         self._loads: list[int] = []
         self.warnings: Sequence[str] = ()
         self.log_lines = 0
@@ -160,6 +162,7 @@ class Summary:
             "spikes": self.spikes,
             "units": self.units,
             "unit_spikes": self.unit_spikes,
+            "cells": self.cells,
             "unit_loads": self._loads,
             "stimuli": self.stimuli,
             "refused_stimuli": self._refusals.total(),
@@ -209,6 +212,9 @@ class Summary:
             rows["spikes"] = rows["spikes"] if self.spikes or not self.unit_spikes else "not taken"
             rows["units"] = f"{self.units}, with {counted(self.unit_spikes, 'spike')}"
             rows["units"] += "".join(f"; new weights from frame {each}" for each in self._loads)
+        if profile.is_miniscope:
+            rows = {name.replace("spikes", "events"): words for name, words in rows.items()}
+            rows["events"] = f"{self.spikes}, of {counted(self.cells, 'cell')}"
         if self.blind_frames:
             rows["blind"] = blind_words(self.blind_frames, self.frames)
         if self.masked_channels:

@@ -137,6 +137,8 @@ def byte_progress(label: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def array_words(profile: ArrayProfile) -> str:
+    if profile.is_miniscope:
+        return f"a miniscope at {profile.rate_hz:.5g} Hz"
     return f"{counted(profile.channels, 'channel')} at {profile.rate_hz:.7g} Hz"
 
 

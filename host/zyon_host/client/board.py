@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from zyon import typed
 from zyon.abi.batch import Records
 from zyon.abi.video_registers import VIDEO_MODES
+from zyon.cells import Cells, parse_cells
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import cursors, messages
 from zyon.protocol.blocks import Block
@@ -27,13 +28,14 @@ from zyon_host.client.inputs import (
     config_sections,
     split_values,
 )
+from zyon_host.client.miniscope import NO_MINISCOPE, PictureFetcher
 from zyon_host.client.movies import fetch_frames
 from zyon_host.client.projecting import Projecting
 from zyon_host.client.sample_fetcher import SampleFetcher
 from zyon_host.client.simulator import Simulator
 from zyon_host.client.stream import CPU1_PATIENCE_S, Stream, Timeouts
 from zyon_host.client.units import UnitFiles, UnitsLike, as_units
-from zyon_host.client.wanted import NO_FIELD, NO_UNITS, Wanted, WaveformsLike
+from zyon_host.client.wanted import NO_FIELD, NO_UNITS, PicturesLike, Wanted, WaveformsLike
 from zyon_host.link.connection import NoAnswer, Progress
 
 if TYPE_CHECKING:
@@ -131,6 +133,12 @@ class Board(Projecting):
         """Those that that run began with. Their `table` has each one's place and verdict."""
         crc = self._stream.info.units_crc if self._stream else None
         return None if crc is None else self._unit_files.parsed(crc)
+
+    @property
+    def run_cells(self) -> Cells | None:
+        """Those that that run measures, on a miniscope."""
+        crc = self._stream.info.cells_crc if self._stream else None
+        return None if crc is None else parse_cells(self._unit_files.find(crc))
 
     @property
     def run_earlier(self) -> Block | None:
@@ -243,17 +251,40 @@ class Board(Projecting):
         fetcher = SampleFetcher(self._exchange, self.description, run.id, run.field_step_frames)
         return fetcher.samples(channels, first_frame, frames)
 
+    def picture(self, frame: int | None = None, step: int = 1) -> Records:
+        """A miniscope's newest, or that frame's, as one record; as none if the board lacks it.
+
+        It has every `step`th row and column.
+        """
+        self._require_miniscope()
+        return PictureFetcher(self._exchange, step=step).picture(frame)
+
+    def set_sensor(
+        self, exposure_ms: float | None = None, gain: float | None = None, led: float | None = None
+    ) -> messages.Status:
+        """A miniscope's, for the run in progress and those to come. A run annotates it."""
+        self._require_miniscope()
+        status = self._ask("sensor", messages.SetSensor(exposure_ms, gain, led), messages.Status)
+        self._chain_crc = chain_crc(status.config)
+        return status
+
+    def _require_miniscope(self) -> None:
+        if not self.profile.is_miniscope:
+            raise BadInput(NO_MINISCOPE)
+
     def signal_warnings(self) -> tuple[str, ...]:
         """What is wrong with the last few seconds of the latest run, each with its remedy."""
         from zyon_host.client.watching import present_warnings
 
-        run = self.status().run
+        run = None if self.profile.is_miniscope else self.status().run
         return tuple(present_warnings(self._exchange, self.description, run)) if run else ()
 
     def levels(self) -> Levels:
         """Each channel's noise and threshold, worked out from the newest samples and spikes."""
         from zyon_host.client.levels import read_levels
 
+        if self.profile.is_miniscope:
+            raise BadInput("a miniscope's noise and thresholds are in its file of cells")
         return read_levels(self._exchange, self.sample_fetcher(), self.profile)
 
     def run(
@@ -276,6 +307,7 @@ class Board(Projecting):
         low_latency: bool = False,
         split_s: float | None = None,
         metadata: "MetadataLike" = None,
+        pictures: PicturesLike | None = None,
     ) -> Blocks:
         """Starts when the loop over it does, and stops when that loop is left.
 
@@ -289,9 +321,12 @@ class Board(Projecting):
         `only_units` leaves the electrodes' spikes on the board, which spares its link.
         `low_latency` brings a block as soon as there is one, for a script that answers it.
         Each recording gets `metadata`, and rolls to a new part every `split_s`.
+        A miniscope's `pictures` are True for as many as the link takes, as a recording has by
+        default; or one in so many; or "burst" for all, of a run that the board can hold whole.
         """
         more = channels, waveforms, snapshot_s, levels, field, watch, only_units
         asked = Wanted.checked(self.description, record, *more)
+        asked = asked.with_pictures(self.description, pictures, record is not None)
         asked = asked.recorded(split_s, metadata, record is not None or record_on_board is not None)
         wanted = self._checked(asked, joins=False)
         if low_latency:
@@ -308,6 +343,7 @@ class Board(Projecting):
             if_lost=if_lost,
             grace_s=grace_s,
             low_latency=bool(low_latency),
+            burst=pictures == "burst",
         )
         if record_on_board is not None and (wanted.split_s or wanted.metadata):
             self._require_revision("split its recordings, or keep metadata in them")
@@ -330,11 +366,14 @@ class Board(Projecting):
         only_units: bool = False,
         split_s: float | None = None,
         metadata: "MetadataLike" = None,
+        pictures: PicturesLike | None = None,
     ) -> Blocks:
         """The blocks of the board's latest run, whoever began it. Leaving the loop stops nothing.
 
         They begin at the run's start, or up to `past_s` before now, or at a `bookmark`.
         """
+        if pictures == "burst":
+            raise BadInput("a burst is a run of its own, and cannot be taken from one in progress")
         if bookmark is None:
             request = messages.Follow(past_s=past_s)
         elif past_s is None:
@@ -344,6 +383,7 @@ class Board(Projecting):
             raise BadInput("past_s and bookmark each say where to begin; give one of them")
         more = channels, waveforms, snapshot_s, levels, field, watch, only_units
         asked = Wanted.checked(self.description, record, *more)
+        asked = asked.with_pictures(self.description, pictures, record is not None)
         wanted = self._checked(asked.recorded(split_s, metadata, record is not None), joins=True)
         folder = None if record is None else Path(record)
         return Blocks(self, self._follow(request, folder, wanted))

@@ -100,7 +100,8 @@ class RunPlan:
         **options: Any,
     ) -> Blocks:
         """`load`, and then `Board.run`. A file is played whole, unless `seconds` is given."""
-        if seconds is None and not board.description.source.get("frames"):
+        ends = board.description.source.get("frames") or options.get("pictures") == "burst"
+        if seconds is None and not ends:
             seconds = self.default_seconds
         # The settings decide how long a snapshot can be, and an upload cannot be taken back.
         self.load(board, lambda: board.run(seconds, record, **options).close())

@@ -12,10 +12,12 @@ from zyon.abi.chain_registers import NO_SAMPLE
 from zyon.protocol import limits
 from zyon.protocol.blocks import Block
 from zyon.protocol.messages import Description, RunInfo
+from zyon.protocol.pictures import PictureTaker
 from zyon.protocol.samples import Samples, waveform_dtype
 from zyon.protocol.series import DTYPES
 from zyon.spans import stretches
 from zyon_host.client.capacity import Capacity
+from zyon_host.client.miniscope import PictureFetcher
 from zyon_host.client.sample_fetcher import WAIT_S, Ask, Channels, SampleFetcher
 from zyon_host.client.units import UnitFiles
 from zyon_host.client.wanted import Wanted, waveform_shape
@@ -46,6 +48,10 @@ class SignalReader:
         flows = wanted.channel_count + (0 if field is None else len(field) / run.field_step_frames)
         self._spare_bytes_per_s = Capacity.of(board).spare_bytes_per_s(flows)
         self._saved_bytes = self._spare_bytes_per_s * SAVED_S
+        of = PictureFetcher(ask, run.id)
+        self._pictures = PictureTaker(
+            run, wanted.picture_step, of.picture, lambda: of.newest_frame, "link"
+        )
 
     @property
     def fetcher(self) -> SampleFetcher:
@@ -73,6 +79,8 @@ class SignalReader:
         if self.wanted.waveforms:
             _await(self.fetcher, block.end_frame + self._frames)
             block = replace(block, waveforms=self._waveforms(block, gaps))
+        if self.wanted.picture_step:
+            block = self._pictures.added_to(block)
         return _with_gaps(block, gaps)
 
     def unread(self, block: Block) -> Block:

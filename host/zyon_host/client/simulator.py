@@ -25,7 +25,7 @@ serve_parent()
 class SimulatorOptions:
     """What a simulated board is to play, and how."""
 
-    source: str = "retina"
+    source: str | None = None  # The retina, or under a miniscope the striatum.
     seed: int | None = None
     real_time: bool = False
     config: dict[str, Any] = field(default_factory=dict)

@@ -16,6 +16,7 @@ from zyon.protocol import cursors, messages, wire
 from zyon.protocol.blocks import Block, decode_batch
 from zyon_host.client.board_load import BoardLoad
 from zyon_host.client.card import card_warnings
+from zyon_host.client.miniscope import PictureWatch
 from zyon_host.client.reader import Reader
 from zyon_host.client.signals import SignalReader
 from zyon_host.client.units import UnitFiles
@@ -71,7 +72,11 @@ class Stream:
         self._connection, self._timeouts, self._board = connection, timeouts, board
         self._signals = SignalReader(self._ask, board, self.info, wanted, unit_files)
         self.watch: RunWatch | None = None
-        if wanted.watch:
+        self._picture_watch = None
+        if wanted.watch and board.profile.is_miniscope:
+            step = wanted.picture_step * (wanted.pictures is True)
+            self._picture_watch = PictureWatch(step, board.profile.rate_hz)
+        elif wanted.watch:
             from zyon_host.client import watching
 
             self.watch = watching.RunWatch(
@@ -99,6 +104,8 @@ class Stream:
                 sent = self.writer.fetch(self._ask, delivery) if self.writer else []
                 if self.watch:
                     self.watch.add(block, delivery.last)
+                if self._picture_watch:
+                    self._picture_watch.add(block)
             except ZyonError as error:
                 self._board_failure = KEY_REFUSED if isinstance(error, KeyRefused) else BOARD_LOST
                 kept = "; the recording holds the run up to there" if self.writer else ""
@@ -152,6 +159,8 @@ class Stream:
             self.ended = True
 
     def _signal_warnings(self, since_frame: int = 0) -> tuple[str, ...]:
+        if self._picture_watch:
+            return tuple(self._picture_watch.warnings())
         blind_frames = self.status.blind_frames if self.status else 0
         return tuple(self.watch.warnings(blind_frames, since_frame)) if self.watch else ()
 
@@ -215,7 +224,7 @@ class Stream:
         card, card_before = self.status.recording, before and before.recording
         is_news = card and card.ended_early and not (card_before and card_before.ended_early)
         # Whoever watches asks for the warnings.
-        if is_news and not self.watch:
+        if is_news and not self._signals.wanted.watch:
             _log.warning("%s", *self._card_warnings())
         self.ended = delivery.last
 

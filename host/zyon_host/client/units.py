@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from zyon.abi.batch import Records
+from zyon.cells import Cells
 from zyon.errors import ZyonError
 from zyon.protocol import messages
-from zyon.units import MOST_BYTES, Units, checksum_of, parse_units, read_units
+from zyon.units import MOST_BYTES, Units, checksum_of, parse_units, read_learnt
 from zyon_host.client.sample_fetcher import Ask
 from zyon_host.words import counted, first_few
 
-UnitsLike = Units | str | os.PathLike[str]
+UnitsLike = Units | Cells | str | os.PathLike[str]
 
 # A unit is lost if it fired under this share of its learnt rate, in a time that should have had so
 # many spikes. Living cells rest too, so the time is never very short.
@@ -21,8 +22,8 @@ POOR_FIT_PERCENT, LEAST_SPIKES = 50, 20
 _REMEDY = "if the tissue has moved or changed, make new weights with `zyon learn --renew`"
 
 
-def as_units(units: UnitsLike) -> Units:
-    return units if isinstance(units, Units) else read_units(Path(units))
+def as_units(units: UnitsLike) -> Units | Cells:
+    return units if isinstance(units, Units | Cells) else read_learnt(Path(units))
 
 
 class UnitFiles:

@@ -3,6 +3,7 @@
 import dataclasses
 from dataclasses import dataclass, replace
 from itertools import count
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -15,7 +16,9 @@ from zyon.dsp.settings import FieldSettings
 from zyon.errors import BadInput
 from zyon.protocol.limits import check_recording_options
 from zyon.protocol.messages import Description, RunInfo, Status
+from zyon.protocol.pictures import picture_step
 from zyon_host.client.capacity import Capacity
+from zyon_host.client.miniscope import NO_MINISCOPE
 from zyon_host.client.sample_fetcher import Channels, as_channels
 
 if TYPE_CHECKING:
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
     from zyon_host.metadata import MetadataLike
 
 WaveformsLike = bool | ArrayLike | Literal["units"]
+PicturesLike = bool | int | Literal["burst"]
 
 BEFORE_PEAK_S, AFTER_PEAK_S = 0.001, 0.0015
 # Field potentials are wide, and even so many channels make 3 GB an hour.
@@ -47,6 +51,8 @@ class Wanted:
     waveform_channels: Channels | None = None  # None is all.
     waveforms_of_units: bool = False
     waveforms_listed: bool = False  # Even if all are: then any that do not fit become gaps.
+    pictures: PicturesLike = False
+    picture_step: int = 0  # Once the run is known.
     split_s: float | None = None
     metadata: dict[str, Any] = dataclasses.field(default_factory=dict)
 
@@ -83,6 +89,22 @@ class Wanted:
         some = None if some is None or len(some) == board.profile.channels else some
         return cls(chosen, waveforms, seconds, bool(levels), band, *flags, some, of_units, listed)
 
+    def with_pictures(
+        self, board: Description, pictures: PicturesLike | None, recorded: bool
+    ) -> "Wanted":
+        if not board.profile.is_miniscope:
+            if pictures:
+                raise BadInput(NO_MINISCOPE)
+            return self
+        if self.waveforms or self.snapshot_s or self.only_units:
+            raise BadInput("waveforms, snapshots and units are an array's, and this is a miniscope")
+        pictures = recorded if pictures is None else pictures
+        if pictures != "burst" and not (isinstance(pictures, Integral) and 0 <= pictures < 1 << 31):
+            raise BadInput(
+                f'pictures is True, False, "burst", or one in how many; not {pictures!r}'
+            )
+        return replace(self, pictures=pictures, levels=False)
+
     def recorded(self, split_s: float | None, metadata: "MetadataLike", anywhere: bool) -> "Wanted":
         if split_s is None and metadata is None:
             return self
@@ -98,7 +120,7 @@ class Wanted:
     def check_against(self, board: Description, status: Status, joins: bool) -> None:
         """Only a run that is already going has a rate of spikes to judge by."""
         capacity, run, rate_hz = Capacity.of(board), status.run, board.profile.rate_hz
-        if self.field_channels is not None:
+        if self.field_channels is not None and not board.profile.is_miniscope:
             if not status.config.get("field"):
                 raise BadInput(NO_FIELD)
             settings = typed.build(FieldSettings, status.config["field"], lenient=True)
@@ -117,6 +139,15 @@ class Wanted:
         """With the channels of the field band settled."""
         if self.needs_units and not run.units:
             raise BadInput(NO_UNITS)
+        if board.profile.is_miniscope:
+            field = (
+                (np.arange(run.cells) if run.cells else False) if self.field is None else self.field
+            )
+            flows = self.channel_count + (len(field) if isinstance(field, np.ndarray) else 0)
+            step = 1 if self.pictures == "burst" else int(self.pictures)
+            if self.pictures is True:
+                step = picture_step(run, Capacity.of(board).spare_bytes_per_s(flows))
+            return replace(self, field=field, picture_step=step)
         step = run.field_step_frames
         if self.field is not None or not step:
             return self if step else replace(self, field=False)
@@ -145,6 +176,7 @@ class Wanted:
         some = () if self.waveform_channels is None else tuple(self.waveform_channels.tolist())
         signals = replace(signals, only_units=self.only_units, waveform_channels=some)
         signals = replace(signals, waveforms_of_units=self.waveforms_of_units)
+        signals = replace(signals, picture_step=self.picture_step)
         if self.field_channels is None:
             return signals
         field = tuple(self.field_channels.tolist())

@@ -6,13 +6,14 @@ Each function takes a folder or an open recording, and loads its library only wh
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from zyon.errors import BadInput
 from zyon.extras import require
 from zyon_host.client.inputs import PathLike
 from zyon_host.export.contents import Contents, ExportWarning, warn
 from zyon_host.export.csv_files import write_table, write_tables
 from zyon_host.export.tables import table_named
 from zyon_host.metadata import MetadataLike, checked_metadata, merged_metadata
-from zyon_host.offline.checked import RecordingLike
+from zyon_host.offline.checked import CheckedRecording, RecordingLike
 from zyon_host.output import check_target
 
 if TYPE_CHECKING:
@@ -26,7 +27,23 @@ __all__ = [
     "to_nwb",
     "to_pandas",
     "to_spikeinterface",
+    "to_tiff",
 ]
+
+
+def _of_array(recording: RecordingLike) -> Contents:
+    if (contents := Contents(recording)).profile.is_miniscope:
+        raise BadInput("that is for an array's spikes; export a miniscope to NWB, TIFF or CSV")
+    return contents
+
+
+def to_tiff(recording: RecordingLike, path: PathLike, *, overwrite: bool = False) -> int:
+    """A miniscope's pictures. Returns how many pages it wrote."""
+    from zyon_host.export.miniscope import write_tiff
+
+    opened = CheckedRecording(recording).recording
+    check_target(Path(path), opened.folder, overwrite)
+    return write_tiff(opened, Path(path), overwrite)
 
 
 def to_nwb(
@@ -78,7 +95,7 @@ def to_neo(recording: RecordingLike) -> Any:
     require("neo", "making spike trains")
     from zyon_host.export.trains import neo_block
 
-    return neo_block(Contents(recording))
+    return neo_block(_of_array(recording))
 
 
 def to_spikeinterface(
@@ -91,4 +108,4 @@ def to_spikeinterface(
     require("spikeinterface.core", "making a sorting")
     from zyon_host.export.sortings import converted
 
-    return converted(Contents(recording), snapshot, electrodes)
+    return converted(_of_array(recording), snapshot, electrodes)

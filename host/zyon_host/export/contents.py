@@ -68,6 +68,8 @@ class Contents(CheckedRecording):
         losses = self.recording.losses[self.recording.losses["cause"] != "edge"]
         if lost := int(losses["count"][losses["what"] == "waveforms"].sum()):
             warn(f"{folder} lacks {lost} of the waveforms that it was to have")
+        if lost := int(losses["count"][losses["what"] == "pictures"].sum()):
+            warn(f"{folder} lacks {lost} of the pictures that it was to have")
         if not self.recording.is_placed and self.profile.channels > 1:
             warn(f"{folder} {NO_POSITIONS}")
         for sentence in blind_warnings(self.blind_frames, self.end_frame - self.first_frame):

@@ -29,6 +29,7 @@ from zyon.textfile import read_text
 from zyon_host.export import nwb_signals, tables
 from zyon_host.export.contents import SORTED, UNSORTED, Contents, warn
 from zyon_host.export.images import images_of, number_of, rgb_of
+from zyon_host.export.miniscope import add_imaging
 from zyon_host.export.nwb_data import dynamic_table, streamed
 from zyon_host.export.tables import of_columns
 from zyon_host.metadata import Metadata, Subject, moment
@@ -39,7 +40,7 @@ from zyon_host.words import sound
 
 # NWB's own ways to say that something is not known. The age is a range with no upper end.
 _UNKNOWN = {"subject_id": "unknown", "sex": "U", "age": "P0D/"}
-_SIMULATED = ("retina", "slice", "theta", "culture")
+_SIMULATED = ("retina", "slice", "theta", "culture", "striatum")
 
 
 class _Patient(FileIO):
@@ -134,6 +135,8 @@ def _notes(contents: Contents, own: str | None) -> str:
         f"The run ended with a fault: {outcome.fault}" if outcome and outcome.fault else "",
         f"Spikes: {UNSORTED}" if len(contents.spikes) else "It has no spikes.",
     ]
+    if contents.profile.is_miniscope:
+        notes[-1] = "Where this speaks of spikes, a miniscope has its cells' events."
     if contents.units:
         notes[-1] = f"Units: {SORTED} Any electrodes' spikes are in zyon/threshold_crossings."
     return "\n\n".join(filter(None, [own, " ".join(filter(None, notes))]))
@@ -287,6 +290,18 @@ def _add_tables(file: Any, contents: Contents, sources: list[str]) -> None:
             module.add(dynamic_table(table, f"result_{table.name if plain else number}"))
 
 
+def _add_array(file: Any, contents: Contents, location: str, scratch: Path) -> Any:
+    """Returns the electrodes' spikes."""
+    nwb_signals.add_electrodes(file, contents, location)
+    name = "threshold_crossings" if contents.units else "units"
+    crossings = nwb_signals.crossings(file, contents, scratch, name)
+    units = nwb_signals.sorted_units(file, contents, scratch) if contents.units else crossings
+    if units is not None:
+        file.units = units
+    nwb_signals.add_samples(file, contents)
+    return crossings
+
+
 def write_nwb(contents: Contents, path: Path, metadata: Metadata, overwrite: bool) -> None:
     recording, folder = contents.recording, contents.recording.parts[-1]
     suffixes = ["", *(f"-{number}" for number in range(1, len(recording.routines)))]
@@ -312,14 +327,12 @@ def write_nwb(contents: Contents, path: Path, metadata: Metadata, overwrite: boo
         subject=_subject(contents, metadata.subject),
     )
     with whole_file(path, overwrite) as draft:
-        nwb_signals.add_electrodes(file, contents, metadata.location or "unknown")
-        # Not in the draft's folder, which Windows cannot remove while it holds a mapped file.
-        scratch, name = path.resolve().parent, "threshold_crossings" if contents.units else "units"
-        crossings = nwb_signals.crossings(file, contents, scratch, name)
-        units = nwb_signals.sorted_units(file, contents, scratch) if contents.units else crossings
-        if units is not None:
-            file.units = units
-        nwb_signals.add_samples(file, contents)
+        location, crossings = metadata.location or "unknown", None
+        if contents.profile.is_miniscope:
+            add_imaging(file, contents, location)
+        else:
+            # Not in the draft's folder, which Windows cannot remove while it holds a mapped file.
+            crossings = _add_array(file, contents, location, path.resolve().parent)
         _add_intervals(file, contents)
         _add_analog_intervals(file, contents)
         _add_images(file, contents)

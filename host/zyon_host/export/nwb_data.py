@@ -25,6 +25,8 @@ MEANINGS = {
     "start_time": "In seconds.",
     "stop_time": "In seconds.",
     "channel": "The id in the table of electrodes.",
+    "cell": "The id in the table of cells.",
+    "rise_percent": "How far its dF/F had risen, in percent.",
     "row": "On the array, from 0.",
     "column": "On the array, from 0.",
     "masked": "Whether the detector was told to report nothing here.",

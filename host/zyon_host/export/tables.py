@@ -1,13 +1,14 @@
 """A recording as named tables, each made a piece at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zyon.abi.batch import Records
+from zyon.cells import Cells
 from zyon.errors import unknown_name
 from zyon.lines import Line
 from zyon.mapped import copied, let_go
@@ -184,6 +185,35 @@ def unit_columns(units: Units) -> Columns:
     return columns | ({"label": labels} if any(labels) else {})
 
 
+def cell_columns(cells: Cells) -> Columns:
+    """A miniscope's, as `zyon learn` found them."""
+    columns = {name: cells.table[name] for name in cells.table.dtype.names or ()}
+    return {"cell": np.arange(len(cells.table)), **columns}
+
+
+def cell_events(contents: Contents) -> Table:
+    names = {"channel": "cell", "amplitude_uv": "rise_percent"}
+    table = _of_records(contents, "events", "The steepest point of each rise.", contents.spikes)
+    return replace(
+        table, columns=lambda a, b: {names.get(k, k): v for k, v in table.columns(a, b).items()}
+    )
+
+
+def _of_miniscope(contents: Contents) -> list[Table]:
+    recording, traces = (
+        contents.recording,
+        _of_samples("traces", contents.recording.field, contents.profile.rate_hz),
+    )
+    labels = tuple(f"cell_{label.split('_')[1]}_dff_percent" for label in traces.labels)
+    cells = (
+        [of_columns("cells", "Each cell.", **cell_columns(recording.cells))]
+        if recording.cells
+        else []
+    )
+    traces = replace(traces, description="Each cell's ΔF/F.", labels=labels)
+    return [cell_events(contents), *cells, traces, _results(contents), *event_tables(contents)]
+
+
 def _cells(contents: Contents) -> list[Table]:
     if (units := contents.units) is None:
         return []
@@ -228,6 +258,8 @@ def event_tables(contents: Contents) -> list[Table]:
 
 
 def all_tables(contents: Contents) -> list[Table]:
+    if contents.profile.is_miniscope:
+        return _of_miniscope(contents)
     recording, rate_hz = contents.recording, contents.profile.rate_hz
     return [
         _of_records(contents, "spikes", UNSORTED, contents.spikes),
@@ -246,6 +278,8 @@ def table_named(contents: Contents, name: str) -> Table:
     tables = {table.name: table for table in all_tables(contents)}
     # Asked for by name, it has every pixel too, as it had in the first release.
     tables["sent"] = _sent(contents, with_images=True)
+    if name == "spikes" and contents.profile.is_miniscope:
+        return tables["events"]
     if name not in tables:
         raise unknown_name("table", name, tables)
     return tables[name]

@@ -16,7 +16,6 @@ from zyon_host.analysis import calcium
 from zyon_host.analysis.arrays import check_positive
 from zyon_host.analysis.calcium import Movie, MovieAnalysis
 from zyon_host.analysis.calcium.cells import least_frames
-from zyon_host.analysis.calcium.files import NUMPY_SUFFIXES, VIDEO_SUFFIXES, numpy_movies
 from zyon_host.analysis.calcium.registration import LEAST_SIDE_PX
 from zyon_host.report.figures import panel, picture, wide_figure
 from zyon_host.report.page import Facts, Note, Page, Part, Picture, Section, table
@@ -29,16 +28,6 @@ _MOST_MOTION_LIKENESS = 0.5
 # Transients last about a second, so a shorter movie holds too few to compare cells by.
 _LEAST_GROUPS_S = 60.0
 _LEAST_EVENTS = 10
-
-
-def is_movie(path: Path) -> bool:
-    suffix = path.suffix.lower()
-    if suffix not in NUMPY_SUFFIXES:
-        return suffix in VIDEO_SUFFIXES
-    try:
-        return bool(numpy_movies(path))
-    except BadInput:
-        return False
 
 
 def movie_page(path: Path, rate_hz: float | None, channel: str | None = None) -> Page:

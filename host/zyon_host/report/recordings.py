@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from zyon.array_types import Indices
 from zyon.mapped import copied, in_pieces
+from zyon.miniscope import MiniscopeSettings
 from zyon.protocol.samples import Samples, microvolts
 from zyon.recording import Recording
 from zyon.recording.unseen import AT_ONCE
@@ -42,6 +43,7 @@ _LACKING = {
     "log": "It lacks {} of the log's lines",
     "samples": "It lacks {} of the samples",
     "waveforms": "It lacks {} of the waveforms",
+    "pictures": "It lacks {} of the pictures",
     "sent": "It lacks {} of the arrays and images that the board was sent",
     "field": "It lacks {} of the field band's samples",
     "routine": "The routine was too slow to see {} of the frames",
@@ -167,22 +169,47 @@ def _spike_sections(
     return sections, cautions
 
 
+def _movie_sections(recording: Recording, facts: dict[str, str]) -> tuple[list[Section], list[str]]:
+    """Puts a miniscope's facts in the place of an array's."""
+    for name in ("spikes", *array_facts(recording.profile, 0)):
+        del facts[name]
+    facts["on the board"] = (
+        f"{len(recording.spikes):,} events of {counted(recording.run.cells, 'cell')}"
+    )
+    facts["sensor"] = MiniscopeSettings.of(recording.run.config).words()
+    if not len(recording.pictures):
+        return [Section("Cells", [Note("No pictures were recorded.")])], []
+    # Late, since an array's report needs none of its libraries.
+    from zyon_host.report.movie import movie_page
+
+    page = movie_page(recording.folder, None)
+    facts |= page.facts
+    anew = Note("These are found anew in the recorded pictures, and are not numbered as the run's.")
+    first, *others = page.sections
+    first = Section(first.title, [*[anew] * bool(recording.run.cells), *first.parts])
+    return [first, *others], list(page.cautions)
+
+
 def recording_page(folder: Path) -> Page:
     checked = CheckedRecording(folder)
     recording, lacking = checked.recording, _lacking(checked.recording)
     notes, places = annotations_of(recording), Places(checked.profile.xy_um(), recording.is_placed)
-    sections, cautions = _spike_sections(checked, places, notes)
+    facts, of_array = _facts(checked), not recording.profile.is_miniscope
+    if of_array:
+        sections, cautions = _spike_sections(checked, places, notes)
+    else:
+        sections, cautions = _movie_sections(recording, facts)
     if notes:
         rows = ((at_s(time_s), text) for time_s, text in notes)
         listed = table("What was noted", ("time (s)", "text"), rows, len(notes), _MOST_ANNOTATIONS)
         sections.insert(0, Section("Annotations", [listed]))
     shapes = Note("None were recorded. Record with `--waveforms`.")
-    sections += [
-        *line_sections(recording),
-        *routine_sections(recording, "results" in lacking),
-        Section("Waveforms", [recorded_part(recording) if len(recording.waveforms) else shapes]),
-        *_potential_sections(recording, places),
-    ]
-    return Page(
-        folder.resolve().name, _facts(checked), [*_cautions(checked, lacking), *cautions], sections
-    )
+    sections += [*line_sections(recording), *routine_sections(recording, "results" in lacking)]
+    if of_array:
+        sections += [
+            Section(
+                "Waveforms", [recorded_part(recording) if len(recording.waveforms) else shapes]
+            ),
+            *_potential_sections(recording, places),
+        ]
+    return Page(folder.resolve().name, facts, [*_cautions(checked, lacking), *cautions], sections)

@@ -11,29 +11,51 @@ from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import fields, replace
 from pathlib import Path
 
-from zyon.abi.profile import ArrayProfile
+from zyon.abi.lines import LINES
+from zyon.abi.profile import MINISCOPE, ArrayProfile
 from zyon.config import Config, parse_config
 from zyon.dsp.settings import DetectorSettings, FilterSettings
 from zyon.errors import BadInput, ZyonError
 from zyon.files.flat import FlatLayout
-from zyon.lines import Lines
+from zyon.lines import Line, Lines
+from zyon.miniscope import EXCITATION, MiniscopeSettings, excitation_line
 from zyon.server.assembly import daemon_with
 from zyon.server.net.transport import Server
 from zyon.sim.board import SimulatedBoard
 from zyon.sim.dirty import Dirty
 from zyon.sim.later import Later
 from zyon.sim.optics import LightSensitive
-from zyon.source import Source, SpikeSource, TissueSettings
+from zyon.source import PictureSource, Source, SpikeSource, TissueSettings
 from zyon_host.client.simulator import SimulatorOptions
 from zyon_host.link.address import PlainAddress
+from zyon_host.simulation.movie_source import MovieSource
 from zyon_host.simulation.sources import TISSUES, open_source
+
+SIMULATED_LED = Line(EXCITATION, "level", "light", unit="mA", per_volt=20, max_level=20)
 
 
 def _open(options: SimulatorOptions, config: Config) -> Source:
-    name = options.source
+    usual = "striatum" if config.array.is_miniscope else "retina"
+    name = usual if options.source is None else options.source
+    if name == "striatum" and config.profile == Config.profile:
+        config = replace(config, profile=MINISCOPE.name)
     layout = FlatLayout(**{each.name: getattr(options, each.name) for each in fields(FlatLayout)})
     array = config.array if name in TISSUES else config.mapped_array
     return open_source(name, layout, options.seed, array)
+
+
+def with_miniscope(config: Config, source: Source) -> Config:
+    """A simulated one has an LED unless its configuration gives it another."""
+    if not isinstance(source, PictureSource):
+        return config
+    settings, lines = config.miniscope, config.lines or {}
+    if isinstance(source, MovieSource):
+        settings = replace(settings or MiniscopeSettings(), rate_hz=None)
+        if settings.window == MiniscopeSettings.window:
+            settings = replace(settings, window=source.window)
+    elif excitation_line(Lines(lines)) is None and str(LINES - 1) not in lines:
+        lines = {**lines, str(LINES - 1): SIMULATED_LED}
+    return replace(config, profile=MINISCOPE.name, miniscope=settings, lines=lines)
 
 
 def on_rig(source: Source, config: Config, first_frame: int = 0) -> Source:
@@ -47,6 +69,8 @@ def on_rig(source: Source, config: Config, first_frame: int = 0) -> Source:
     ):
         if given and isinstance(source, SpikeSource):
             raise BadInput(f"{words} a signal, and this source has only spikes")
+        if given and isinstance(source, PictureSource):
+            raise BadInput(f"{words} an array's signal, and this source is a miniscope's")
     if artefact_uv:
         source = LightSensitive(source, artefact_uv)
     if is_dirty:
@@ -74,6 +98,7 @@ def simulated_server(
     """`tissue` takes the place of the options' source, and is left open."""
     config = parse_config(options.config)
     with closing(_open(options, config)) if tissue is None else nullcontext(tissue) as source:
+        config = with_miniscope(config, source)
         played = on_rig(source, config, options.first_frame)
         with closing(SimulatedBoard(played, config.memory, options.real_time)) as board:
             if isinstance(source, SpikeSource):

@@ -8,12 +8,13 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.abi.chain_registers import FULL_SCALE, NO_SAMPLE
-from zyon.abi.profile import BIOCAM_X, ArrayProfile
+from zyon.abi.profile import BIOCAM_X, MINISCOPE, ArrayProfile
 from zyon.abi.registers import TRIGGER_INPUTS
 from zyon.array_types import Frames
 from zyon.dsp.sorter import SORTED
 from zyon.errors import BadInput
 from zyon.files.flat import FlatLayout
+from zyon.files.movies.opening import is_movie, open_movie, recorded_movie
 from zyon.files.opening import open_path, refuse_layout
 from zyon.files.spikes import spike_store
 from zyon.files.spikes.phy import is_phy
@@ -28,10 +29,12 @@ from zyon.sim.tissue.culture import Culture
 from zyon.sim.tissue.retina import Retina
 from zyon.sim.tissue.slice import Slice
 from zyon.sim.tissue.slice.theta import ThetaSlice
+from zyon.sim.tissue.striatum import Striatum
 from zyon.source import Source
 from zyon_host.recorded_units import CheckedUnits
+from zyon_host.simulation.movie_source import MovieSource
 
-TISSUES = {each.name: each for each in (Retina, Slice, ThetaSlice, Culture)}
+TISSUES = {each.name: each for each in (Retina, Slice, ThetaSlice, Culture, Striatum)}
 
 
 class Replay(SpikeTimes):
@@ -74,8 +77,10 @@ class Replay(SpikeTimes):
         return frames
 
 
-def open_replay(folder: Path, layout: FlatLayout | None = None) -> SpikeTimes:
+def open_replay(folder: Path, layout: FlatLayout | None = None) -> Source:
     recording = open_recording(folder)
+    if recording.profile.is_miniscope:
+        return MovieSource(folder, recorded_movie(recording), layout.rate_hz if layout else None)
     refuse_layout(layout, f"{folder}, a recording,")
     warnings, gaps = [], recording.losses
     if why := recording.why_cut_short:
@@ -115,7 +120,13 @@ def open_source(
         raise BadInput(f"the source is empty; give {', '.join(TISSUES)} or a file")
     if name in TISSUES:
         refuse_layout(layout, f"the {name}")
+        profile = MINISCOPE if name == Striatum.name and profile == BIOCAM_X else profile
+        if (name == Striatum.name) != profile.is_miniscope:
+            raise BadInput(f"the {name} cannot be simulated under the profile {profile.name}")
         return TISSUES[name](seed or 0, profile)
+    if is_movie(Path(name)):
+        layout = layout or FlatLayout()
+        return MovieSource(Path(name), open_movie(name, layout.stream), layout.rate_hz)
     if Path(name).is_dir() and not vendor_of(Path(name)) and not is_phy(Path(name)):
         return open_replay(Path(name), layout)
     return open_path(Path(name), layout or FlatLayout(), profile)

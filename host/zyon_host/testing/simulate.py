@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from zyon.abi.batch import Records
 from zyon.abi.registers import TRIGGER_INPUTS
 from zyon.abi.sorter import CLASSIFIER, MAX_UNITS, MOST_FIT_PERCENT
+from zyon.cells import Cells
 from zyon.config import parse_config
 from zyon.dsp.reference import DETECTION
 from zyon.dsp.sorter import SORTED, SorterParameters
@@ -51,11 +52,14 @@ def simulate(
     `spikes` are (frame, channel) or (frame, channel, amplitude_uv), and the routine gets each in
     that very frame. With no `seconds`, the run ends 0.1 s after the last input.
     `unit_spikes` are (frame, unit) or (frame, unit, fit_percent), likewise. `units` is their file,
-    or a home channel for each. A fault raises RunFault.
+    or a home channel for each; or a miniscope's cells, whose events are `spikes`.
+    A fault raises RunFault.
     """
     parsed = parse_config(config_sections(config))
-    trial = Trial(find_routine(routine), parsed, parsed.array)
-    trial.units = _units(units, trial)
+    learnt = as_units(units) if isinstance(units, Units | Cells | str | os.PathLike) else None
+    trial = Trial(find_routine(routine), parsed, parsed.array, learnt)
+    if not isinstance(units, Units | Cells | str | os.PathLike | None):
+        trial.units = _units(units, trial)
     of_units = _unit_spikes(unit_spikes, trial)
     if trial.compiled.warnings:
         warnings.warn(trial.compiled.warnings, CompilerWarning, stacklevel=2)
@@ -136,9 +140,7 @@ def _spikes(given: Iterable[Any], trial: Trial) -> Records:
     return spikes
 
 
-def _units(given: UnitsLike | Sequence[int] | None, trial: Trial) -> Units | None:
-    if given is None or isinstance(given, Units | str | os.PathLike):
-        return None if given is None else as_units(given)
+def _units(given: Sequence[int], trial: Trial) -> Units:
     rows, profile = _rows("units", [(home,) for home in given], 1), trial.profile
     if not 0 < len(rows) <= MAX_UNITS:
         raise BadInput(f"a run has 1 to {MAX_UNITS} units, not {len(rows)}")

@@ -9,13 +9,14 @@ import numpy as np
 
 from zyon.abi.batch import Batch, Records
 from zyon.abi.memory import STACK_BYTES, Region
-from zyon.abi.profile import ArrayProfile
+from zyon.abi.profile import MINISCOPE, ArrayProfile
 from zyon.board.cpu1.loader import RunOptions
 from zyon.board.cpu1.routine import Program, parse_routine
 from zyon.board.driver import BoardDriver
 from zyon.board.overlay.settings import BoardSettings
-from zyon.config import Config
-from zyon.dsp.parameters import ChainParameters, derive_parameters
+from zyon.cells import Cells
+from zyon.config import Config, chain_for
+from zyon.dsp.parameters import ChainParameters
 from zyon.movie import Movie
 from zyon.protocol.blocks import Block, decode_batch
 from zyon.protocol.messages import RoutineInfo, RunInfo
@@ -71,13 +72,19 @@ class Trial:
         source: RoutineSource,
         config: Config,
         profile: ArrayProfile,
-        units: Units | None = None,
+        units: Units | Cells | None = None,
     ) -> None:
-        self.units = units
+        """Cells make it a miniscope."""
+        self.units = units if isinstance(units, Units) else None
+        self.cells = units if isinstance(units, Cells) else None
+        if self.cells:
+            profile = profile if profile.is_miniscope else MINISCOPE
+            # A script needs no light, and this configuration may have no line for it.
+            self.cells = replace(self.cells, settings=replace(self.cells.settings, led=0))
         self.name, self.config, self.profile = source.name, config, profile
         self.compiled = compile_routine(source, config.memory.cpu1, video=config.projector.video)
         self.routine = parse_routine(self.compiled.elf, config.memory.cpu1, self.compiled.lines)
-        self.chain = derive_parameters(config.chain, profile)
+        self.chain = chain_for(config, profile, self.cells)
         self.uv_per_count = profile.uv_per_filtered_count
 
     def run(
@@ -93,7 +100,7 @@ class Trial:
         new_core = StrictCpu1 if strict else EmulatedCpu1
         script.video = self.config.projector.video
         with closing(SimulatedBoard(script, self.config.memory, core=new_core)) as simulator:
-            names = ("limits", "lines", "projector", "calibration")
+            names = ("limits", "lines", "projector", "calibration", "miniscope")
             settings = BoardSettings(**{name: getattr(self.config, name) for name in names})
             board = BoardDriver(simulator.platform, settings)
             for image, picture in inputs.images.items():
@@ -101,7 +108,13 @@ class Trial:
             chain = self.chain if script.hides_spikes else self._without_delays()
             options = RunOptions(inputs.seed)
             run = board.start(
-                program, chain, script.frames, options=options, units=self.units, movie=inputs.movie
+                program,
+                chain,
+                script.frames,
+                options=options,
+                units=self.units,
+                movie=inputs.movie,
+                cells=self.cells,
             )
             core = simulator.cpu1
             assert isinstance(core, EmulatedCpu1)

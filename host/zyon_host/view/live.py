@@ -5,9 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
+from zyon.cells import Cells
 from zyon.errors import ZyonError
 from zyon.lines import Lines
-from zyon.protocol.messages import NoArguments, Status
+from zyon.miniscope import MiniscopeSettings
+from zyon.protocol.messages import NoArguments, SetSensor, Status
 from zyon.protocol.samples import Samples
 from zyon.units import Units
 from zyon_host.client import Board, connect
@@ -15,6 +19,7 @@ from zyon_host.view import answers, queries
 from zyon_host.view.activity import activity
 from zyon_host.view.answers import PICTURE_STEP, About, LevelsAnswer, Missing, PictureAnswer, State
 from zyon_host.view.electrodes import Electrodes, Trace, electrode, field_trace, spikes_on
+from zyon_host.view.miniscope import SPARING_STEP, ScopeAnswer, scope_answer
 from zyon_host.view.monitor import Monitor, SharedConnection
 from zyon_host.view.offer import Offer, offer
 from zyon_host.view.own_routine import OwnRoutine
@@ -76,7 +81,7 @@ class Live:
         working_folder: Path,
         simulated: bool = False,
         seed: int | None = None,
-        units: Units | None = None,
+        units: Units | Cells | None = None,
         own_routine: OwnRoutine | None = None,
     ) -> None:
         """A `simulated` board is ours alone."""
@@ -105,6 +110,8 @@ class Live:
             "electrodes": (queries.TraceQuery, self._electrodes),
             "levels": (NoArguments, lambda _: self._levels()),
             "picture": (queries.Moment, lambda _: self._picture()),
+            "miniscope": (queries.Moment, lambda _: self._miniscope()),
+            "sensor": (SetSensor, self._sensor),
             "start": (queries.StartQuery, self._start),
             "stop": (queries.StopQuery, self._stop),
             "set": (queries.ChangeQuery, self._set),
@@ -231,6 +238,21 @@ class Live:
     def _picture(self) -> PictureAnswer:
         with self._pictures.board() as board:
             return answers.picture(board.projected_image(PICTURE_STEP), "What the tissue sees now.")
+
+    def _miniscope(self) -> ScopeAnswer:
+        progress, cells = self._recorder.progress, self._reader.cells
+        step = SPARING_STEP if progress and progress.active else 1
+        with self._pictures.board() as board:
+            status, rate_hz = board.status(), board.profile.rate_hz
+            picture = board.picture(step=step) if status.run else np.empty(0)
+        lines, asked = Lines.of(status.config), MiniscopeSettings.of(status.config)
+        settings = (cells.settings if cells else asked).settled(rate_hz, lines)
+        why = "No picture has come." if status.run else NO_RUN
+        return scope_answer(picture, step, rate_hz, settings, lines, cells, why)
+
+    def _sensor(self, request: SetSensor) -> None:
+        with connect(self._address) as board:
+            board.set_sensor(request.exposure_ms, request.gain, request.led)
 
     def _start(self, request: queries.StartQuery) -> None:
         _check_fresh(request.seen_s)

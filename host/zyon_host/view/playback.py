@@ -9,6 +9,8 @@ import numpy as np
 
 from zyon.abi.batch import Records
 from zyon.abi.video_registers import MOVIE_IMAGE
+from zyon.mapped import copied
+from zyon.miniscope import MiniscopeSettings
 from zyon.protocol.messages import NoArguments, RoutineInfo, RunStatus
 from zyon.protocol.samples import microvolts
 from zyon.recording import Recording
@@ -28,6 +30,7 @@ from zyon_host.view.electrodes import (
     spikes_on,
 )
 from zyon_host.view.light import last_shown
+from zyon_host.view.miniscope import ScopeAnswer, of_cells, scope_answer
 from zyon_host.view.server import Route
 from zyon_host.view.stored_waveforms import StoredWaveforms
 from zyon_host.view.timeline import PIECE_RECORDS, Timeline, index_of, losses_in, text_of
@@ -115,7 +118,7 @@ class Playback:
         self._waveforms = StoredWaveforms(recording.waveforms, recording.profile.channels)
         self._timeline = Timeline(
             secrets.token_hex(6),
-            recording.profile,
+            of_cells(recording.profile, recording.run.cells),
             recording,
             recording.first_frame,
             recording.frames,
@@ -137,12 +140,13 @@ class Playback:
             "electrodes": (queries.TraceQuery, self._electrodes),
             "levels": (NoArguments, lambda _: self._levels()),
             "picture": (queries.Moment, self._picture),
+            "miniscope": (queries.Moment, self._miniscope),
         }
 
     def _about(self) -> About:
         recording = self._recording
         channels = tuple(recording.sample_channels.tolist())
-        if recording.field and not channels:
+        if recording.field and not channels and not recording.profile.is_miniscope:
             channels = tuple(recording.field.channels.tolist())
         name = recording.folder.resolve().name
         shown = self._timeline.of_units() if recording.only_units else self._timeline
@@ -201,6 +205,13 @@ class Playback:
                 "`zyon record` and the view's Record button keep them."
             )
         return answers.levels(levels, f"At {levels.frame / self._timeline.profile.rate_hz:.1f} s. ")
+
+    def _miniscope(self, moment: queries.Moment) -> ScopeAnswer:
+        recording = self._recording
+        at = max(index_of(recording.pictures, self._timeline.clamp(moment.end_frame) + 1) - 1, 0)
+        picture, rate_hz = copied(recording.pictures[at : at + 1]), recording.profile.rate_hz
+        known = MiniscopeSettings.of(recording.run.config), recording.lines, recording.cells
+        return scope_answer(picture, 1, rate_hz, *known, "No pictures were recorded.")
 
     def _picture(self, moment: queries.Moment) -> PictureAnswer | Missing:
         recording, timeline = self._recording, self._timeline

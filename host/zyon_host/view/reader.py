@@ -7,12 +7,14 @@ from concurrent.futures import TimeoutError as FutureTimeout
 from contextlib import closing
 from queue import Empty, SimpleQueue
 
+from zyon.cells import Cells
 from zyon.errors import ZyonError
 from zyon.protocol.messages import IfLost, RoutineInfo
 from zyon.units import Units
 from zyon_host.client import Blocks, Board, RunFault, connect
 from zyon_host.link.connection import NoAnswer
 from zyon_host.view.history import History
+from zyon_host.view.miniscope import of_cells
 from zyon_host.view.monitor import Monitor
 from zyon_host.view.queries import MAX_SPAN_S
 
@@ -28,12 +30,18 @@ class Reader:
     """Follows the board's runs in a thread, and starts one when the page asks."""
 
     def __init__(
-        self, address: str, monitor: Monitor, if_lost: IfLost, seed: int | None, units: Units | None
+        self,
+        address: str,
+        monitor: Monitor,
+        if_lost: IfLost,
+        seed: int | None,
+        units: Units | Cells | None,
     ) -> None:
         self._units = units
         self._address, self._monitor, self._if_lost, self._seed = address, monitor, if_lost, seed
         self._description = monitor.latest.description
         self.history = History(self._description.profile)
+        self.cells: Cells | None = None  # Of the run in the history.
         self.routines: tuple[RoutineInfo, ...] = ()
         self.trouble: str | None = None
         self.signal_warnings: tuple[str, ...] = ()
@@ -128,7 +136,11 @@ class Reader:
                     assert board.run_info
                     if board.run_info.id != self._run_id:
                         self._description, self._run_id = board.description, board.run_info.id
-                        self.history = History(board.profile, learnt=board.run_units)
+                        self.cells, shown = (
+                            board.run_cells,
+                            of_cells(board.profile, board.run_info.cells),
+                        )
+                        self.history = History(shown, learnt=board.run_units)
                         if board.run_earlier:
                             self.history.add_earlier(board.run_earlier)
                     self.routines, self._bookmark = board.run_routines, board.bookmark

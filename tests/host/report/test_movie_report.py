@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 import tifffile
 
+from zyon.files.movies.opening import is_movie
 from zyon_host.analysis import calcium
-from zyon_host.report.movie import is_movie, movie_page
+from zyon_host.report.movie import movie_page
 from zyon_host.report.page import Note, Picture, as_html
 
 

@@ -51,6 +51,7 @@ class RunSetup:
     settings: BoardSettings = field(default_factory=BoardSettings)
     first_frame: int = 0  # Only a simulator begins later.
     movie_frames: int = 0
+    cells: int = 0
 
 
 @dataclass(frozen=True)
@@ -160,6 +161,7 @@ class Loader:
             "field_history_rows": max(field_frames // step - 1, 1) if step else 0,
             "field_high_hz": field_high_hz(run.chain, profile),
             "can_blank": 1,
+            "cells": run.cells,
             "flat_is_silent": run.chain.detector != Detector.STATIC,
             "flat_counts": self.platform.has_signal * FLAT_COUNTS << profile.fraction_bits,
         }
@@ -184,6 +186,7 @@ class Loader:
             "tally": units.tallies if units else none,
         }
         values["unit_table"] = units.table.address if units else 0
+        values["cell_table"] = rings.imaging.table.address if rings.imaging else 0
         for name, ring in named.items():
             values |= {f"{name}_ring": ring.address, f"{name}_capacity": ring.capacity}
         return values

@@ -44,6 +44,12 @@ class OverlayDriver:
                 f"{ABI_ID:#010x}; load the bitstream that was built with this release"
             )
         channels, bits = self.read("CHANNELS"), self.read("SAMPLE_BITS")
+        if self.read("HAS_SENSOR") != profile.is_miniscope:
+            built = "an array" if profile.is_miniscope else "a miniscope"
+            raise ZyonError(
+                f"the overlay was built for {built}, but the profile is {profile.name}; "
+                "load the bitstream for that profile"
+            )
         if (channels, bits) != (profile.channels, profile.sample_bits):
             raise ZyonError(
                 f"the overlay was built for {channels} channels of {bits} bits, but "

@@ -10,10 +10,12 @@ from zyon.abi.profile import ArrayProfile
 from zyon.abi.registers import CONTROL_BITS, DUTY_SCALE, REGISTERS
 from zyon.abi.video_registers import LIGHTCRAFTER, VIDEO_MODES, VideoMode
 from zyon.board.overlay.adapter import AdapterPins
+from zyon.cells import Cells
 from zyon.dsp.parameters import ChainParameters
 from zyon.errors import BadInput, unknown_name
 from zyon.light import Calibration, Projection
 from zyon.lines import WIDEST_PHASE_US, Line, Lines, check_timing, numbered
+from zyon.miniscope import MiniscopeSettings
 from zyon.typed import check_range
 
 ControlBit = Literal["lval", "fval", "dval", "spare"]
@@ -138,12 +140,18 @@ class BoardSettings:
     denoiser: DenoiserSettings = field(default_factory=DenoiserSettings)
     lines: dict[str, Line] | None = None
     calibration: Calibration | None = None
+    miniscope: MiniscopeSettings | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lines", numbered(self.lines or {}))
 
     def projection(self, profile: ArrayProfile) -> Projection:
         return Projection(profile, self.projector.video, self.calibration)
+
+    def sensor(self, profile: ArrayProfile, cells: Cells | None = None) -> MiniscopeSettings:
+        """As a run will have it. Cells are only measured rightly as they were learnt."""
+        asked = cells.settings if cells else self.miniscope or MiniscopeSettings()
+        return replace(asked, rate_hz=None).settled(profile.rate_hz, Lines(self.lines))
 
     def limits_of(self, number: int) -> Limits:
         """As the overlay judges: a biphasic pulse's width, and its duty, are of one phase."""

@@ -8,20 +8,24 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from zyon import __version__
+from zyon.abi.memory import Region, Rings
 from zyon.abi.video_registers import BURST_CELLS
 from zyon.board.cpu1.loader import RunOptions
 from zyon.board.cpu1.routine import Program, parse_routine
 from zyon.board.driver import BoardDriver, rings_for
+from zyon.board.overlay.pictures import picture_slots
 from zyon.board.platform import Platform
 from zyon.board.selftest.camera import examine_camera
 from zyon.board.selftest.chain import selftest
 from zyon.board.selftest.jumper import try_jumper
 from zyon.board.selftest.replay import time_routine
-from zyon.config import Config, parse_config
-from zyon.dsp.parameters import ChainParameters, derive_parameters
+from zyon.cells import Cells
+from zyon.config import Config, chain_for, parse_config
+from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.sorter import peak_row
 from zyon.errors import BadInput, ZyonError
 from zyon.lines import Lines
+from zyon.miniscope import MiniscopeSettings
 from zyon.protocol import messages, wire
 from zyon.protocol.checksums import CLIENT_SECTIONS, chain_crc, image_crc
 from zyon.protocol.limits import MAX_SECONDS, check_recording_options
@@ -31,16 +35,19 @@ from zyon.recording.run_writer import Choices
 from zyon.server.calls import Call, Caller, Reply
 from zyon.server.runs.history import RunHistory
 from zyon.server.runs.host_requests import HostRequestCommands
+from zyon.server.runs.picture_requests import PictureRequests
+from zyon.server.runs.rate_limit import RateLimit
 from zyon.server.runs.recorder import Recorder
 from zyon.server.runs.routines import checksum, describe_program
 from zyon.server.runs.run import SAMPLES_S, Run
 from zyon.server.runs.sample_requests import SampleRequests
 from zyon.server.runs.unit_files import UnitFiles
 from zyon.server.storage import Storage
-from zyon.units import Signal, Units, checksum_of, parse_units
+from zyon.units import Signal, Units, checksum_of, parse_learnt
 
 MAX_ROUTINE_NAME_CHARACTERS = 255
 PAST_RUNS = 8
+NO_SELFTEST = "the self-test is for an array's overlay; try a miniscope with `zyon view`"
 
 
 class Instrument:
@@ -48,7 +55,7 @@ class Instrument:
 
     def __init__(self, platform: Platform, config: Config, storage: Storage) -> None:
         self._platform = platform
-        self._own_config = config
+        self._own_config = self._config = config
         self._sections = asdict(config)
         self._storage = storage
         self._board = BoardDriver(platform, config)
@@ -70,20 +77,22 @@ class Instrument:
             config.projector.mode,
         )
         self._packer = Packer(platform.profile.channels)
+        rate_limit = RateLimit(config.stream_mb_per_s * 1e6)
         self.sample_requests = SampleRequests(
-            self._packer,
-            platform.profile,
-            self._board.projector,
-            config.stream_mb_per_s,
-            self.runs,
+            self._packer, platform.profile, self._board.projector, rate_limit, self.runs
         )
+        self.picture_requests = PictureRequests(self._packer, rate_limit, self.runs)
 
     @property
     def run(self) -> Run | None:
         return self.runs.latest
 
+    def _rings(self, sorts: bool, movie_bytes: int) -> Rings:
+        partitions, takes_pictures = self._platform.partitions, self._platform.profile.is_miniscope
+        return rings_for(self._chain, partitions, 0, sorts, movie_bytes, takes_pictures)
+
     def _ring_frames(self, sorts: bool, movie_bytes: int) -> int:
-        span = rings_for(self._chain, self._platform.partitions, 0, sorts, movie_bytes).samples.span
+        span = self._rings(sorts, movie_bytes).samples.span
         return max(
             min(span - self._chain.delay_frames, self._platform.profile.frames(SAMPLES_S)), 1
         )
@@ -120,7 +129,25 @@ class Instrument:
                     "leave that section out, or change it in the board's zyon.yaml"
                 )
         self._chain = self._derive_chain(config)
-        self._sections, self._board.settings = asdict(config), config
+        self._adopt(config)
+
+    def on_sensor(self, request: messages.SetSensor, _: Call) -> None:
+        run, config = self.run if self.run and self.run.running else None, self._config
+        if not self._platform.profile.is_miniscope:
+            raise BadInput("this board has no miniscope, and so no sensor to set")
+        if run and run.info.cells:
+            raise ZyonError("the run measures cells, whose ΔF/F would be wrong in another light")
+        given = {name: value for name, value in vars(request).items() if value is not None}
+        config = replace(
+            config, miniscope=replace(config.miniscope or MiniscopeSettings(), **given)
+        )
+        settled = config.sensor(self._platform.profile)
+        if run and run.acquisition.miniscope:
+            run.acquisition.miniscope.change(settled)
+            if request.led is not None and not run.acquisition.inhibited:
+                run.acquisition.light_led()
+            run.annotate(settled.words(), None)
+        self._adopt(config)
 
     def upload(self, request: messages.Upload, parts: list[bytes]) -> messages.RoutineInfo:
         if not parts:
@@ -173,7 +200,7 @@ class Instrument:
             raise BadInput(
                 f"a movie's size is a multiple of {BURST_CELLS} bytes, not {request.size_bytes}"
             )
-        rings_for(self._chain, self._platform.partitions, movie_bytes=request.size_bytes)
+        self._rings(False, request.size_bytes)
         if self.run:
             self.run.close()  # Its recording may still be copying the last movie.
         self._give_up_samples()
@@ -187,6 +214,8 @@ class Instrument:
             run = self.run if self.run and self.run.info.id == request.run else None
             if run is None or not run.running:
                 raise ZyonError("that run has ended, so it takes no new weights")
+            if isinstance(units, Cells):
+                raise ZyonError("a run keeps the cells that it began with; begin another")
             if run.acquisition.sorter is None:
                 raise ZyonError("the run in progress has no units; begin one with --units")
             run.acquisition.sorter.load(units, checksum_of(parts[0]))
@@ -210,8 +239,12 @@ class Instrument:
         self._check_unchanged(request)
         movie_bytes = request.movie.size_bytes if request.movie else 0
         profile, units, files = self._platform.profile, None, self.unit_files
+        cells, chain = None, self._chain
         if request.units_crc is not None:
-            units = self._suitable(parse_units(files.find(request.units_crc)))
+            learnt = self._suitable(parse_learnt(files.find(request.units_crc)))
+            cells, units = (learnt, None) if isinstance(learnt, Cells) else (None, learnt)
+        if cells:
+            chain = self._derive_chain(self._config, cells)
         source = self._platform.feed.describe()
         first_frame, frames = source.get("first_frame", 0), source.get("frames")
         seed = source.get("seed", 0) if request.seed is None else request.seed
@@ -239,11 +272,15 @@ class Instrument:
             field_step_frames=self._chain.field_step_frames,
             field_ring_frames=self._field_ring_frames,
             units=len(units.table) if units else 0,
-            units_crc=request.units_crc,
+            units_crc=request.units_crc if units else None,
             first_frame=first_frame,
             movie=request.movie,
             **asdict(options),
         )
+        if imaging := self._rings(False, movie_bytes).imaging:
+            info = self._with_pictures(info, request, imaging.pictures, cells)
+        elif request.burst:
+            raise BadInput("a burst is of a miniscope's pictures, and this board has none")
         if request.movie:
             request.movie.fixed_map(self._board.settings.projection(profile))
         if self.run:
@@ -251,12 +288,19 @@ class Instrument:
         folder = None if request.record is None else self._storage.new_folder(request.record)
         self._give_up_samples()
         acquisition = self._board.start(
-            program, self._chain, frames or 0, None, options, units=units, movie=request.movie
+            program,
+            chain,
+            info.planned_frames or 0,
+            options=options,
+            units=units,
+            movie=request.movie,
+            cells=cells,
         )
         files.of_latest_run, recorder = request.units_crc, None
         if folder:
             choices = Choices(request.split_s, request.metadata or {})
-            recorder = Recorder(folder, self.description, info, self._source, files.find, choices)
+            known = self._source, files.find, choices, acquisition
+            recorder = Recorder(folder, self.description, info, *known)
             if movie_bytes:
                 recorder.add_movie(lambda: self._board.projector.read_movie(0, movie_bytes))
         run = Run(
@@ -268,6 +312,8 @@ class Instrument:
         return run
 
     def on_selftest(self, *_: object) -> Reply:
+        if self._platform.profile.is_miniscope:
+            raise BadInput(NO_SELFTEST)
         self._give_up_samples()
         return Reply(messages.SelfTest(selftest(self._board)))
 
@@ -275,6 +321,8 @@ class Instrument:
         return Reply(messages.NoArguments(), [bytes(messages.BULK_BYTES)])
 
     def on_measure(self, request: messages.Measure, call: Call) -> Reply:
+        if self._platform.profile.is_miniscope:
+            raise BadInput(NO_SELFTEST)
         self._give_up_samples()
         if request.what == "camera":
             report = examine_camera(self._board)
@@ -291,6 +339,31 @@ class Instrument:
             raise BadInput("a jumper needs its line and its input")
         findings = try_jumper(self._board, program, request.line, request.input)
         return Reply(messages.Measured(tuple(findings)))
+
+    def _adopt(self, config: Config) -> None:
+        self._config, self._sections, self._board.settings = config, asdict(config), config
+
+    def _with_pictures(
+        self, info: messages.RunInfo, request: messages.Start, room: Region, cells: Cells | None
+    ) -> messages.RunInfo:
+        settings = self._board.settings.sensor(self._platform.profile, cells)
+        held, frames = picture_slots(room, settings.shape) - 1, info.planned_frames
+        if request.burst:
+            if request.seconds and frames and frames > held:
+                raise BadInput(
+                    f"a burst of these pictures lasts at most {held} frames, which is "
+                    f"{int(100 * held / self._platform.profile.rate_hz) / 100} s; shorten it, or "
+                    "give miniscope a smaller window or more binning"
+                )
+            frames = min(frames or held, held)
+        return replace(
+            info,
+            planned_frames=frames,
+            config={**info.config, "miniscope": asdict(settings)},
+            picture_frames=held,
+            cells=len(cells.table) if cells else 0,
+            cells_crc=request.units_crc,
+        )
 
     def _check_unchanged(self, request: messages.Start) -> None:
         why = "the board has restarted, or another client has changed"
@@ -313,8 +386,11 @@ class Instrument:
                     f"image {entry[0]} is no longer as this client sent it: {why} it; send it again"
                 )
 
-    def _suitable(self, units: Units) -> Units:
+    def _suitable(self, units: Units | Cells) -> Units | Cells:
         platform = self._platform
+        if isinstance(units, Cells):
+            self._check_cells(units)
+            return units
         self._board.check_can_sort(units.signal.channels)
         rings_for(self._chain, platform.partitions, sorts=True)
         if platform.has_signal:
@@ -327,10 +403,22 @@ class Instrument:
             )
         return units
 
+    def _check_cells(self, cells: Cells) -> None:
+        profile, config = self._platform.profile, self._board.settings
+        if not profile.is_miniscope:
+            raise BadInput(f"those are a miniscope's cells, and this board has {profile.name}")
+        learnt = config.sensor(profile, cells)
+        if config.miniscope != self._own_config.miniscope and learnt != config.sensor(profile):
+            raise BadInput(
+                f"the cells were learnt with the window {list(learnt.window)}, a binning of "
+                f"{learnt.binning}, {learnt.words()}; leave `miniscope` out of the configuration, "
+                "or run `zyon learn` again"
+            )
+
     def _give_up_samples(self) -> None:
         """The ring is about to hold other frames under the same numbers."""
         if self.run:
-            self.run.samples = self.run.field = None
+            self.run.samples = self.run.field = self.run.pictures = None
 
     def _record_arrays(self, program: Program, names: Iterable[str]) -> None:
         if self.run and self.run.running:
@@ -343,8 +431,8 @@ class Instrument:
                 pixels = self._board.projector.sent.get(image, np.empty(0))
                 self.run.note_sent(f"image {image}", pixels)
 
-    def _derive_chain(self, config: Config) -> ChainParameters:
-        chain = derive_parameters(config.chain, self._platform.profile)
+    def _derive_chain(self, config: Config, cells: Cells | None = None) -> ChainParameters:
+        chain = chain_for(config, self._platform.profile, cells)
         # These refuse a window that the rings cannot hold, and another mode's calibration.
         rings_for(chain, self._platform.partitions)
         config.projection(self._platform.profile)

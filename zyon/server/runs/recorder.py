@@ -7,9 +7,12 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from zyon.abi.batch import Batch, Records
+from zyon.board.acquisition import Acquisition
 from zyon.protocol import cursors, wire
-from zyon.protocol.blocks import decode_batch
+from zyon.protocol.blocks import Block, decode_batch
 from zyon.protocol.messages import (
     Delivery,
     Description,
@@ -19,8 +22,11 @@ from zyon.protocol.messages import (
     RunStatus,
 )
 from zyon.protocol.packing import Packer
+from zyon.protocol.pictures import PictureTaker, picture_step
+from zyon.protocol.samples import Samples
 from zyon.recording import RecordingFailed
 from zyon.recording.run_writer import Choices, RunWriter
+from zyon.recording.signals import Signals
 from zyon.server.storage import free_bytes
 
 FULL = "the card is full"
@@ -28,6 +34,8 @@ TOO_SLOW = "the card is too slow for the arrays and images that were sent"
 # More than a run can begin with.
 MAX_WAITING_BYTES = 64 << 20
 FORECAST_AFTER_S = 2.0
+# For a miniscope's pictures: four fifths of what a card of class 10 promises.
+CARD_BYTES_PER_S = 8e6
 
 _log = logging.getLogger(__name__)
 
@@ -43,6 +51,7 @@ class Recorder:
         source: str | None,
         find_units: Callable[[int], bytes],
         choices: Choices,
+        acquisition: Acquisition | None = None,
     ) -> None:
         self.cursor, self.known_routines = cursors.at_start(run.first_frame), 1
         self.sources = {run.routine.id: source}
@@ -59,6 +68,13 @@ class Recorder:
         self._ended_early: str | None = None
         self._writer: RunWriter | None = None
         self._outcome: RunStatus | None = None
+        self._pictures: PictureTaker | None = None
+        self._traces = acquisition.field if acquisition and run.cells else None
+        if acquisition and (scope := acquisition.miniscope):
+            ring, step = scope.pictures, picture_step(run, CARD_BYTES_PER_S)
+            self._pictures = PictureTaker(
+                run, step, ring.picture, lambda: ring.frames().stop, "card"
+            )
         self._thread = ThreadPoolExecutor(1, "recorder")
         self._job: Future[None]
         self._submit(lambda: self._open(board, find_units, choices))
@@ -119,7 +135,22 @@ class Recorder:
     def _open(
         self, board: Description, find_units: Callable[[int], bytes], choices: Choices
     ) -> None:
-        self._writer = RunWriter(self._folder, board, self._run, self.sources, find_units, choices)
+        run, signals = self._run, None
+        if self._pictures:
+            signals = Signals(
+                field_channels=tuple(range(run.cells)), picture_step=self._pictures.step
+            )
+        self._writer = RunWriter(
+            self._folder, board, run, self.sources, find_units, choices, signals
+        )
+
+    def _with_miniscope(self, block: Block) -> Block:
+        if self._traces:
+            wanted, cells = range(block.first_frame, block.end_frame), np.arange(self._run.cells)
+            frames, counts = self._traces.rows(wanted, cells)
+            traces = Samples(frames.start, cells, counts, self._run.uv_per_filtered_count)
+            block = replace(block, field=traces)
+        return self._pictures.added_to(block) if self._pictures else block
 
     def _write(self, delivery: Delivery, batch: Batch) -> None:
         assert self._writer
@@ -128,6 +159,7 @@ class Recorder:
         block = decode_batch(
             batch, self._run, self._later_routines, delivery.annotations, self._widen
         )
+        block = self._with_miniscope(block)
         if (room_bytes := free_bytes(self._folder) - block.size_bytes) <= 0:
             self._close(FULL)
             return

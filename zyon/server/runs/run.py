@@ -86,6 +86,7 @@ class PastRun:
     sent: SentValues
     samples: None = None
     field: None = None
+    pictures: None = None
     running: bool = False
 
     @property
@@ -125,6 +126,7 @@ class Run:
         self._pacing = Pacing() if platform.live else None
         self.samples: SampleRing | None = acquisition.samples  # Until the ring has another use.
         self.field = acquisition.field
+        self.pictures = acquisition.miniscope.pictures if acquisition.miniscope else None
         self._fill_frames = platform.profile.frames(FILL_S)
         self._fullest, self._fullest_frame = 0.0, 0
         self.routines = [info.routine]
@@ -140,8 +142,11 @@ class Run:
         self._lead_frames = max(
             platform.profile.frames(HURRIED_LEAD_S if low_latency else LEAD_S), 1
         )
+        if info.picture_frames:
+            self._lead_frames = max(min(self._lead_frames, info.picture_frames // 5), 1)
         self._feed.hurry(low_latency)
-        delay_frames = MAX_TAPS if info.field_step_frames else info.delay_frames
+        filters_field = info.field_step_frames and not info.picture_frames
+        delay_frames = MAX_TAPS if filters_field else info.delay_frames
         self._least_lead = platform.profile.frames(LEAST_LEAD_S) + delay_frames + 2
         self._record_frames = max(platform.profile.frames(RECORD_EVERY_S), 1)
         self.backlog = Backlog(platform.profile.frames(KEEP_S), first_frame=info.first_frame)

@@ -50,12 +50,12 @@ class SampleRequests:
         packer: Packer,
         profile: ArrayProfile,
         projector: ProjectorDriver,
-        mb_per_s: float,
+        rate_limit: RateLimit,
         runs: RunHistory,
     ) -> None:
         self._channels, self._projector, self._runs = profile.channels, projector, runs
         self._profile = profile
-        self._packer, self._rate_limit = packer, RateLimit(mb_per_s * 1e6)
+        self._packer, self._rate_limit = packer, rate_limit
 
     def on_samples(self, request: messages.ReadSamples, call: Call) -> Reply | Deferred:
         return self._rows(request, call.parts, field=False)

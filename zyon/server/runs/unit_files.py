@@ -1,9 +1,10 @@
 """The files of units that a board was sent lately, by their checksums."""
 
+from zyon.cells import Cells
 from zyon.errors import BadInput, ZyonError
 from zyon.protocol import limits, messages
 from zyon.server.calls import Call, Reply
-from zyon.units import Units, checksum_of, parse_units
+from zyon.units import Units, checksum_of, parse_learnt
 
 # Besides the one that the latest run began with. A file of 4096 units has 6 MB.
 KEPT_FILES = 3
@@ -16,11 +17,11 @@ class UnitFiles:
         self._files: dict[int, bytes] = {}
         self.of_latest_run: int | None = None
 
-    def parse(self, parts: list[bytes]) -> Units:
+    def parse(self, parts: list[bytes]) -> Units | Cells:
         if len(parts) != 1:
             raise BadInput("units takes a file of units as its one binary part")
         try:
-            return parse_units(parts[0])
+            return parse_learnt(parts[0])
         except BadInput as error:
             raise BadInput(f"the file of units {error}") from None
 

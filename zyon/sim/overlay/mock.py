@@ -15,13 +15,15 @@ from zyon.errors import BadInput
 from zyon.sim.chain import NativeChain
 from zyon.sim.core import CLOCK_HZ, NEVER, CoreModel
 from zyon.sim.overlay.camera import link_words
+from zyon.sim.overlay.imaging import PictureFrontEnd
 from zyon.sim.overlay.outputs import COMMANDS, Outputs
 from zyon.sim.overlay.pipeline import Chain, FrontEnd, Pipeline
 from zyon.sim.overlay.register_file import RegisterFile
 from zyon.sim.overlay.stimulator import Stimulus
 from zyon.sim.oversampled import OversampledArray
 from zyon.sim.scripted import ScriptedChain
-from zyon.source import BLIND_AFTER_GAP_FRAMES, Source, SpikeSource
+from zyon.sim.sensor import Sensor
+from zyon.source import BLIND_AFTER_GAP_FRAMES, PictureSource, Source, SpikeSource
 
 # The gateware takes a clock for each channel, and this many to drain and to publish a frame.
 OVERHEAD_CLOCKS = 300
@@ -66,6 +68,7 @@ class MockOverlay:
         self._memory = memory
         self._prepared: _PreparedRun | None = None
         self._captures = 0
+        self.sensor = Sensor() if profile.is_miniscope else None
         self._registers = RegisterFile()
         for name, value in {
             "ID": ABI_ID,
@@ -73,7 +76,8 @@ class MockOverlay:
             "SAMPLE_BITS": profile.sample_bits,
             "CLOCK_MHZ": profile.clock_mhz,
             "HAS_DENOISER": isinstance(source, OversampledArray),
-            "HAS_SORTER": profile.channels <= MAX_SORTED_CHANNELS,
+            "HAS_SORTER": profile.channels <= MAX_SORTED_CHANNELS and not self.sensor,
+            "HAS_SENSOR": self.sensor is not None,
             "IMAGE_WIDTH": source.video.width,
             "LINK_LOCKED": 1,
             "WORD_CLOCK_KHZ": round(profile.word_clock_mhz * 1000),
@@ -100,6 +104,8 @@ class MockOverlay:
             self._prepare()
         elif name == "CAPTURE":
             self._capture()
+        elif name == "SENSOR_PULLS" and self.sensor:
+            self._registers["SENSOR_WIRES"] = self.sensor.drive(self._registers[name])
         elif name == "STORE_LINE":
             self._registers.store_line()
         elif name == "ASK_TIME":
@@ -139,6 +145,8 @@ class MockOverlay:
     def step(self, most_frames: int, cpu1: CoreModel | None) -> bool:
         run, first, frame_cycles = self._prepared, self.frames_written, self._frame_cycles
         assert run is not None and self.running
+        if isinstance(run.front_end, PictureFrontEnd) and not self._registers["SENSOR_WANTED"]:
+            return False
         triggered = run.front_end.triggers.get(first, 0) & self._registers["BLANKING_INPUTS"]
         if blanking_frames := run.outputs.deliver(first, (first + 1) * frame_cycles):
             run.pipeline.blank(blanking_frames)
@@ -228,6 +236,8 @@ class MockOverlay:
         if isinstance(source, OversampledArray):
             source.shift = min(registers["DENOISE_SHIFT"], MAX_SHIFT)
         front_end = FrontEnd(source, registers, self._memory)
+        if isinstance(source, PictureSource) and self.sensor and not registers["REPLAY"]:
+            front_end = PictureFrontEnd(source, self.sensor, registers, self._memory)
         stop_frame = registers["STOP_FRAME_HIGH"] << 32 | registers["STOP_FRAME_LOW"]
         self._prepared = _PreparedRun(
             front_end,

@@ -8,7 +8,7 @@ import numpy as np
 from zyon.abi import records
 from zyon.abi.batch import Records
 from zyon.abi.memory import Region, frame_bytes
-from zyon.abi.records import BLIND_FLAG
+from zyon.abi.records import BLIND_FLAG, FrameFault
 from zyon.array_types import Frames
 from zyon.board.platform import Memory
 from zyon.board.shared import padded_frames
@@ -50,6 +50,10 @@ class FrontEnd:
         fault, end = self.faults.at(first_frame)
         index = bisect_left(self._eventful, first_frame)
         return min([*self._eventful[index : index + 1], *[end] * bool(fault)], default=None)
+
+    def fault_at(self, frame: int) -> FrameFault:
+        """Before that frame is read."""
+        return self.faults.at(frame)[0]
 
     def read(self, first_frame: int, count: int) -> Frames:
         if self._replay is not None:
@@ -120,7 +124,7 @@ class Pipeline:
             frames = min(frames, self.sorting.tallies.ring.guard)
         slots = self._samples.free_slots()[: min(frames, self.frames.ring.guard)]
         faults = self._front_end.faults
-        fault = faults.at(first)[0]
+        fault = self._front_end.fault_at(first)
         self._raw = self._front_end.read(first, len(slots))[: 0 if fault else None]
         self._chain.checkpoint()
         found = self._process(slots[: len(self._raw)], first)

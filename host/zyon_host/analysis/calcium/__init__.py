@@ -1,5 +1,7 @@
 """Calcium movies: see docs/calcium-analysis.md."""
 
+from zyon.files.movies.movie import Movie, as_movie
+from zyon.files.movies.opening import open_movie
 from zyon_host.analysis.calcium.cells import (
     Cells,
     Projections,
@@ -17,8 +19,6 @@ from zyon_host.analysis.calcium.decoding import (
     locomotion_states,
 )
 from zyon_host.analysis.calcium.events import Events, detect_events, write_events
-from zyon_host.analysis.calcium.files import open_movie
-from zyon_host.analysis.calcium.movies import Movie, as_movie
 from zyon_host.analysis.calcium.pipeline import MovieAnalysis, analyse_movie
 from zyon_host.analysis.calcium.registration import Motion, aligned, measure_motion
 from zyon_host.analysis.calcium.synthetic import (

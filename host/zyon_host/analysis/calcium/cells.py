@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from zyon.array_types import Floats
 from zyon.errors import BadInput
 from zyon.extras import require
+from zyon.files.movies.movie import PURPOSE, Image, Movie, as_movie, binned
 from zyon_host.analysis.arrays import check_positive
-from zyon_host.analysis.calcium.movies import PURPOSE, Image, Movie, as_movie, binned
 
 THESIS_CELL_PX = 8.0
 _BIN_S = 0.2

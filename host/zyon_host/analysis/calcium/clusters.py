@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from zyon.array_types import Flags, Floats, Indices
 from zyon.errors import BadInput
 from zyon.extras import require
+from zyon.files.movies.movie import PURPOSE
 from zyon_host.analysis.arrays import check_not_negative, check_positive, mean_of_known
-from zyon_host.analysis.calcium.movies import PURPOSE
 from zyon_host.analysis.calcium.traces import as_dff
 
 LEAST_CELLS = 4

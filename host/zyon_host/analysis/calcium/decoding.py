@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from zyon.array_types import Floats, Indices
 from zyon.errors import BadInput
 from zyon.extras import require
+from zyon.files.movies.movie import PURPOSE
 from zyon_host.analysis.arrays import check_not_negative, check_positive, nan_unless_finite
-from zyon_host.analysis.calcium.movies import PURPOSE
 from zyon_host.analysis.calcium.traces import as_dff
 
 IMMOBILE, AMBULATING = 0, 1

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from zyon.array_types import Floats
 from zyon.errors import BadInput
+from zyon.files.movies.movie import Movie, as_movie
 from zyon_host.analysis.arrays import check_positive
 from zyon_host.analysis.calcium.cells import (
     THESIS_CELL_PX,
@@ -17,7 +18,6 @@ from zyon_host.analysis.calcium.cells import (
     project,
 )
 from zyon_host.analysis.calcium.events import Events, detect_events
-from zyon_host.analysis.calcium.movies import Movie, as_movie
 from zyon_host.analysis.calcium.registration import Motion, aligned, measure_motion
 from zyon_host.analysis.calcium.traces import Traces, extract_traces
 

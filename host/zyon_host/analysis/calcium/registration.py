@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from zyon.array_types import Flags, Floats
 from zyon.errors import BadInput
 from zyon.extras import require
+from zyon.files.movies.movie import PURPOSE, Image, Movie, as_movie
 from zyon_host.analysis.arrays import check_positive
-from zyon_host.analysis.calcium.movies import PURPOSE, Image, Movie, as_movie
 
 LEAST_SIDE_PX = 32
 # The best of a million shifts between unrelated frames reaches about 5.

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from zyon.array_types import Floats, Indices
 from zyon.errors import BadInput
 from zyon.extras import require
+from zyon.files.movies.movie import PURPOSE, Movie
 from zyon_host.analysis.arrays import check_not_negative, check_positive
 from zyon_host.analysis.calcium.cells import THESIS_CELL_PX
-from zyon_host.analysis.calcium.movies import PURPOSE, Movie
 from zyon_host.analysis.calcium.traces import as_dff
 
 _DECAY_S = 1.0

@@ -1,5 +1,6 @@
 """Each cell's ΔF/F, minus the glow of the tissue around it."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,9 @@ from numpy.typing import ArrayLike
 from zyon.array_types import Floats, Indices
 from zyon.errors import BadInput
 from zyon.extras import require
+from zyon.files.movies.movie import PURPOSE, Image, Movie, as_movie
 from zyon_host.analysis.arrays import check_not_negative, check_positive, nan_unless_finite
 from zyon_host.analysis.calcium.cells import THESIS_CELL_PX
-from zyon_host.analysis.calcium.movies import PURPOSE, Image, Movie, as_movie
 
 # The surround reaches 33 µm from the centre of a cell that is 20 µm across.
 _SURROUND_CELLS = 33 / 20
@@ -61,7 +62,8 @@ def extract_traces(
         raise BadInput(
             f"cell {cell} at {centres[cell].tolist()} is outside the frame of {movie.shape_px}"
         )
-    bodies, surrounds = _regions(centres, cell_px, movie.shape_px)
+    regions = regions_of(centres, cell_px, movie.shape_px)
+    bodies, surrounds = (_by_cell(each, math.prod(movie.shape_px)) for each in regions)
     darkest = np.full(movie.shape_px, np.nan, np.float32)
     for frame in movie:
         np.fmin(darkest, frame, out=darkest)
@@ -73,7 +75,7 @@ def extract_traces(
         if surround_share:
             change[number] -= surround_share * _means(surrounds, frame, 1)
     for trace in change.T:
-        trace -= _baseline(trace, baseline_s * rate_hz)
+        trace -= baseline_of(trace, baseline_s * rate_hz)
     return Traces(change, _means(bodies, darkest, half_px))
 
 
@@ -91,20 +93,24 @@ def motion_likeness(dff: ArrayLike, shifts_px: ArrayLike) -> Floats:
     return np.asarray(np.linalg.norm(predicted, axis=0) / np.where(sizes, sizes, 1))
 
 
-def _regions(centres_px: Floats, cell_px: float, shape_px: tuple[int, int]) -> tuple[Any, Any]:
-    """Two sparse arrays of cells by pixels."""
-    disk, sparse = require("skimage.draw", PURPOSE).disk, require("scipy.sparse", PURPOSE)
+def _by_cell(regions: list[Indices], pixels: int) -> Any:
+    """A sparse array of cells by pixels."""
+    starts = np.cumsum([0, *map(len, regions)])
+    return require("scipy.sparse", PURPOSE).csr_array(
+        (np.ones(starts[-1], np.float32), np.concatenate(regions), starts),
+        shape=(len(regions), pixels),
+    )
+
+
+def regions_of(
+    centres_px: Floats, cell_px: float, shape_px: tuple[int, int]
+) -> tuple[list[Indices], list[Indices]]:
+    """The pixels of each cell's disc, and of its ring."""
+    disk = require("skimage.draw", PURPOSE).disk
 
     def within(radius_px: float) -> list[Indices]:
         discs = (disk(tuple(centre), max(radius_px, 1), shape=shape_px) for centre in centres_px)
         return [np.asarray(np.ravel_multi_index(disc, shape_px)) for disc in discs]
-
-    def by_cell(regions: list[Indices]) -> Any:
-        starts = np.cumsum([0, *map(len, regions)])
-        return sparse.csr_array(
-            (np.ones(starts[-1], np.float32), np.concatenate(regions), starts),
-            shape=(len(regions), shape_px[0] * shape_px[1]),
-        )
 
     bodies, surrounds = within(cell_px / 2), []
     taken = np.zeros(shape_px[0] * shape_px[1], bool)
@@ -113,7 +119,7 @@ def _regions(centres_px: Floats, cell_px: float, shape_px: tuple[int, int]) -> t
         # A neighbour's transient would be a dip in this cell, unless there is nothing else.
         free = disc[~taken[disc]]
         surrounds.append(free if len(free) >= len(body) else np.setdiff1d(disc, body))
-    return by_cell(bodies), by_cell(surrounds)
+    return bodies, surrounds
 
 
 def _means(regions: Any, image: Image, least_px: ArrayLike) -> Floats:
@@ -123,7 +129,7 @@ def _means(regions: Any, image: Image, least_px: ArrayLike) -> Floats:
     return np.asarray(total / np.where(seen_px >= least_px, seen_px, np.nan), np.float64)
 
 
-def _baseline(trace: Floats, stretch_frames: float) -> Floats:
+def baseline_of(trace: Floats, stretch_frames: float) -> Floats:
     """A line through the level of each stretch, found without the points beyond 2 RMS."""
     clip = require("scipy.stats", PURPOSE).sigmaclip
     known = np.flatnonzero(~np.isnan(trace))

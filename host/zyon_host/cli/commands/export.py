@@ -18,19 +18,24 @@ def _write(arguments: argparse.Namespace, output: Path) -> dict[str, str]:
     """Returns the rows of the summary."""
     ending, folder = output.suffix.lower(), arguments.folder
     subject = {name: value for name in SUBJECT_FLAGS if (value := getattr(arguments, name))}
-    if ending not in (".nwb", ".csv", ""):
+    if ending not in (".nwb", ".csv", ".tif", ".tiff", ""):
         raise BadInput(
-            f"cannot export to {output}; give FILE.nwb, FILE.csv, or a folder with no dot"
+            f"cannot export to {output}; give FILE.nwb, FILE.csv, a miniscope's FILE.tif, or a "
+            "folder with no dot"
         )
     if arguments.table is not None and ending != ".csv":
         raise BadInput(f"--table is for FILE.csv; {output} gets every table")
     if (subject or arguments.metadata) and ending != ".nwb":
-        raise BadInput("CSV has no place for a subject or for --metadata; export to FILE.nwb")
+        kind = "TIFF" if ending.startswith(".tif") else "CSV"
+        raise BadInput(f"{kind} has no place for a subject or for --metadata; export to FILE.nwb")
     if ending == ".nwb":
         metadata = read_metadata(arguments.metadata) if arguments.metadata else {}
         metadata["subject"] = metadata.get("subject", {}) | subject
         export.to_nwb(folder, output, metadata, overwrite=arguments.overwrite)
         return {"NWB": f"{terminal.size_words(output.stat().st_size)}, in {output}"}
+    if ending in (".tif", ".tiff"):
+        pages = export.to_tiff(folder, output, overwrite=arguments.overwrite)
+        return {"TIFF": f"{counted(pages, 'picture')}, in {output}"}
     if ending == ".csv":
         table = arguments.table or "spikes"
         rows = export.to_csv(folder, output, table, overwrite=arguments.overwrite)

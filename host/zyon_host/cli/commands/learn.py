@@ -12,7 +12,9 @@ from zyon.config import load_config
 from zyon.dsp.parameters import derive_parameters
 from zyon.errors import BadInput
 from zyon.files.flat import FlatLayout
+from zyon.files.movies.opening import is_movie
 from zyon.files.opening import open_file
+from zyon.recording import is_recording, open_recording
 from zyon.units import JUDGEMENTS, Signal, Units, read_units
 from zyon_host import sorting
 from zyon_host.cli import terminal
@@ -20,6 +22,8 @@ from zyon_host.cli.flags.common import flat_layout
 from zyon_host.cli.interrupts import raise_on_ending_signals
 from zyon_host.cli.learning import listen, listening_plan
 from zyon_host.cli.plan import check_seconds, connect_for
+from zyon_host.client import Board
+from zyon_host.client.plan import RunPlan
 from zyon_host.client.signal_watch import SignalWatch
 from zyon_host.export.csv_files import write_table
 from zyon_host.export.tables import of_columns, unit_columns
@@ -86,6 +90,24 @@ def _print(units: Units, paths: dict[str, Path], verdicts: dict[str, int]) -> No
     )
 
 
+def _has_pictures(path: Path) -> bool:
+    return open_recording(path).profile.is_miniscope if is_recording(path) else is_movie(path)
+
+
+def _learn_cells(
+    board: Board, plan: RunPlan, arguments: argparse.Namespace, paths: dict[str, Path]
+) -> None:
+    if arguments.renew or arguments.sorting or arguments.grey or arguments.only_good:
+        raise BadInput(
+            "--renew, --sorting, --grey and --only-good are for an array, not a miniscope"
+        )
+    # Late, since it loads the analysis.
+    from zyon_host.cli import cells
+
+    learnt = cells.learn_through(board, plan, arguments.seconds)
+    cells.save(learnt, paths, arguments.overwrite, arguments.json)
+
+
 def execute(arguments: argparse.Namespace) -> None:
     raise_on_ending_signals()
     check_seconds(arguments.seconds)
@@ -106,13 +128,17 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.grey and of_file:
         raise BadInput("--grey is for a board's projector, and a file has none")
     old = read_units(arguments.renew) if arguments.renew else None
-    sorting.check_libraries()
     theirs = read_sorting(arguments.sorting) if arguments.sorting else None
-    if of_file:
+    if of_file and not _has_pictures(Path(arguments.source)):
+        sorting.check_libraries()
         gathered = _from_file(arguments)
     else:
         plan = listening_plan(arguments.config, arguments.grey)
         with connect_for(plan, arguments) as board:
+            if board.profile.is_miniscope:
+                _learn_cells(board, plan, arguments, paths)
+                return
+            sorting.check_libraries()
             gathered = listen(board, plan, arguments.seconds)
     if old:
         old.check_suits(Signal.of(gathered.profile, gathered.chain), arguments.renew)

@@ -166,6 +166,8 @@ def _report(recording: Recording, fault: str | None, as_json: bool) -> None:
     if facts["units"]:
         rows["spikes"] = "not taken" if recording.only_units else rows["spikes"]
         rows["units"] = f"{facts['units']}, with {counted(facts['unit_spikes'], 'spike')}"
+    if recording.profile.is_miniscope:
+        rows["events"] = f"{rows.pop('spikes')}, of {counted(recording.run.cells, 'cell')}"
     if facts["annotations"]:
         rows["annotations"] = facts["annotations"]
     rows |= signal_rows(recording)

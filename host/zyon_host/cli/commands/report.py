@@ -7,6 +7,7 @@ from contextlib import closing
 from zyon.config import load_config
 from zyon.errors import BadInput
 from zyon.files.flat import FlatLayout
+from zyon.files.movies.opening import is_movie
 from zyon.files.opening import open_path
 from zyon.recording import is_recording
 from zyon_host.cli import terminal
@@ -14,7 +15,7 @@ from zyon_host.cli.flags.common import flat_layout
 from zyon_host.cli.interrupts import raise_on_ending_signals
 from zyon_host.output import check_target, whole_file
 from zyon_host.report.files import file_page
-from zyon_host.report.movie import is_movie, movie_page
+from zyon_host.report.movie import movie_page
 from zyon_host.report.page import Page, as_html
 from zyon_host.report.recordings import recording_page
 

@@ -89,7 +89,7 @@ def perform(plan: RunPlan, board: Board, *arguments: Any, **options: Any) -> Sum
         summary.fault = str(error)
     summary.finish(board.run_status, time.monotonic() - started_s)
     assert board.run_info
-    summary.units = board.run_info.units
+    summary.units, summary.cells = board.run_info.units, board.run_info.cells
     summary.warnings = board.run_warnings()
     summary.masked_channels = masked_count(board.run_info.config)
     early.tell(summary.warnings, again=True)

@@ -11,7 +11,7 @@ from zyon_host.simulation.server import simulated_server
 
 def execute(arguments: argparse.Namespace) -> None:
     options = SimulatorOptions(
-        source="retina" if arguments.source is None else arguments.source,
+        source=arguments.source,
         seed=arguments.seed,
         real_time=not arguments.fast,
         config=read_sections(arguments.config) if arguments.config else {},

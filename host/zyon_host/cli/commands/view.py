@@ -79,7 +79,12 @@ def _board(arguments: argparse.Namespace) -> Iterator[Viewed]:
     timeout_s = SIMULATOR_TIMEOUT_S if simulated else TIMEOUT_S
     with connect_for(plan, arguments, real_time=simulated, timeout_s=timeout_s) as board:
         terminal.warn_of(board.description.source)
-        if routine is not None:
+        loads = routine is not None
+        if board.profile.is_miniscope and arguments.routine is None:
+            # It is for focusing, which needs a run and no stimulus.
+            routine = plan.routine = None
+            loads = board.status().routine is None
+        if loads:
             with terminal.showing_warnings():
                 loaded = plan.load(board)
         else:
@@ -92,7 +97,7 @@ def _board(arguments: argparse.Namespace) -> Iterator[Viewed]:
                 board.set(**plan.parameters)
             for image in sorted(plan.images, reverse=True):
                 board.send_image(image, plan.images[image])
-        own = OwnRoutine(routine, plan) if loaded else None
+        own = OwnRoutine(routine, plan) if routine else None
         with closing(Live(board, Path.cwd(), simulated, arguments.seed, plan.units, own)) as live:
             # Real tissue is stimulated only when somebody presses Start.
             if simulated and loaded:

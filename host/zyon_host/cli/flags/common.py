@@ -31,7 +31,7 @@ _REPEATED: dict[str, Any] = {"type": assignment, "action": "append", "default": 
 _FLAGS: dict[str, dict[str, Any]] = {
     "--source": {
         "metavar": "SOURCE",
-        "help": "retina, slice, theta, culture, a file or a recording; "
+        "help": "retina, slice, theta, culture, striatum, a file or a recording; "
         "default: retina, or an experiment's own",
     },
     "--board": {"metavar": "ADDRESS", "help": "HOST or HOST:PORT; default: simulate one"},
@@ -55,7 +55,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--units": {
         "metavar": "UNITS",
         "type": Path,
-        "help": "sort spikes by these, from `zyon learn`",
+        "help": "sort spikes by these, or measure these cells of a miniscope, from `zyon learn`",
     },
     "--only-units": {
         "action": "store_true",
@@ -142,6 +142,11 @@ def add_recording_flags(parser: Parser) -> None:
     more.add_argument("--field", metavar="CHANNELS", type=_field_choice, help=words)
     words = "the last S seconds of the whole array, taken as the recording ends"
     more.add_argument("--snapshot", metavar="S", type=float, help=words)
+    which = more.add_mutually_exclusive_group()
+    words = "a miniscope's picture of one frame in N, or 0 for none; default: all that fit the link"
+    which.add_argument("--pictures", metavar="N", type=int, help=words)
+    words = "every picture, of a run so short that the board holds it until it is fetched"
+    which.add_argument("--burst", dest="pictures", action="store_const", const="burst", help=words)
     words = "YAML file: the subject, the session, the experimenter and notes"
     more.add_argument("--metadata", metavar="FILE", type=Path, help=words)
     words = "roll to a new part this often; the parts open as one recording"

@@ -74,7 +74,11 @@ def of_detect(parser: Parser) -> None:
 def of_learn(parser: Parser) -> None:
     where = parser.add_mutually_exclusive_group()
     add_flags(where, "--board")
-    add_flags(where, "--source", help="simulated tissue, or a file of samples; default: retina")
+    add_flags(
+        where,
+        "--source",
+        help="simulated tissue, a file of samples, or a calcium movie; default: retina",
+    )
     add_output(
         parser, "UNITS", "with UNITS.csv and UNITS.png; default: a free name, as cells.units"
     )
@@ -95,7 +99,7 @@ def of_learn(parser: Parser) -> None:
 
 def of_export(parser: Parser) -> None:
     parser.add_argument("folder", metavar="FOLDER", type=Path, help="a recording")
-    words = "FILE.nwb, FILE.csv, or a new folder for all tables as CSV; default: FOLDER.nwb, here"
+    words = "FILE.nwb, FILE.csv, FILE.tif, or a new folder for all tables; default: FOLDER.nwb"
     add_output(parser, "OUTPUT", words)
     add_flags(parser, "--overwrite")
     words = "for FILE.csv: spikes (the default), stimuli, results, electrodes, gaps, samples, ..."

@@ -8,6 +8,7 @@ import { showHealth } from "./health.js";
 import { ask, signIn, standBy, WrongToken } from "./host.js";
 import { ArrayMap } from "./map.js";
 import { recall, recallMenus, remember } from "./memory.js";
+import { Miniscope } from "./miniscope.js";
 import { Parameters } from "./parameters.js";
 import { Picks } from "./picks.js";
 import { poll, sleep } from "./poll.js";
@@ -31,6 +32,7 @@ const picks = new Picks(() => {
 const map = new ArrayMap(picks);
 const raster = new Raster(picks);
 const electrodes = new Electrodes(picks);
+const miniscope = new Miniscope();
 const transport = new Transport();
 const parameters = new Parameters();
 const reports = new Reports();
@@ -163,7 +165,15 @@ function levelsQuery() {
 }
 
 function pictureQuery() {
-  return { end_frame: transport.endFrame };
+  return about.array === "miniscope" ? null : { end_frame: transport.endFrame };
+}
+
+function scopeQuery() {
+  return about.array === "miniscope" ? { end_frame: transport.endFrame } : null;
+}
+
+function scopeVersion() {
+  return whileRunning(miniscope.changes, rights(state).change);
 }
 
 function pictureVersion() {
@@ -178,6 +188,7 @@ recallMenus();
 watchState();
 watch("activity", 33, activityQuery, whileRunning, showActivity);
 watch("electrodes", 125, traceQuery, traceVersion, (answer) => electrodes.show(answer, levels));
+watch("miniscope", 66, scopeQuery, scopeVersion, (answer) => miniscope.show(answer, rights(state).change));
 watch("levels", 100, levelsQuery, () => every(3000), showLevels, (error) =>
   showLevels({ missing: sentence(error.message) }),
 );

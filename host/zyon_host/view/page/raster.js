@@ -168,7 +168,7 @@ export class Raster {
     for (let channel = 0; channel < activity.channel_rate_hz.length; channel += step) {
       const y = rasterTop + (channel / shown) * rasterHeight;
       surface.box(INK.dim, LEFT_PX - 3, Math.round(y), 3, 1);
-      surface.label(channel || (activity.of_units ? "unit 0" : "ch 0"), LEFT_PX - 6, y + 5);
+      surface.label(channel || (activity.of_units ? "unit 0" : document.body.matches(".miniscope") ? "cell 0" : "ch 0"), LEFT_PX - 6, y + 5);
     }
   }
 

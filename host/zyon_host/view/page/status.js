@@ -40,7 +40,10 @@ export function showIdentity(about) {
   setText($("title"), about.title);
   const rate = `${rounded(about.rate_hz / 1000, 5)} kHz`;
   const facts = Object.entries(about.facts ?? {}).map((fact) => fact.join(": "));
-  setText($("subtitle"), [about.array, `${count(about.channels)} channels`, rate, ...facts].join(" · "));
+  const miniscope = document.body.classList.toggle("miniscope", about.array === "miniscope");
+  const size = miniscope ? [`${rounded(about.rate_hz, 4)} Hz`] : [`${count(about.channels)} channels`, rate];
+  setText($("subtitle"), [about.array, ...size, ...facts].join(" · "));
+  setText($("spikes").querySelector("h3"), miniscope ? "Events" : "Spikes");
   $("subtitle").title = facts.join("\n");
 }
 

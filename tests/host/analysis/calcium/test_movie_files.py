@@ -6,7 +6,8 @@ from PIL import Image
 
 from tests.fixtures.calcium import peak_bytes
 from zyon.errors import BadInput
-from zyon_host.analysis.calcium import as_movie, files, open_movie
+from zyon.files.movies import opening as files
+from zyon_host.analysis.calcium import as_movie, open_movie
 
 # Smooth, so that a lossy coding stays close, and different along every axis.
 T, Y, X = np.ogrid[:12, :32, :48]

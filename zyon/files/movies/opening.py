@@ -19,9 +19,11 @@ from numpy.typing import NDArray
 from zyon.disk import read_start
 from zyon.errors import BadInput
 from zyon.extras import require
+from zyon.files.movies.movie import PURPOSE, Movie, check_layout
+from zyon.files.movies.scanimage import scanimage_pages
 from zyon.files.npy import npy_header
-from zyon_host.analysis.calcium.movies import PURPOSE, Movie, check_layout
-from zyon_host.analysis.calcium.scanimage import scanimage_pages
+from zyon.mapped import copied
+from zyon.recording import Recording, is_recording, open_recording
 
 VIDEO_SUFFIXES = (".tif", ".tiff", ".btf", ".avi")
 NUMPY_SUFFIXES = (".npy", ".npz")
@@ -39,6 +41,8 @@ Frames = Iterator[NDArray[Any]]
 def open_movie(path: str | PathLike[str], key: str | None = None) -> Movie:
     """`key` chooses an array of an .npz, or ScanImage's channel. Colour is read as its mean."""
     file = Path(path)
+    if is_recording(file):
+        return recorded_movie(open_recording(file))
     suffix = file.suffix.lower()
     if suffix not in VIDEO_SUFFIXES + NUMPY_SUFFIXES:
         known = ", ".join(VIDEO_SUFFIXES + NUMPY_SUFFIXES)
@@ -67,6 +71,37 @@ def open_movie(path: str | PathLike[str], key: str | None = None) -> Movie:
         _check_whole(file, count, len(movie))
 
     return replace(movie, read=checked)
+
+
+def recorded_movie(recording: Recording) -> Movie:
+    """From its first picture to its last, evenly spaced. One that was lost is NaN."""
+    pictures, step = recording.pictures, recording.picture_step
+    if not len(pictures):
+        raise BadInput(f"{recording.folder} has no pictures of a miniscope")
+    first, last = (int(pictures[at : at + 1]["frame"][0]) for at in (0, len(pictures) - 1))
+    if not 0 <= first <= last <= recording.frames + recording.run.picture_frames:
+        raise BadInput(f"the pictures of {recording.folder} are damaged")
+    shape, count = pictures.dtype["pixels"].shape, (last - first) // step + 1
+
+    def read() -> Frames:
+        at = 0
+        for frame in range(first, last + 1, step):
+            picture = copied(pictures[at : at + 1])
+            if is_there := bool(picture["frame"][0] <= frame):
+                at = min(at + 1, len(pictures) - 1)
+            yield picture["pixels"][0] if is_there else np.full(shape, np.nan, np.float32)
+
+    return Movie(read, count, (shape[0], shape[1]), recording.profile.rate_hz / step)
+
+
+def is_movie(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    if suffix not in NUMPY_SUFFIXES:
+        return suffix in VIDEO_SUFFIXES
+    try:
+        return bool(numpy_movies(path))
+    except BadInput:
+        return False
 
 
 def numpy_movies(path: Path) -> list[str]:

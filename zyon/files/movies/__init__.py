@@ -1,0 +1,1 @@
+"""Reads calcium movies: TIFF, AVI, NumPy, and the pictures of a recording."""
