@@ -98,7 +98,8 @@ class Config(BoardSettings):
 
 def chain_for(config: Config, profile: ArrayProfile, cells: Cells | None = None) -> ChainParameters:
     if profile.is_miniscope:
-        (config.miniscope or MiniscopeSettings()).settled(profile.rate_hz, Lines(config.lines))
+        if not cells:
+            (config.miniscope or MiniscopeSettings()).settled(profile.rate_hz, Lines(config.lines))
         thresholds = cells.table["threshold_percent"].tolist() if cells else []
         return event_chain(profile, config.chain, thresholds)
     if config.miniscope:

@@ -109,6 +109,8 @@ uint64_t zyon_unit_spike_frame(const zyon_frame *frame, const zyon_unit_spike *s
 uint32_t zyon_cells(void);                    /* how many, numbered from 0; 0 on an array */
 const zyon_cell *zyon_cell_of(uint32_t cell); /* its row_px, column_px, cluster, ... */
 float zyon_dff(uint32_t cell, uint32_t frames_ago); /* 0.05 is 5%; as zyon_field_uv looks back */
+/* Its rise has just passed its threshold. That is two frames or more before its event is known. */
+bool zyon_cell_rises(uint32_t cell);
 
 /* ---- Field potentials, if the configuration has `field` ----
  * A row, with every channel, comes once in so many frames. */

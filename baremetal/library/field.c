@@ -57,3 +57,9 @@ float zyon_dff(uint32_t cell, uint32_t frames_ago) {
     zyon_cell_of(cell);
     return zyon_field_uv(cell, frames_ago) / 100;
 }
+
+bool zyon_cell_rises(uint32_t cell) {
+    const float threshold = zyon_cell_of(cell)->threshold_percent;
+    return zyon_sample_uv(cell, 0) > threshold && zyon_sample_uv(cell, 1) <= threshold &&
+           !zyon_now_.frame.blind && !zyon_channel_masked(cell);
+}

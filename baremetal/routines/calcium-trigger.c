@@ -5,7 +5,7 @@ ZYON_INT(line, 0, 0, ZYON_ALL_LINES - 1, "", "The line to pulse");
 ZYON_INT(cell, -1, -1, 1023, "", "The cell to follow, in place of a cluster");
 ZYON_INT(cluster, -1, -1, 1023, "", "With neither: cluster 0, or if there is none the busiest cell");
 ZYON_FLOAT(share_percent, 20, 1, 100, "%", "Of a cluster's cells, and at least two");
-ZYON_FLOAT(window_ms, 100, 0, 2000, "ms", "Within which those must have had an event");
+ZYON_FLOAT(window_ms, 100, 0, 2000, "ms", "Within which those must have begun to rise");
 ZYON_FLOAT(rest_ms, 1000, 0, 600000, "ms", "After a stimulus, so that it cannot cause the next");
 
 ZYON_RESULT(followed, "");     /* 1 at each cell that is, and 0 at one that no longer is */
@@ -51,17 +51,18 @@ void zyon_on_start(void) {
 void zyon_on_frame(const zyon_frame *frame) {
     if (cell != chosen_cell || cluster != chosen_cluster)
         choose();
-    uint32_t own = 0, firing = 0;
-    for (uint32_t n = 0; n < frame->spike_count; n++)
-        own += is_followed[frame->spikes[n].channel];
+    uint32_t own = 0, others = 0, firing = 0;
+    for (uint32_t n = 0; n < zyon_cells(); n++)
+        own += is_followed[n] && zyon_cell_rises(n);
+    for (uint32_t n = 0; own && n < zyon_cells(); n++)
+        others += !is_followed[n] && zyon_cell_rises(n);
     /* When most other cells rise at once, it is the light that has changed. */
-    const uint32_t others = frame->spike_count - own;
-    if (own && !frame->blind && (others < 4 || others < (zyon_cells() - members) / 2)) {
-        for (uint32_t n = 0; n < frame->spike_count; n++)
-            counts_until[frame->spikes[n].channel] = frame->index + 1 + zyon_frames_in_ms(window_ms);
-        for (uint32_t n = 0; n < zyon_cells(); n++)
+    if (own && (others < 4 || others < (zyon_cells() - members) / 2))
+        for (uint32_t n = 0; n < zyon_cells(); n++) {
+            if (is_followed[n] && zyon_cell_rises(n))
+                counts_until[n] = frame->index + 1 + zyon_frames_in_ms(window_ms);
             firing += is_followed[n] && counts_until[n] > frame->index;
-    }
+        }
     const float enough = members > 1 ? fmaxf(share_percent / 100 * members, 2) : 1;
     if (firing >= enough && frame->index >= rested_at) {
         stimulate(line, 0, false);

@@ -94,7 +94,11 @@ class Measurer(wiring.Component):
         value, operand = product >> abi.GAIN_BITS, _later(m, operands[16:32].as_signed(), 3)
         value, clock = value[: len(product) - abi.GAIN_BITS].as_signed(), clock + 5
 
-        rest = (_later(m, operand * self.match, 2) >> MATCH_BITS)[: 32 - MATCH_BITS].as_signed()
+        one, steady = 1 << MATCH_BITS, abi.STEADY_MATCH
+        light = Mux(less(self.match, one - steady), self.match + steady, one)
+        light = Mux(less(one + steady, self.match), self.match - steady, light)
+        light = held(m, held(m, light[: len(self.match)].as_signed()))
+        rest = (_later(m, operand * light, 2) >> MATCH_BITS)[: 32 - MATCH_BITS].as_signed()
         m.d.comb += self.sample.eq(_saturated(m, held(m, value - rest), abi.DFF_BITS))
         m.d.comb += self.valid.eq(is_kind(clock + 2, StepKind.CELL))
         self._judge(m, value, _later(m, operand, 2), is_kind, clock)
@@ -137,10 +141,11 @@ class Measurer(wiring.Component):
 
         moved = held(m, value + Mux(is_kind(clock, StepKind.DOWN), self.down, self.right))
         may_move = held(m, within(value, limit)) & within(moved, self.most_shift)
+        judged = held(m, moved)
         for shift, kind in ((self.down, StepKind.DOWN), (self.right, StepKind.RIGHT)):
             with m.If(is_kind(clock + 2, kind)):
                 with m.If(may_move & self.matched):
-                    m.d.sync += shift.eq(held(m, moved))
+                    m.d.sync += shift.eq(judged)
                 with m.Else():
                     m.d.sync += self.matched.eq(0)
         match = _saturated(m, value, len(self.match))

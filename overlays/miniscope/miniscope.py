@@ -87,6 +87,7 @@ class Miniscope(wiring.Component):
         fault, announced, stalled = Signal.like(self.fault), Signal(), Signal()
         pause, written = Signal(_PAUSE_CLOCKS), Signal(32)
         needs_padding = held(m, less(words, held(m, registers.picture_words - _END_WORDS)))
+        is_far = held(m, held(m, registers.picture_words - words)[4:-1].any())
         m.d.comb += [
             packer.sample_valid.eq(shape.valid),
             packer.sample.eq(shape.value),
@@ -141,7 +142,7 @@ class Miniscope(wiring.Component):
                     m.d.sync += pause.eq(1)
                     m.next = "padding"
             with m.State("padding"):
-                self._pad(m, writer, words, needs_padding, pause)
+                self._pad(m, writer, is_far, needs_padding, pause)
             with m.State("framing"):
                 m.d.sync += [writer.valid.eq(1), writer.word.eq(frame)]
                 m.next = "closing"
@@ -153,10 +154,8 @@ class Miniscope(wiring.Component):
                 m.d.sync += written.eq(written + 1)
                 m.next = "waiting"
 
-    def _pad(self, m: Module, writer: Any, words: Any, needs_padding: Any, pause: Any) -> None:
+    def _pad(self, m: Module, writer: Any, is_far: Any, needs_padding: Any, pause: Any) -> None:
         """A word a clock while the slot's end is far, and then one at a time, to meet it."""
-        left = held(m, self._registers.picture_words - words)
-        is_far = held(m, left[4:-1].any())
         with m.If(is_far & writer.room):
             m.d.sync += [writer.valid.eq(1), pause.eq(1)]
         with m.Elif(~pause.any() & writer.room):

@@ -81,7 +81,7 @@ def measure(pixels: Pixels, program: ImagingProgram) -> Measurement:
     stored = shrunk(pixels, program.shrink_shift)
     flat, stride = stored.ravel(), stored.shape[1]
     shift, match, matched = {StepKind.DOWN: 0, StepKind.RIGHT: 0}, 1 << MATCH_BITS, True
-    dff, total, at = [], 0, 0
+    dff, total, at, light = [], 0, 0, match
 
     def row(first: int) -> NDArray[np.int64]:
         share, values = shift[StepKind.RIGHT] % WHOLE, flat[first : first + STRIP_COLUMNS + 1]
@@ -100,9 +100,12 @@ def measure(pixels: Pixels, program: ImagingProgram) -> Measurement:
             value, total = _saturated(total >> bits, abi.SCALED_BITS) * gain >> abi.GAIN_BITS, 0
             if kind is StepKind.CELL:
                 # What it has at rest follows the light, so that a flicker is no event.
-                dff.append(_saturated(value - (operand * match >> MATCH_BITS), abi.DFF_BITS))
+                dff.append(_saturated(value - (operand * light >> MATCH_BITS), abi.DFF_BITS))
             elif kind is StepKind.MATCH:
                 match = _saturated(value, 16)
+                light = match - min(
+                    max(match - (1 << MATCH_BITS), -abi.STEADY_MATCH), abi.STEADY_MATCH
+                )
                 matched &= abi.LEAST_MATCH <= match <= abi.MOST_MATCH
             else:
                 matched &= abs(value) <= operand and abs(shift[kind] + value) <= program.most_shift

@@ -13,7 +13,7 @@ SOURCE = "striatum"
 SECONDS: float | None = 60.0
 CAPTION = (
     "The mean ΔF/F of the cells that were followed, as the board measured it in each frame. A "
-    "stimulus is given when enough of them have had an event within a short time."
+    "stimulus is given when enough of them have begun to rise within a short time."
 )
 AROUND_S = 0.5
 

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from zyon.abi.batch import Records
-from zyon.abi.miniscope import CELL, CELLS, MATCH_BITS, PERCENT_PER_COUNT
+from zyon.abi.miniscope import CELL, CELLS, PERCENT_PER_COUNT
 from zyon.array_types import Floats, Indices
 from zyon.cells import Cells
 from zyon.dsp.imaging import ImagingProgram, rise_taps
@@ -21,7 +21,7 @@ from zyon_host.words import counted
 
 TEMPLATE_FRAMES, CLUSTER_RUNS, LEAST_CLUSTER_S = 40, 100, 30.0
 # An event's rise must pass all three. The last keeps out a neighbour's light.
-LEAST_RISE_PERCENT, NOISE_SIGMAS, OWN_PEAK_SHARE = 3.0, 5.0, 0.35
+LEAST_RISE_PERCENT, NOISE_SIGMAS, OWN_PEAK_SHARE = 3.0, 5.0, 0.25
 LEAST_MATCHED_SHARE, DOUBTED_BELOW, RAILED_SHARE = 0.8, 0.9, 0.01
 _MAD_PER_SIGMA = 0.6745
 
@@ -44,19 +44,14 @@ class Learnt:
         return np.array([np.corrcoef(one[seen], other[seen])[0, 1] for one, other, seen in pairs])
 
 
-def online_percent(
-    movie: calcium.Movie, program: ImagingProgram, cells: int
-) -> tuple[Floats, Floats]:
-    """Each frame's ΔF/F and its match."""
-    traces, matches = np.full((len(movie), cells), np.nan), np.full(len(movie), np.nan)
+def online_percent(movie: calcium.Movie, program: ImagingProgram, cells: int) -> Floats:
+    """Each frame's ΔF/F, or NaN."""
+    traces = np.full((len(movie), cells), np.nan)
     for number, frame in enumerate(movie):
-        if (
-            not np.isnan(frame).any()
-            and (found := measure_natively(frame.astype(np.uint16), program)).matched
-        ):
-            traces[number] = found.dff[:cells] * PERCENT_PER_COUNT
-            matches[number] = found.match / (1 << MATCH_BITS)
-    return traces, matches
+        if not np.isnan(frame).any():
+            found = measure_natively(frame.astype(np.uint16), program)
+            traces[number] = found.dff[:cells] * PERCENT_PER_COUNT if found.matched else np.nan
+    return traces
 
 
 def _chosen(found: calcium.MovieAnalysis, warnings: list[str]) -> Indices:
@@ -128,15 +123,15 @@ def learn_cells(movie: calcium.Movie, settings: MiniscopeSettings) -> Learnt:
         )
     whole_light = None if found.relative else float(still.max())
     program = program_for(still, found.cells.centres_px[chosen], found.cell_px, whole_light)
-    online, matches = online_percent(movie, program, len(chosen))
+    online = online_percent(movie, program, len(chosen))
     whole = sum(not np.isnan(frame).any() for frame in movie)
-    if (matched := np.count_nonzero(~np.isnan(matches)) / whole) < LEAST_MATCHED_SHARE:
+    if (matched := np.count_nonzero(~np.isnan(online[:, 0])) / whole) < LEAST_MATCHED_SHARE:
         raise BadInput(
             f"the overlay could follow the tissue in only {matched:.0%} of the pictures: it moves "
             "too far, or shows too little structure; check the focus and the mount"
         )
     rests = np.array([baseline_of(trace, math.inf)[0] for trace in online.T])
-    program, online = with_rests_raised(program, rests), online - np.outer(matches, rests)
+    program, online = with_rests_raised(program, rests), online - rests
     table = _table(found, chosen, online, settings.rate_hz)
     cells = Cells(
         replace(settings, rate_hz=None), found.events.duration_s, found.cell_px, table, program

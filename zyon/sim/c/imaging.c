@@ -2,6 +2,7 @@
 
 enum { NOTHING, START, ROW, CELL, DOWN, RIGHT, MATCH, END };
 enum { COLUMNS = 7, FRACTION_BITS = 5, WHOLE = 1 << FRACTION_BITS, MATCH_BITS = 12 };
+enum { ONE = 1 << MATCH_BITS, STEADY = ONE / 8 };
 
 static int64_t saturated(int64_t value, int bits) {
     const int64_t most = ((int64_t)1 << (bits - 1)) - 1;
@@ -35,7 +36,7 @@ static int64_t row_sum(const int32_t *upper, const int32_t *lower, int64_t weigh
 
 void imaging_measure(int16_t *dff, int32_t *findings, const int32_t *stored, int stride,
                      const int64_t *steps, int most_shift) {
-    int32_t shift[2] = {0, 0}, match = 1 << MATCH_BITS, matched = 1;
+    int32_t shift[2] = {0, 0}, match = ONE, light = ONE, matched = 1;
     const int32_t *at = stored;
     int64_t total = 0;
     for (int kind; (kind = *steps >> 56) != END; steps++) {
@@ -50,10 +51,11 @@ void imaging_measure(int16_t *dff, int32_t *findings, const int32_t *stored, int
             const int64_t value = saturated(total >> (*steps >> 32 & 31), 20) * gain >> 17;
             total = 0;
             if (kind == CELL) {
-                *dff++ = saturated(value - (operand * match >> MATCH_BITS), 14);
+                *dff++ = saturated(value - (operand * light >> MATCH_BITS), 14);
             } else if (kind == MATCH) {
                 match = saturated(value, 16);
-                matched &= match >= 1 << (MATCH_BITS - 1) && match < 2 << MATCH_BITS;
+                light = match > ONE + STEADY ? match - STEADY : match < ONE - STEADY ? match + STEADY : ONE;
+                matched &= match >= ONE / 2 && match < 2 * ONE;
             } else {
                 matched &= within(value, operand) && within(shift[kind - DOWN] + value, most_shift);
                 shift[kind - DOWN] += value * matched;

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from zyon.abi.miniscope import PIXEL_BITS, SENSOR_COLUMNS, SENSOR_ROWS
+from zyon.abi.miniscope import CELLS, PIXEL_BITS, SENSOR_COLUMNS, SENSOR_ROWS
 from zyon.abi.profile import MINISCOPE, ArrayProfile
 from zyon.array_types import Floats, Integers, Singles
 from zyon.dsp.imaging import Pixels
 from zyon.miniscope import MiniscopeSettings, excitation_line
 from zyon.source import PictureSource
+from zyon.typed import check_range
 
 UM_PER_PX, CELL_PX, CELL_COUNT, CLUSTERS = 1.3, 15.0, 200, 8
 # A cell's own light at its centre, over the tissue's, and a transient's usual height over that.
@@ -56,6 +57,7 @@ class Striatum(PictureSource):
     def __init__(
         self, seed: int = 0, profile: ArrayProfile = MINISCOPE, cell_count: int = CELL_COUNT
     ) -> None:
+        check_range("cell_count", cell_count, 1, CELLS)
         self.profile, self._seed, self._runs = profile, seed, -1
         random = np.random.default_rng([seed, 0])
         centres_px = np.empty((0, 2))
