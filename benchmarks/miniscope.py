@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ import zyon_host
 from benchmarks.tables import table_head, table_row
 from overlays.sim.overlay import US, GatewareOverlay
 from tests.fixtures import striatum
-from tests.fixtures.striatum import WITHIN_S, Answers
+from tests.fixtures.striatum import WITHIN_S, Answers, Troubled
 from zyon.abi.memory import Partitions
 from zyon.abi.miniscope import CELLS
 from zyon.array_types import Floats
@@ -33,6 +34,12 @@ SEEDS = (11, 12, 13)  # It was developed on seeds 0 and 1.
 REAL_MOVIE = Path(__file__).parents[2] / "shared" / "data" / "minian_100x480x752_uint8.npz"
 # A simulated link may as well be quick.
 FAST_LINK = {"stream_mb_per_s": 125}
+TROUBLES: dict[str, dict[str, Any]] = {
+    "nothing": {},
+    **{f"the light × {gain}": {"gain": gain} for gain in (0, 0.6, 0.85, 1.15, 1.4, 1.8)},
+    "stray light of 150 counts": {"leak": 150},
+    **{f"a leap of {px} px each way": {"leap_px": px} for px in (6, 12, 30)},
+}
 REST_S, LENGTH_S = 1.0, 60.0
 CLUSTERS, SINGLE = "each of the three largest clusters", "each of five cells"
 EVENTS = "every cell's events, with no stimulus"
@@ -93,6 +100,16 @@ def _answers_row(name: str, answers: list[Answers], minutes: float) -> str:
     return table_row(name, len(delays_s), *figures, missed, f"{false_per_min:.2f}")
 
 
+def _troubled_row(name: str, trouble: dict[str, Any], cells: Cells) -> str:
+    with zyon_host.connect("sim", source=Troubled(SEEDS[-1], **trouble)) as board:
+        blocks = list(RunPlan("calcium-trigger", units=cells).run(board, 20))
+    gaps, stimuli = (
+        np.concatenate([getattr(each, of) for each in blocks]) for of in ("gaps", "stimuli")
+    )
+    events = sum(len(each.spikes) for each in blocks)
+    return table_row(name, events, len(striatum.pulse_times_s(stimuli)), gaps["count"].sum())
+
+
 def _on_striatum(seed: int, folder: Path, answers: dict[str, list[Answers]]) -> str:
     tissue = Striatum(seed)
     with zyon_host.connect("sim", source=tissue, config=FAST_LINK) as board:
@@ -147,8 +164,12 @@ def report() -> Iterator[str]:
             yield _on_real_movie(Path(scratch) / "real")
         for seed in SEEDS:
             yield _on_striatum(seed, Path(scratch) / str(seed), answers)
+        cells = zyon_host.open(Path(scratch) / str(SEEDS[-1])).cells
     yield from table_head(
         "following", "onsets", "within 100 ms", "median, ms", "missed", "false, a minute"
     )
     for name, each in answers.items():
         yield _answers_row(name, each, len(each) * LENGTH_S / 60)
+    assert cells
+    yield from table_head("for 0.3 s of each of 20 s", "false events", "pulses", "frames unmatched")
+    yield from (_troubled_row(name, trouble, cells) for name, trouble in TROUBLES.items())

@@ -29,7 +29,9 @@ class MiniscopeSettings:
     led: float | None = None  # In its line's unit. None is half of that line's max_level.
 
     def __post_init__(self) -> None:
-        typed.check_range("rate_hz", self.rate_hz if self.rate_hz is not None else 60, *RATES_HZ)
+        # The sensor's nearest rate to either end lies a little beyond it.
+        if self.rate_hz is not None and not RATES_HZ[0] - 0.1 < self.rate_hz < RATES_HZ[1] + 0.5:
+            typed.check_range("rate_hz", self.rate_hz, *RATES_HZ)
         typed.check_range("gain", self.gain, *GAINS)
         typed.check_range("led", self.led or 0, 0, 1e9)
         if self.exposure_ms is not None:

@@ -19,7 +19,7 @@ CELLS, DFF_BITS, PERCENT_PER_COUNT = 1024, 14, 0.05
 STORED_BITS, STORED_PIXELS = 12, 96 << 10
 STRIP_COLUMNS, FRACTION_BITS = 7, 5
 SCALED_BITS, GAIN_BITS, MATCH_BITS = 20, 17, 12
-LEAST_MATCH, MOST_MATCH = 1 << MATCH_BITS - 1, (2 << MATCH_BITS) - 1
+LEAST_MATCH, MOST_MATCH = 1 << MATCH_BITS - 1, 3 << MATCH_BITS - 1
 # A match this near 1 may be the neuropil's doing, which leaves a cell's own light as it is.
 STEADY_MATCH = 1 << MATCH_BITS - 3
 # They take under 1 ms if DDR gives two thirds of what its port can.

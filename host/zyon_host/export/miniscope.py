@@ -54,7 +54,9 @@ def add_imaging(file: Any, contents: Contents, location: str) -> None:
         description=f"The sensor's window {list(settings.window)}, binned by {settings.binning}, "
         f"at first with {settings.words()}.",
         device=file.create_device("miniscope", "An MT9V022 sensor on Zyon's overlay."),
-        optical_channel=ophys.OpticalChannel("fluorescence", "The sensor's one channel.", math.nan),
+        optical_channel=ophys.OpticalChannel(
+            name="fluorescence", description="The sensor's one channel.", emission_lambda=math.nan
+        ),
         excitation_lambda=math.nan,
         imaging_rate=rate_hz,
         indicator="unknown",
@@ -71,7 +73,9 @@ def add_imaging(file: Any, contents: Contents, location: str) -> None:
             len(frames), lambda a, b: copied(pictures[a:b])["pixels"].transpose(0, 2, 1)
         )
         what = f"Pictures of {PIXEL_BITS} bits, not aligned. A time is when its readout began."
-        series = ophys.OnePhotonSeries("pictures", plane, data, "n.a.", description=what, **when)
+        series = ophys.OnePhotonSeries(
+            name="pictures", imaging_plane=plane, data=data, unit="n.a.", description=what, **when
+        )
         file.add_acquisition(series)
     if (cells := recording.cells) is None:
         return
@@ -79,7 +83,9 @@ def add_imaging(file: Any, contents: Contents, location: str) -> None:
         what = "How far the tissue lay right and down from where it was learnt; NaN if not found."
         shifts_px = np.array(pictures["shift_px"])[:, ::-1]
         when = {"timestamps": series} if "timestamps" in when else when
-        module.add(TimeSeries("motion", shifts_px, "pixels", description=what, **when))
+        module.add(
+            TimeSeries(name="motion", data=shifts_px, unit="pixels", description=what, **when)
+        )
     module.add(segmentation := ophys.ImageSegmentation())
     discs = segmentation.create_plane_segmentation("Each cell's disc.", plane, "cells")
     rows, columns = np.indices(settings.shape)

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from zyon.abi.batch import Records
-from zyon.abi.miniscope import CELL, CELLS, PERCENT_PER_COUNT
+from zyon.abi.miniscope import CELL, CELLS, MATCH_BITS, PERCENT_PER_COUNT, STEADY_MATCH
 from zyon.array_types import Floats, Indices
 from zyon.cells import Cells
 from zyon.dsp.imaging import ImagingProgram, rise_taps
@@ -16,7 +16,7 @@ from zyon.miniscope import MiniscopeSettings
 from zyon.sim.overlay.imaging import measure_natively
 from zyon_host.analysis import calcium
 from zyon_host.analysis.calcium.traces import baseline_of
-from zyon_host.imaging.program import edge_px, program_for, with_rests_raised
+from zyon_host.imaging.program import edge_px, program_for, rests_percent, with_rests_raised
 from zyon_host.words import counted
 
 TEMPLATE_FRAMES, CLUSTER_RUNS, LEAST_CLUSTER_S = 40, 100, 30.0
@@ -84,7 +84,7 @@ def _clusters(found: calcium.MovieAnalysis, chosen: Indices) -> Indices:
 
 
 def _table(
-    found: calcium.MovieAnalysis, chosen: Indices, online: Floats, rate_hz: float
+    found: calcium.MovieAnalysis, chosen: Indices, online: Floats, rests: Floats, rate_hz: float
 ) -> Records:
     table, events = np.zeros(len(chosen), CELL.dtype), found.events
     table["row_px"], table["column_px"] = found.cells.centres_px[chosen].T
@@ -103,6 +103,8 @@ def _table(
         peaks = [np.nan_to_num(online[at : at + 3, number]).max() for at in starts]
         own_peaks[number] = np.median(peaks) if peaks else 0
     of_noise = NOISE_SIGMAS * np.linalg.norm(rise_taps(rate_hz)) * table["noise_percent"]
+    # So much of a change of light is not allowed for, and must be no event.
+    of_noise += np.abs(rests) * STEADY_MATCH / (1 << MATCH_BITS)
     table["threshold_percent"] = np.maximum(of_noise, OWN_PEAK_SHARE * own_peaks).clip(
         LEAST_RISE_PERCENT
     )
@@ -132,7 +134,7 @@ def learn_cells(movie: calcium.Movie, settings: MiniscopeSettings) -> Learnt:
         )
     rests = np.array([baseline_of(trace, math.inf)[0] for trace in online.T])
     program, online = with_rests_raised(program, rests), online - rests
-    table = _table(found, chosen, online, settings.rate_hz)
+    table = _table(found, chosen, online, rests_percent(program)[: len(chosen)], settings.rate_hz)
     cells = Cells(
         replace(settings, rate_hz=None), found.events.duration_s, found.cell_px, table, program
     )

@@ -132,15 +132,18 @@ def _cell_steps(
     return b"".join(steps)
 
 
+def rests_percent(program: ImagingProgram) -> Floats:
+    """How far each cell stands out of its surround at rest."""
+    rests = program.steps.view("<i2")[1::4][program.steps["kind"] == StepKind.CELL]
+    return np.asarray(rests * abi.PERCENT_PER_COUNT)
+
+
 def with_rests_raised(program: ImagingProgram, percents: Floats) -> ImagingProgram:
     """So that each cell's ΔF/F is lower by so much."""
-    steps = program.steps.copy()
-    cells, rests = (
-        np.flatnonzero(steps["kind"] == StepKind.CELL)[: len(percents)],
-        steps.view("<i2")[1::4],
-    )
-    raised = rests[cells] + np.rint(percents / abi.PERCENT_PER_COUNT)
-    rests[cells] = raised.clip(-_MOST_OPERAND, _MOST_OPERAND)
+    steps, raised = program.steps.copy(), rests_percent(program)
+    raised[: len(percents)] += percents
+    counts = np.rint(raised / abi.PERCENT_PER_COUNT).clip(-_MOST_OPERAND, _MOST_OPERAND)
+    steps.view("<i2")[1::4][steps["kind"] == StepKind.CELL] = counts
     return replace(program, steps=steps)
 
 

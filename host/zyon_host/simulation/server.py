@@ -18,7 +18,7 @@ from zyon.dsp.settings import DetectorSettings, FilterSettings
 from zyon.errors import BadInput, ZyonError
 from zyon.files.flat import FlatLayout
 from zyon.lines import Line, Lines
-from zyon.miniscope import EXCITATION, MiniscopeSettings, excitation_line
+from zyon.miniscope import EXCITATION, excitation_line
 from zyon.server.assembly import daemon_with
 from zyon.server.net.transport import Server
 from zyon.sim.board import SimulatedBoard
@@ -48,13 +48,15 @@ def with_miniscope(config: Config, source: Source) -> Config:
     """A simulated one has an LED unless its configuration gives it another."""
     if not isinstance(source, PictureSource):
         return config
-    settings, lines = config.miniscope, config.lines or {}
+    settings, lines, led = config.miniscope, config.lines or {}, SIMULATED_LED
     if isinstance(source, MovieSource):
-        settings = replace(settings or MiniscopeSettings(), rate_hz=None)
-        if settings.window == MiniscopeSettings.window:
-            settings = replace(settings, window=source.window)
-    elif excitation_line(Lines(lines)) is None and str(LINES - 1) not in lines:
-        lines = {**lines, str(LINES - 1): SIMULATED_LED}
+        if settings:
+            raise BadInput("a movie brings its own window and light; leave `miniscope` out")
+        settings = source.settings
+        if (number := excitation_line(source.own_lines)) is not None:
+            led = source.own_lines[number]
+    if excitation_line(Lines(lines)) is None and str(LINES - 1) not in lines:
+        lines = {**lines, str(LINES - 1): led}
     return replace(config, profile=MINISCOPE.name, miniscope=settings, lines=lines)
 
 

@@ -80,7 +80,8 @@ class Replay(SpikeTimes):
 def open_replay(folder: Path, layout: FlatLayout | None = None) -> Source:
     recording = open_recording(folder)
     if recording.profile.is_miniscope:
-        return MovieSource(folder, recorded_movie(recording), layout.rate_hz if layout else None)
+        rate_hz = layout.rate_hz if layout else None
+        return MovieSource(folder, recorded_movie(recording), rate_hz, recording.run.config)
     refuse_layout(layout, f"{folder}, a recording,")
     warnings, gaps = [], recording.losses
     if why := recording.why_cut_short:

@@ -34,6 +34,7 @@ from zyon_host.view.playback import Playback
 
 pytestmark = pytest.mark.slow
 
+SMALL_SCOPE = {"miniscope": {"window": [200, 100, 96, 64]}}
 # The first is the busy channel's, at two thirds of the scale.
 HOTTEST, COLDEST = [239, 117, 60], [43, 42, 94]
 
@@ -354,3 +355,19 @@ def test_units_are_drawn_at_their_places_and_electrodes_can_be_had_back(page, sh
     expect(page, "#map-readout").to_have_text(
         f"Channel 28, row 3, column 4: {np.count_nonzero(spikes['channel'] == 28)} Hz"
     )
+
+
+def test_a_miniscope_shows_its_picture_and_takes_new_settings(page, show, here):
+    with zyon_host.connect("sim", source="striatum", config=SMALL_SCOPE, real_time=True) as board:
+        board.upload(None)
+        with closing(Live(board, here)) as live:
+            show(live)
+            expect(page, "#scope-note").to_have_text("No run yet.")
+            page.click("#start")
+            where(page, "scope", [255, 255, 255])
+            expect(page, "#array-panel").to_be_hidden()
+            enter(page, "#scope-gain", 4)
+            expect(page, "#scope-note").not_to_contain_text(" 0.0% saturated")
+            where(page, "histogram", [255, 107, 107], 2)
+            enter(page, "#scope-led", 99)
+            expect(page, "#scope-error").to_contain_text("above its line's max_level")

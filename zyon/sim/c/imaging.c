@@ -55,7 +55,7 @@ void imaging_measure(int16_t *dff, int32_t *findings, const int32_t *stored, int
             } else if (kind == MATCH) {
                 match = saturated(value, 16);
                 light = match > ONE + STEADY ? match - STEADY : match < ONE - STEADY ? match + STEADY : ONE;
-                matched &= match >= ONE / 2 && match < 2 * ONE;
+                matched &= match >= ONE / 2 && match <= ONE * 3 / 2;
             } else {
                 matched &= within(value, operand) && within(shift[kind - DOWN] + value, most_shift);
                 shift[kind - DOWN] += value * matched;

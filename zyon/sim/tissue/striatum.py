@@ -98,7 +98,7 @@ class Striatum(PictureSource):
         time_s = frame / self.profile.rate_hz - settings.exposure_ms / 2000
         self._draw_until(time_s + 1)
         left, top, width, height = settings.window
-        corner = np.add((top, left), _MARGIN_PX) - self.shift_px(time_s).clip(-16, 16)
+        corner = np.add((top, left), _MARGIN_PX) - self.shift_px(time_s).clip(-40, 40)
         (row, column), (down, right) = np.floor(corner).astype(int), (corner % 1).tolist()
         scene = self._scene(time_s)[row : row + height + 1, column : column + width + 1]
         scene = scene[:-1] * (1 - down) + scene[1:] * down
