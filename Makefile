@@ -10,7 +10,7 @@ SANITIZE := gcc -g1 -fsanitize=address,undefined -fno-sanitize-recover=all
 
 .PHONY: demo test test-quick test-pynq test-sanitized test-wheel lint bench generate bitstream resources clean
 .PHONY: bench-experiments bench-analysis bench-arm design-space soak image test-image simulators qemu
-.PHONY: bench-sorting timing prove test-netlist day test-firefox
+.PHONY: bench-miniscope bench-sorting timing prove test-netlist day test-firefox
 
 demo: .venv/installed
 	$(BIN)/zyon demo
@@ -64,6 +64,9 @@ bench-experiments: .venv/installed-test
 
 bench-analysis: .venv/installed-dev
 	$(BIN)/python -m benchmarks report_page spike_analysis field_analysis calcium_analysis
+
+bench-miniscope: .venv/installed-dev simulators
+	$(BIN)/python -m benchmarks miniscope
 
 # Beside three offline sorters, and on the whole retina, which needs 11 GB of temporary files.
 bench-sorting: .venv/installed-bench-sorting

@@ -36,7 +36,7 @@ REAL_MOVIE = Path(__file__).parents[2] / "shared" / "data" / "minian_100x480x752
 FAST_LINK = {"stream_mb_per_s": 125}
 TROUBLES: dict[str, dict[str, Any]] = {
     "nothing": {},
-    **{f"the light × {gain}": {"gain": gain} for gain in (0, 0.6, 0.85, 1.15, 1.4, 1.8)},
+    **{f"the light × {gain}": {"gain": gain} for gain in (0, 0.6, 0.85, 1.07, 1.15, 1.4, 1.8)},
     "stray light of 150 counts": {"leak": 150},
     **{f"a leap of {px} px each way": {"leap_px": px} for px in (6, 12, 30)},
 }
@@ -107,7 +107,8 @@ def _troubled_row(name: str, trouble: dict[str, Any], cells: Cells) -> str:
         np.concatenate([getattr(each, of) for each in blocks]) for of in ("gaps", "stimuli")
     )
     events = sum(len(each.spikes) for each in blocks)
-    return table_row(name, events, len(striatum.pulse_times_s(stimuli)), gaps["count"].sum())
+    unmatched = gaps["count"][gaps["what"] == "input"].sum()
+    return table_row(name, events, len(striatum.pulse_times_s(stimuli)), unmatched)
 
 
 def _on_striatum(seed: int, folder: Path, answers: dict[str, list[Answers]]) -> str:

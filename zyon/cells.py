@@ -10,7 +10,7 @@ from zyon import typed
 from zyon.abi import miniscope as abi
 from zyon.abi.batch import Records
 from zyon.abi.miniscope import CELL, CELLS, STEP, StepKind
-from zyon.dsp.imaging import WHOLE, ImagingProgram
+from zyon.dsp.imaging import NO_JUMP, WHOLE, ImagingProgram
 from zyon.errors import BadInput
 from zyon.miniscope import MiniscopeSettings
 
@@ -28,6 +28,7 @@ class _Head:
     steps: int
     shrink_shift: int
     most_shift: int
+    most_jump: int
 
     def __post_init__(self) -> None:
         typed.check_range("cells", self.cells, 1, CELLS)
@@ -35,6 +36,7 @@ class _Head:
         typed.check_range("steps", self.steps, CELLS, abi.MOST_STEPS)
         typed.check_range("shrink_shift", self.shrink_shift, 0, 2)
         typed.check_range("most_shift", self.most_shift, 0, 64 * WHOLE)
+        typed.check_range("most_jump", self.most_jump, 0, NO_JUMP)
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Cells:
     def to_bytes(self) -> bytes:
         program = self.program
         sizes = len(self.table), len(program.steps), program.shrink_shift, program.most_shift
-        head = _Head(self.settings, self.seconds, self.cell_px, *sizes)
+        head = _Head(self.settings, self.seconds, self.cell_px, *sizes, program.most_jump)
         line = json.dumps({"format": FORMAT, "version": VERSION, **asdict(head)})
         data = b"".join([line.encode(), b"\n", self.table.tobytes(), program.steps.tobytes()])
         return data + zlib.crc32(data).to_bytes(4, "little")
@@ -91,7 +93,7 @@ def _checked(head: _Head, body: bytes) -> Cells:
     if table["threshold_percent"].min() < abi.PERCENT_PER_COUNT:
         raise BadInput("a cell has no threshold")
     steps = np.frombuffer(body[split:], STEP.dtype)
-    program = ImagingProgram(steps, head.shrink_shift, head.most_shift)
+    program = ImagingProgram(steps, head.shrink_shift, head.most_shift, head.most_jump)
     _check_program(program, head.settings.shape)
     return Cells(head.settings, head.seconds, head.cell_px, table, program)
 

@@ -108,10 +108,11 @@ class Core(wiring.Component):
             stimulation.into_frame_us.eq(timeline.into_frame_us),
             timeline.microsecond.eq(stimulation.ttl.microsecond),
         ]
+        light_jumps = self.miniscope.blanks if self.miniscope else 0
         # A clock late, as the log's stamp is. While no pulse could rise, no sham blanks either.
         m.d.sync += [
             timeline.line_blanking_frames.eq(stimulation.blanking_frames),
-            timeline.blanks.eq(registers.wrote_blank & stimulation.ttl.active),
+            timeline.blanks.eq((registers.wrote_blank & stimulation.ttl.active) | light_jumps),
         ]
         self._time_edges(m)
         self._share_ports(m)

@@ -13,7 +13,7 @@ from zyon.abi.miniscope import FRACTION_BITS, MATCH_BITS, STRIP_COLUMNS, StepKin
 from zyon.abi.registers import REGISTERS
 
 _SUM_BITS = 48
-# From a result that moves the shift until the next strip may be placed.
+# From whatever moves the shift until the next strip may be placed.
 _SETTLE_CLOCKS = 6
 
 
@@ -69,7 +69,7 @@ class Measurer(wiring.Component):
         kinds = [Mux(taken, steps.payload[56:59], StepKind.NOTHING)]
         with m.If(taken & steps.payload[58]):
             m.d.sync += steps.ready.eq(0)
-        with m.If(held(m, self.begin) | resumes[-1]):
+        with m.If(resumes[-1]):
             m.d.sync += steps.ready.eq(1)
 
         def is_kind(clock: int, *wanted: StepKind) -> Value:
@@ -104,7 +104,7 @@ class Measurer(wiring.Component):
         self._judge(m, value, _later(m, operand, 2), is_kind, clock)
         waited = is_kind(clock + 2, StepKind.DOWN, StepKind.RIGHT, StepKind.MATCH)
         m.d.sync += [
-            resumes.eq(Cat(waited, resumes)),
+            resumes.eq(Cat(waited | self.begin, resumes)),
             self.done.eq(is_kind(clock + 3, StepKind.END)),
         ]
         return m

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, ResetInserter, Signal
+from amaranth import Cat, Module, Mux, ResetInserter, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -17,7 +17,7 @@ from overlays.miniscope.store import PictureStore
 from overlays.queues import sliced
 from overlays.samples import live_samples
 from overlays.shallow import held, less
-from zyon.abi.miniscope import DFF_BITS, PICTURE_END, PIXELS_PER_WORD
+from zyon.abi.miniscope import DFF_BITS, MATCH_BITS, PICTURE_END, PIXELS_PER_WORD
 from zyon.abi.records import FrameFault
 
 _END_WORDS = PICTURE_END.size_bytes // 8
@@ -36,6 +36,7 @@ class Miniscope(wiring.Component):
     fault: In(FAULT_BITS)
 
     samples: Out(live_samples(DFF_BITS))
+    blanks: Out(1)  # Just before the end of a frame in which the light has jumped.
     picture_bus: Out(WRITE_PORT)
     program_bus: Out(READ_PORT)
     idle: Out(1)
@@ -75,6 +76,15 @@ class Miniscope(wiring.Component):
             measurer.stride.eq(registers.picture_columns >> registers.shrink_shift),
             writer.flush.eq(~self.enable),
         ]
+        before, most = (
+            Signal(signed(len(measurer.match)), init=1 << MATCH_BITS),
+            registers.most_jump,
+        )
+        change = held(m, measurer.match - before)
+        jumped = held(m, less(most, change) | (change + most)[-1])
+        m.d.sync += self.blanks.eq(measurer.done & jumped)
+        with m.If(measurer.done):
+            m.d.sync += before.eq(measurer.match)
         self._sequence(m, shape, measurer, writer, reader)
         return m
 

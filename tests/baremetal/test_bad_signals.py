@@ -23,7 +23,9 @@ BAD_SIGNALS = {
     "artefacts": TissueSettings(artefacts_per_minute=180),
     "small artefacts": TissueSettings(artefacts_per_minute=180, artefact_uv=100),
 }
-ROUTINES = sorted(path.stem for path in (BAREMETAL / "routines").glob("*.c"))
+# One takes a miniscope, whose bad signals are in tests/host/imaging, and one reads no signal.
+OTHERS = {"calcium-trigger", "movie"}
+ROUTINES = sorted({path.stem for path in (BAREMETAL / "routines").glob("*.c")} - OTHERS)
 # So that each is at work by the time that the signal turns bad.
 VALUES = {
     "ripple": {"survey_s": 1, "learn_s": 2},

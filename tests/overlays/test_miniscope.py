@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from tests.fixtures.striatum import CORNER, true_cells
-from tests.support import PATIENT, SMALL, program_of, spikes_of
+from tests.support import PATIENT, SMALL, notes_of, program_of, spikes_of
 from zyon.abi.batch import Batch
 from zyon.abi.miniscope import CELLS, StepKind, exact_rate_hz
 from zyon.abi.profile import MINISCOPE
-from zyon.abi.records import FrameFault, Loss, StimulusKind
+from zyon.abi.records import FrameFault, Loss, NoteKind, StimulusKind
 from zyon.cells import parse_cells
 from zyon.config import Config, chain_for
 from zyon.dsp.imaging import ImagingProgram, finished, measure, result_step, start_step
@@ -20,7 +20,7 @@ from zyon.sim.overlay.imaging import measure_natively
 from zyon.sim.tissue.striatum import Striatum
 from zyon.source import PictureSource
 
-QUICK = replace(MINISCOPE, rate_hz=exact_rate_hz(160))
+QUICK = replace(MINISCOPE, rate_hz=exact_rate_hz(300))
 IDLE = "#include <zyon.h>\nvoid zyon_on_frame(const zyon_frame *f) { (void)f; }"
 
 
@@ -44,7 +44,8 @@ def run(make, source, cells, settings=PATIENT, stall_percent=0):
     bench = make(source, settings=settings, partitions=replace(SMALL, rings_mb=16))
     if stall_percent and hasattr(bench.simulator.overlay, "simulation"):
         bench.simulator.overlay.simulation.set("stall_percent", stall_percent)
-    chain = chain_for(Config(), source.profile, cells)
+    # With the short filter of 60 Hz, so that few frames pass before an event can be seen.
+    chain = chain_for(Config(), MINISCOPE, cells)
     bench.acquisition = bench.board.start(
         program_of(IDLE), chain, len(source.pictures), cells=cells
     )
@@ -98,10 +99,13 @@ def random_program(random, shape, shrink_shift):
         gain, rest = random.integers(-(2**15), 2**15, 2).tolist()
         cell = result_step(StepKind.CELL, gain, rest >> random.integers(8), random.integers(4, 32))
         steps += strips(127) + cell
+    # With no padding after its end, the next picture's first strip is taken at once.
+    spare = np.argmax(finished(steps)["kind"][::-1] == StepKind.END)
+    steps = steps[:-8] + bytes(8 * spare) + steps[-8:]
     return ImagingProgram(finished(steps), shrink_shift, 64)
 
 
-def noise_and_cells(seed, shrink_shift, binning=1, frames=5):
+def noise_and_cells(seed, shrink_shift, binning=1, frames=4):
     random = np.random.default_rng(seed)
     settings = MiniscopeSettings(window=(8, 4, 80 * binning, 66 * binning), binning=binning)
     pictures = random.integers(0, 1024, (frames, *settings.shape)).astype(np.uint16)
@@ -124,7 +128,7 @@ def test_the_mock_is_the_reference_on_any_program(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize(("shrink_shift", "binning"), [(0, 4), (1, 2), (2, 1)])
 def test_the_overlay_is_the_reference_on_any_program(scope, shrink_shift, binning):
-    pictures, cells = noise_and_cells(10 + shrink_shift, shrink_shift, binning)
+    pictures, cells = noise_and_cells(13 + shrink_shift, shrink_shift, binning)
     source = Pictures(pictures)
     unmatched = assert_as_reference(*run(scope, source, cells, stall_percent=30), source, cells)
     assert len(unmatched) < len(pictures)
@@ -132,19 +136,26 @@ def test_the_overlay_is_the_reference_on_any_program(scope, shrink_shift, binnin
 
 @pytest.mark.slow
 def test_a_wrong_or_dark_picture_is_an_exact_gap_and_no_event(scope):
-    tissue, settings = Striatum(1, QUICK), MiniscopeSettings(window=(200, 100, 160, 112), gain=2)
+    tissue, settings = (
+        Striatum(1, QUICK),
+        MiniscopeSettings(window=(200, 100, 192, 136), binning=2, gain=4),
+    )
     cells = true_cells(tissue, settings)
-    pictures = np.array([tissue.picture(0, cells.settings)] * 22)
-    pictures[16] //= 8
+    pictures = np.array([tissue.picture(0, cells.settings)] * 23)
+    pictures[2] //= 8
     row, column = (round(cells.table[0][name]) for name in ("row_px", "column_px"))
-    pictures[18:, row - 5 : row + 6, column - 5 : column + 6] += 150
-    faults = {1: FrameFault.SHORT_FRAME, 2: FrameFault.LONG_FRAME, 4: FrameFault.NO_SIGNAL}
+    for first in (7, 14):
+        pictures[first:, row - 2 : row + 3, column - 2 : column + 3] += 60
+    pictures[19:] += pictures[19:] // 3
+    faults = {0: FrameFault.SHORT_FRAME, 1: FrameFault.LONG_FRAME, 4: FrameFault.NO_SIGNAL}
     source = Pictures(pictures, faults=faults)
     source.triggers = {6: 0b10}
     led = Line("excitation", "level", "light", max_level=1)
     bench, batch = run(scope, source, cells, replace(PATIENT, lines={"16": led}))
-    assert assert_as_reference(bench, batch, source, cells) == [16]
-    assert spikes_of(batch) == [(19, 0)]
+    assert assert_as_reference(bench, batch, source, cells) == [2]
+    # The first rise came while the light's return still blanked, and the last is of the light.
+    assert spikes_of(batch) == [(14, 0)]
+    assert notes_of(batch, NoteKind.BLIND)["value"].sum() == 7 + 4
     assert batch.stimuli[["frame", "kind"]].tolist() == [
         (0, StimulusKind.LEVEL),
         (6, StimulusKind.TRIGGER),

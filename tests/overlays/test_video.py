@@ -54,7 +54,10 @@ def simulation():
     strobes = {name: getattr(p, name) for name in ("shown", "draw_refused", "underrun")}
     for name, strobe in (strobes | {"errors": p.bus_error}).items():
         m.submodules[name] = sink = Sink(name, 25)
-        m.d.comb += [sink.valid.eq(strobe), sink.payload.eq(Cat(p.shown_value, p.shown_is_flip))]
+        m.d.comb += [
+            sink.valid.eq(strobe),
+            sink.payload.eq(Cat(p.shown_value[:24], p.shown_is_flip)),
+        ]
     for name in LEVELS:
         watch(m, name, getattr(p, name))
     for name in ("hdmi_de", "hdmi_hsync", "hdmi_vsync"):

@@ -97,7 +97,8 @@ def test_the_recipe_installs_the_same_package(package, tmp_path):
     def listing(folder):
         return sorted(path.relative_to(folder) for path in folder.rglob("*.*"))
 
-    mocks = ("chain.so", "cells.so")  # Only `make image` gives a card with no bitstream.
+    # Only `make image` gives a card with no bitstream.
+    mocks = ("chain.so", "cells.so", "imaging.so")
     assert listing(tmp_path / "site/zyon") == [
         path for path in listing(package) if not {"__pycache__", *mocks} & set(path.parts)
     ]

@@ -69,7 +69,8 @@ def _of_the_card(board, at):
 def _of_experiments(board):
     """`zyon run` prints the summary as `findings`, and writes the table as CSV."""
     facts = {}
-    for experiment in map(load_experiment, NAMES):
+    of_arrays = [name for name in NAMES if name != "calcium-trigger"]
+    for experiment in map(load_experiment, of_arrays):
         board.configure(experiment.config)
         board.upload(experiment.name)
         findings = experiment.findings(reports_of(board.run(seconds=0.01)))

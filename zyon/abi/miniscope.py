@@ -92,6 +92,7 @@ MINISCOPE_REGISTERS = (
     Register("PICTURES_WRITTEN", "That ring's cursor; wraps.", access=RegisterAccess.READ),
     Register("SHRINK_SHIFT", "A stored pixel is 2^n of the picture's, each way.", bits=2),
     Register("MOST_SHIFT", "Of the tissue, in 32nds of a stored pixel.", bits=12),
+    Register("MOST_JUMP", "If the match changes by more in a picture, that blanks.", bits=16),
 )
 
 

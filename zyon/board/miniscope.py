@@ -58,6 +58,7 @@ class MiniscopeDriver:
                 "PROGRAM_RING_BYTES": steps.nbytes,
                 "SHRINK_SHIFT": program.shrink_shift,
                 "MOST_SHIFT": program.most_shift,
+                "MOST_JUMP": program.most_jump,
             }
         )
 

@@ -28,6 +28,7 @@ WHOLE = 1 << FRACTION_BITS
 # An event is the steepest point of a rise: the newest ΔF/F, less what it was shortly before.
 NEWEST_S, APART_S, BEFORE_S = 0.015, 0.015, 0.07
 REFRACTORY_S = 0.25
+NO_JUMP = 0xFFFF
 _START, _RESULT = struct.Struct("<IxxxB"), struct.Struct("<hhBxxB")
 
 
@@ -38,6 +39,8 @@ class ImagingProgram:
     steps: Records
     shrink_shift: int = 2
     most_shift: int = 0
+    # A match that differs by more from the last is a change of light, and blanks as a pulse does.
+    most_jump: int = NO_JUMP
 
 
 class Measurement(NamedTuple):

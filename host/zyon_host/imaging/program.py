@@ -11,7 +11,7 @@ from scipy.signal.windows import tukey
 from zyon.abi import miniscope as abi
 from zyon.abi.miniscope import STRIP_COLUMNS, StepKind
 from zyon.array_types import Floats
-from zyon.dsp.imaging import WHOLE, ImagingProgram, finished, result_step, start_step
+from zyon.dsp.imaging import NO_JUMP, WHOLE, ImagingProgram, finished, result_step, start_step
 from zyon.errors import BadInput
 from zyon_host.analysis.calcium.traces import regions_of
 
@@ -24,6 +24,8 @@ GLOW_BLURS = 3
 LEAST_CELL_PX = 3.5
 # If the last pass still moves this far, the shift has not been found.
 SETTLED_CELLS = 0.06
+# No tissue's glow changes so much from one picture to the next.
+MOST_JUMP_SHARE = 0.08
 MOST_MOTION_STEPS, LEAST_MOTION_STEPS = 26_000, 18_000
 _MOST_WEIGHT, _MOST_OPERAND = 127, 32767
 
@@ -167,7 +169,9 @@ def program_for(
             margin, most = margin_px(cell_px, shrink_shift), min(room, MOST_MOTION_STEPS)
             motion = _motion_steps(frames, margin, cell_px / side, most)
             most_shift = round(MOST_SHIFT_CELLS * cell_px / side * WHOLE)
-            return ImagingProgram(finished(motion + cells), shrink_shift, most_shift)
+            # With no resting light, the match follows the cells' own flashes.
+            most_jump = NO_JUMP if whole_light else round(MOST_JUMP_SHARE * (1 << abi.MATCH_BITS))
+            return ImagingProgram(finished(motion + cells), shrink_shift, most_shift, most_jump)
     raise BadInput(
         f"{len(centres_px)} cells of {cell_px:.0f} px take too long to measure; set "
         "miniscope.binning to 2"

@@ -72,7 +72,8 @@ def detect(
     end_frame = end_frame or source.frames
     assert end_frame
     chain, looks = NativeChain(parameters), watch and _Looks(watch, source.profile, end_frame)
-    step = max(BLOCK_SAMPLES // parameters.channels, 64)
+    # At most a second, since the watches judge a block as a whole.
+    step = max(min(BLOCK_SAMPLES // parameters.channels, source.profile.frames(1)), 64)
 
     def numbered(spikes: Records) -> Records:
         """The chain, and `then`, count only the frames that the file holds."""

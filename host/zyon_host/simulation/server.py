@@ -35,7 +35,7 @@ SIMULATED_LED = Line(EXCITATION, "level", "light", unit="mA", per_volt=20, max_l
 
 
 def _open(options: SimulatorOptions, config: Config) -> Source:
-    usual = "striatum" if config.array.is_miniscope else "retina"
+    usual = "striatum" if config.profile == MINISCOPE.name else "retina"
     name = usual if options.source is None else options.source
     if name == "striatum" and config.profile == Config.profile:
         config = replace(config, profile=MINISCOPE.name)

@@ -14,13 +14,14 @@ from zyon.array_types import Frames
 from zyon.dsp.sorter import SORTED
 from zyon.errors import BadInput
 from zyon.files.flat import FlatLayout
-from zyon.files.movies.opening import is_movie, open_movie, recorded_movie
+from zyon.files.movies.opening import NUMPY_SUFFIXES, is_movie, open_movie, recorded_movie
 from zyon.files.opening import open_path, refuse_layout
 from zyon.files.spikes import spike_store
 from zyon.files.spikes.phy import is_phy
 from zyon.files.spikes.spike_times import Chunk, SpikeFile, SpikeTimes
 from zyon.files.vendors.recognition import vendor_of
 from zyon.mapped import in_pieces
+from zyon.miniscope import RATES_HZ
 from zyon.protocol.samples import Samples
 from zyon.recording import Recording, open_recording
 from zyon.recording.layout import units_name
@@ -125,9 +126,11 @@ def open_source(
         if (name == Striatum.name) != profile.is_miniscope:
             raise BadInput(f"the {name} cannot be simulated under the profile {profile.name}")
         return TISSUES[name](seed or 0, profile)
-    if is_movie(Path(name)):
-        layout = layout or FlatLayout()
+    layout = layout or FlatLayout()
+    # At an array's rate, three dimensions are trials or wells rather than pictures.
+    of_samples = Path(name).suffix.lower() in NUMPY_SUFFIXES and (layout.rate_hz or 0) > RATES_HZ[1]
+    if not of_samples and is_movie(Path(name)):
         return MovieSource(Path(name), open_movie(name, layout.stream), layout.rate_hz)
     if Path(name).is_dir() and not vendor_of(Path(name)) and not is_phy(Path(name)):
         return open_replay(Path(name), layout)
-    return open_path(Path(name), layout or FlatLayout(), profile)
+    return open_path(Path(name), layout, profile)

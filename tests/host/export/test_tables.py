@@ -36,7 +36,9 @@ def test_a_folder_gets_every_table():
     counts = export.to_csv_folder(made.full(), "tables")
     tables = {path.stem: rows_of(path) for path in Path("tables").iterdir()}
     assert counts == {name: len(rows) for name, rows in tables.items()}
-    of_series = {name: counts[name] for name in DTYPES.keys() - {"units", "unit_loads"}}
+    of_series = {
+        name: counts[name] for name in DTYPES.keys() - {"units", "unit_loads", "movie_frames"}
+    }
     assert of_series == {name: len(records) for name, records in made.RECORDS.items()}
     assert list(tables["electrodes"][3].values())[:6] == ["3", "7", "3", "75.0", "175.0", "0"]
     assert tables["electrodes"][5]["masked"] == "1"

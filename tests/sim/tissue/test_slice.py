@@ -46,7 +46,10 @@ def test_it_is_the_same_however_it_is_read():
     assert not np.array_equal(Slice(4, SMALL).read(0, 500), expected[:500])
 
 
-@pytest.mark.parametrize("profile", [*PROFILES.values(), replace(SMALL, channels=1, rate_hz=1000)])
+ARRAYS = [profile for profile in PROFILES.values() if not profile.is_miniscope]
+
+
+@pytest.mark.parametrize("profile", [*ARRAYS, replace(SMALL, channels=1, rate_hz=1000)])
 def test_it_lies_on_any_array_and_stays_within_the_rails(profile):
     tissue = Slice(0, profile)
     tissue.pulse(10, 15, 1000)

@@ -4,7 +4,7 @@ import numpy as np
 
 from zyon import native
 from zyon.abi.memory import Region
-from zyon.abi.miniscope import CELLS, PICTURE_END, STEP
+from zyon.abi.miniscope import CELLS, MATCH_BITS, PICTURE_END, STEP
 from zyon.abi.records import FrameFault
 from zyon.array_types import Frames
 from zyon.board.platform import Memory
@@ -47,7 +47,7 @@ class PictureFrontEnd(FrontEnd):
             registers["SHRINK_SHIFT"],
             registers["MOST_SHIFT"],
         )
-        self._found = Measurement(np.zeros(CELLS, np.int16), 0, 0, 0, False)
+        self._found = Measurement(np.zeros(CELLS, np.int16), 0, 0, 1 << MATCH_BITS, False)
         self._written = registers["PICTURES_WRITTEN"] = 0
 
     def next_event(self, first_frame: int) -> int:
@@ -64,7 +64,8 @@ class PictureFrontEnd(FrontEnd):
             fault = FrameFault.LONG_FRAME if is_long else FrameFault.SHORT_FRAME
         if not fault:
             slot[: pixels.size], slot[pixels.size :] = pixels.ravel(), 0
-            self._found = measure_natively(pixels, self._program)
+            before, self._found = self._found.match, measure_natively(pixels, self._program)
+            self.blanks = abs(self._found.match - before) > self._registers["MOST_JUMP"]
             fault = FrameFault.NONE if self._found.matched else FrameFault.UNMATCHED
         end = np.array([(frame, *self._found[1:4], fault)], PICTURE_END.dtype).view(np.uint16)
         slot[-len(end) :] = end

@@ -26,6 +26,7 @@ class FrontEnd:
 
     def __init__(self, source: Source, registers: RegisterFile, memory: Memory) -> None:
         self.triggers = dict(source.triggers)
+        self.blanks = False  # It has seen an artefact of its own.
         self._source = source
         self._replay: Frames | None = None
         self.faults = Faults(source)
@@ -125,6 +126,9 @@ class Pipeline:
         slots = self._samples.free_slots()[: min(frames, self.frames.ring.guard)]
         faults = self._front_end.faults
         fault = self._front_end.fault_at(first)
+        if self._front_end.blanks:
+            self._front_end.blanks = False
+            self.blank(self._chain.parameters.blanking_frames)
         self._raw = self._front_end.read(first, len(slots))[: 0 if fault else None]
         self._chain.checkpoint()
         found = self._process(slots[: len(self._raw)], first)
