@@ -94,7 +94,8 @@ def test_closed_loop_chain_of_three_on_one_retina():
         plain_um.append(np.array([*(place + 0.5 + centres), sigmas.sum()]) * PATCH.pitch_um)
     fields_um = np.transpose([run.reported(f"field_{n}_um") for n in ("x", "y", "radius")])
     assert np.isnan(fields_um[classes == 0]).all(), "only those that answer light are mapped"
-    assert np.mean(np.abs(fields_um - plain_um)[classes > 0].max(axis=1) < 3) > 0.9
+    agree = np.isclose(fields_um, plain_um, rtol=0, atol=3, equal_nan=True).all(axis=1)
+    assert agree[classes > 0].mean() > 0.9 and np.isnan(fields_um[classes > 0]).mean() < 0.1
     *_, guessed = (scores := run.truth.fields()).values()
     found = scores["both right, of responsive cells, alone under their leader"]
     assert found.mean() > guessed.mean() + 0.1, "even after a fifth of the usual time"
