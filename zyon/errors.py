@@ -9,7 +9,7 @@ from difflib import get_close_matches
 _LONGEST_NAME = 80
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # By the name that is imported. Nothing else is guessed at, since it might be a stranger's package.
-_LIBRARIES = {name: name for name in ("cffi", "h5py", "matplotlib", "numpy", "tqdm")}
+_LIBRARIES = {name: name for name in ("cffi", "h5py", "matplotlib", "numpy", "scipy", "tqdm")}
 _LIBRARIES |= {"elftools": "pyelftools", "PIL": "pillow", "yaml": "pyyaml", "zmq": "pyzmq"}
 _LIBRARIES |= {"sklearn": "scikit-learn", "skimage": "scikit-image", "pywt": "pywavelets"}
 _LIBRARIES |= {"unicorn": "unicorn~=2.1.4", "ziglang": "ziglang~=0.17.0"}

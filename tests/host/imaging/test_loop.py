@@ -1,6 +1,8 @@
 """Learning a miniscope's cells, and stimulating on them: when there is cause, and only then."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -103,3 +105,13 @@ def test_on_a_real_movie_the_traces_are_the_offline_ones():
     assert main(["learn", "--source", str(movie), "--rate", "10", "--config", "fast.yaml"]) == 0
     table = np.genfromtxt("cells.units.csv", delimiter=",", names=True)
     assert len(table) >= 25 and table["agreement"].min() >= 0.95
+
+
+def test_learning_names_every_library_that_it_lacks_before_it_watches():
+    script = """import sys
+sys.modules.update(scipy=None, skimage=None, sklearn=None)
+from zyon_host.cli import main
+sys.exit(main(["learn", "--source", "striatum"]))"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert done.stderr.startswith("zyon: learning cells needs scipy, scikit-image, scikit-learn; ")
