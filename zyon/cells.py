@@ -1,8 +1,6 @@
 """A file of cells: what `zyon learn` found in a miniscope's movie, and how to measure it."""
 
-import json
-import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,11 +9,12 @@ from zyon.abi import miniscope as abi
 from zyon.abi.batch import Records
 from zyon.abi.miniscope import CELL, CELLS, STEP, StepKind
 from zyon.dsp.imaging import NO_JUMP, WHOLE, ImagingProgram
+from zyon.envelope import Envelope
 from zyon.errors import BadInput
 from zyon.miniscope import MiniscopeSettings
 
-FORMAT, VERSION = "zyon-cells", 1
-MOST_BYTES, MOST_HEAD_BYTES = 1 << 20, 1 << 12
+MOST_BYTES = 1 << 20
+_ENVELOPE = Envelope("cells", 1, MOST_BYTES)
 _MOST_SUM_SHIFT = 31
 
 
@@ -53,34 +52,16 @@ class Cells:
         program = self.program
         sizes = len(self.table), len(program.steps), program.shrink_shift, program.most_shift
         head = _Head(self.settings, self.seconds, self.cell_px, *sizes, program.most_jump)
-        line = json.dumps({"format": FORMAT, "version": VERSION, **asdict(head)})
-        data = b"".join([line.encode(), b"\n", self.table.tobytes(), program.steps.tobytes()])
-        return data + zlib.crc32(data).to_bytes(4, "little")
+        return _ENVELOPE.sealed(head, self.table, program.steps)
 
 
 def is_cells(data: bytes) -> bool:
-    return data.startswith(json.dumps({"format": FORMAT})[:-1].encode())
+    return _ENVELOPE.holds(data)
 
 
 def parse_cells(data: bytes) -> Cells:
     """Errors complete "FILE ..."."""
-    if not is_cells(data):
-        raise BadInput("is not a file of cells; `zyon learn` writes one from a miniscope")
-    if len(data) > MOST_BYTES:
-        raise BadInput(f"is over {MOST_BYTES >> 20} MB, which no file of cells is")
-    if zlib.crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
-        raise BadInput("is damaged or cut short: its checksum is wrong; copy it again")
-    line = data[:MOST_HEAD_BYTES].partition(b"\n")[0]
-    try:
-        given = json.loads(line)
-    except (ValueError, RecursionError):
-        raise BadInput("is damaged: its first line is not JSON") from None
-    if given.get("version") != VERSION:
-        raise BadInput(f"is not of version {VERSION}, which this release reads; update Zyon")
-    try:
-        return _checked(typed.build(_Head, given, lenient=True), data[len(line) + 1 : -4])
-    except BadInput as error:
-        raise BadInput(f"is damaged: {error}") from None
+    return _ENVELOPE.opened(data, _Head, _checked)
 
 
 def _checked(head: _Head, body: bytes) -> Cells:

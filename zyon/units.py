@@ -1,8 +1,7 @@
 """A `.units` file: the cells that `zyon learn` found, and the classifiers that sort them."""
 
-import json
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +19,11 @@ from zyon.abi.sorter import (
 from zyon.cells import Cells, is_cells, parse_cells
 from zyon.dsp.parameters import ChainParameters
 from zyon.dsp.sorter import SorterParameters
+from zyon.envelope import Envelope
 from zyon.errors import BadInput
 
-FORMAT, VERSION = "zyon-units", 1
-MOST_BYTES, MOST_HEAD_BYTES = 16 << 20, 1 << 16
+MOST_BYTES = 16 << 20
+_ENVELOPE = Envelope("units", 1, MOST_BYTES)
 WAVEFORM_FRAMES, WAVEFORM_PEAK = 24, 9
 JUDGEMENTS = ("good", "faint", "rare", "mixed", "confused", "lost")
 VERDICTS = (*JUDGEMENTS, "unjudged")  # The last is for those of a file of sorted spikes.
@@ -141,9 +141,7 @@ class Units:
             *sizes,
             self.numbering,
         )
-        line = json.dumps({"format": FORMAT, "version": VERSION, **asdict(head)})
-        data = b"".join([line.encode(), b"\n", self.table.tobytes(), sorter.classifiers.tobytes()])
-        return data + zlib.crc32(data).to_bytes(4, "little")
+        return _ENVELOPE.sealed(head, self.table, sorter.classifiers)
 
 
 def checksum_of(data: bytes) -> int:
@@ -153,23 +151,7 @@ def checksum_of(data: bytes) -> int:
 
 def parse_units(data: bytes) -> Units:
     """Errors complete "FILE ..."."""
-    line = data[:MOST_HEAD_BYTES].partition(b"\n")[0]
-    try:
-        given = json.loads(line)
-    except (ValueError, RecursionError):
-        given = None
-    if not isinstance(given, dict) or given.get("format") != FORMAT:
-        raise BadInput("is not a file of units; `zyon learn` writes one")
-    if len(data) > MOST_BYTES:
-        raise BadInput(f"is over {MOST_BYTES >> 20} MB, which no file of units is")
-    if given.get("version") != VERSION:
-        raise BadInput(f"is not of version {VERSION}, which this release reads; update Zyon")
-    if zlib.crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
-        raise BadInput("is damaged or cut short: its checksum is wrong; copy it again")
-    try:
-        return _checked(typed.build(_Head, given, lenient=True), data[len(line) + 1 : -4])
-    except BadInput as error:
-        raise BadInput(f"is damaged: {error}") from None
+    return _ENVELOPE.opened(data, _Head, _checked)
 
 
 def _checked(head: _Head, body: bytes) -> Units:

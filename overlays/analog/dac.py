@@ -13,7 +13,7 @@ from zyon.abi.lines import ANALOG_LINES, CODE_BITS, STEP_US
 WRITE_AND_UPDATE = 0x3 << 24
 REFERENCE_ON = 0x8 << 24 | 1
 _ADDRESS_SHIFT, _CODE_SHIFT = 20, 8
-WORD_BITS, BIT_CLOCKS = 32, 4
+WORD_BITS = 32
 # A word for each output, and one for the reference: so a DAC that lost its power comes back.
 SLOTS = ANALOG_LINES + 1
 LEAD_CLOCKS = 8

@@ -48,7 +48,7 @@ class Gates(wiring.Component):
         own = {name for path in [*own_models, BLOCK_RAM] for name in _module_names(path)}
         module = top_module(self._netlist)
         used = cells_of(module).keys() - {"$scopeinfo", "IOBUF"}
-        self.from_yosys, self.left_out = sorted(used - own), sorted(used & own)
+        self.from_yosys = sorted(used - own)
         inputs: list[str | Path] = [self._netlist, Path(__file__), *self.from_yosys]
         self.models = [BLOCK_RAM, toolchain.cached("gates.v", inputs, self._write)]
         flows = {"input": In, "output": Out}

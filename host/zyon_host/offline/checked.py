@@ -10,7 +10,6 @@ from zyon.mapped import in_pieces
 from zyon.protocol.series import SPIKE_LOSSES, UNIT_LOSSES
 from zyon.recording import Recording, open_recording
 from zyon.recording.unseen import frames_in, spans_in, spans_of
-from zyon.spans import Spans, between
 from zyon_host.client.signal_watch import blind_warnings, masked_count, masked_warnings
 from zyon_host.recorded_units import CheckedUnits, unseen_in
 
@@ -55,10 +54,6 @@ class CheckedRecording:
     @property
     def blind_frames(self) -> int:
         return frames_in(self.blind_spans)
-
-    @property
-    def observed_spans(self) -> Spans:
-        return between(self.unseen_spans, self.end_frame)
 
     def _count_spikes(self) -> int:
         """Returns the frame after the last."""

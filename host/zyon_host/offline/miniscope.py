@@ -71,5 +71,6 @@ def draw(recording: Recording, path: Path) -> None:
         traces.vlines(pulses / rate_hz, 0, 1, "#c0392b", alpha=0.4, transform=height, label="pulse")
         traces.legend(loc="upper right")
     traces.set_xlim(recording.first_frame / rate_hz, max(recording.frames, 1) / rate_hz)
-    figure.suptitle(f"{recording.run.routine.name} on the miniscope", parse_math=False)
+    source, platform = Path(str(recording.board.source.get("name"))).name, recording.board.platform
+    figure.suptitle(f"{recording.run.routine.name} on {source} ({platform})", parse_math=False)
     figure.savefig(path, dpi=100)

@@ -183,7 +183,7 @@ def _movie_sections(recording: Recording, facts: dict[str, str]) -> tuple[list[S
     from zyon_host.report.movie import movie_page
 
     page = movie_page(recording.folder, None)
-    facts |= page.facts
+    facts |= {name.lower(): text for name, text in page.facts.items()}
     anew = Note("These are found anew in the recorded pictures, and are not numbered as the run's.")
     first, *others = page.sections
     first = Section(first.title, [*[anew] * bool(recording.run.cells), *first.parts])
