@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from zyon import typed
 from zyon.abi.profile import ArrayProfile
-from zyon.abi.video_registers import LIGHTCRAFTER, VIDEO_MODES, VideoMode
+from zyon.abi.video_registers import LIGHTCRAFTER, VideoMode, video_mode
 from zyon.array_types import Floats
-from zyon.errors import BadInput, unknown_name
+from zyon.errors import BadInput
 
 GREYS = 256
 PIXELS_UM = (0.01, 1000.0)
@@ -30,8 +30,7 @@ class Calibration:
     delay_ms: float = 0.0  # From a flip's entry in the log to its light.
 
     def __post_init__(self) -> None:
-        if self.mode not in VIDEO_MODES:
-            raise unknown_name("video mode", self.mode, VIDEO_MODES)
+        video_mode(self.mode)
         typed.check_range("delay_ms", self.delay_ms, 0, MOST_DELAY_MS)
         vectors = self.corner_um, self.across_um, self.down_um
         if any(vectors):
@@ -41,8 +40,7 @@ class Calibration:
             if not PIXELS_UM[0] <= sides_um[1] <= sides_um[0] <= PIXELS_UM[1]:
                 raise BadInput(
                     f"across_um and down_um make a pixel {sides_um[1]:.3g} by {sides_um[0]:.3g} "
-                    "µm; "
-                    f"each side must be from {PIXELS_UM[0]:g} to {PIXELS_UM[1]:g}"
+                    f"µm; each side must be from {PIXELS_UM[0]:g} to {PIXELS_UM[1]:g}"
                 )
         if self.levels:
             light_of_greys(self.levels)
@@ -107,12 +105,10 @@ class Projection:
     @classmethod
     def of(cls, config: dict[str, Any], profile: ArrayProfile) -> "Projection":
         """From a board's or a recording's configuration, of any release."""
-        mode = (config.get("projector") or {}).get("mode", LIGHTCRAFTER.name)
-        if not isinstance(mode, str) or mode not in VIDEO_MODES:
-            raise unknown_name("video mode", str(mode), VIDEO_MODES)
+        video = video_mode((config.get("projector") or {}).get("mode", LIGHTCRAFTER.name))
         section = config.get("calibration")
         found = typed.build(Calibration, section, "calibration", lenient=True) if section else None
-        return cls(profile, VIDEO_MODES[mode], found)
+        return cls(profile, video, found)
 
     @property
     def delay_ms(self) -> float:

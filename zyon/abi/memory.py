@@ -246,8 +246,7 @@ class Partitions:
             if movie_bytes:
                 raise ValueError(
                     f"a movie of {movie_bytes / MB:.3g} MB does not fit beside this run's rings, "
-                    "in "
-                    f"{self.rings_mb} MB; shorten it, or raise memory.rings_mb"
+                    f"in {self.rings_mb} MB; shorten it, or raise memory.rings_mb"
                 )
             if sorts and not history_frames and not replay_frames:
                 raise ValueError(

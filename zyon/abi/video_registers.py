@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from zyon.abi.schema import Register, RegisterAccess
+from zyon.errors import unknown_name
 
 PIXEL_BYTES = 4
 MAX_IMAGES = 16
@@ -62,6 +63,13 @@ LIGHTCRAFTER = VideoMode("lightcrafter", 30, Axis(608, 24, 56, 72), Axis(684, 3,
 # VESA's, which any monitor takes.
 SVGA = VideoMode("800x600", 25, Axis(800, 40, 128, 88), Axis(600, 1, 4, 23))
 VIDEO_MODES = {each.name: each for each in (LIGHTCRAFTER, SVGA)}
+
+
+def video_mode(name: object) -> VideoMode:
+    if not isinstance(name, str) or name not in VIDEO_MODES:
+        raise unknown_name("video mode", str(name), VIDEO_MODES)
+    return VIDEO_MODES[name]
+
 
 _READ, _WRITE = RegisterAccess.READ, RegisterAccess.WRITE
 

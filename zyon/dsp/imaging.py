@@ -133,8 +133,7 @@ def event_chain(
     if settings != ChainSettings(detector=kept):
         raise BadInput(
             "a miniscope has its own filter and thresholds; leave out `filter` and `field`, and "
-            "all "
-            "of `detector` but masked_channels and blanking_inputs"
+            "all of `detector` but masked_channels and blanking_inputs"
         )
     taps, shift = quantise(rise_taps(profile.rate_hz), profile.fraction_bits)
     field_taps, field_shift = quantise(np.ones(1), profile.fraction_bits)
@@ -155,7 +154,9 @@ def event_chain(
         settle_frames=len(taps) + 1,
         epoch_shift=5,
         window_shift=3,
-        **dict.fromkeys(("alpha_lowest", "alpha_quiet", "alpha_highest"), 0),
+        alpha_lowest=0,
+        alpha_quiet=0,
+        alpha_highest=0,
         alpha_clear=0,
         alpha_margin=0,
         taps=taps,

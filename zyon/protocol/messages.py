@@ -438,9 +438,8 @@ class Start:
     # The start is refused unless the board still has these. See zyon.protocol.checksums.
     chain_crc: int | None = None
     image_crcs: tuple[tuple[int, ...], ...] = ()  # Each is an image's number, and then its own.
-    units_crc: int | None = (
-        None  # Of the units to sort or the cells to measure, which `units` has sent.
-    )
+    # Of the units to sort or the cells to measure, which `units` has sent.
+    units_crc: int | None = None
     low_latency: bool = False  # The board polls its rings as often as it can.
     split_s: float | None = None  # These two are for `record`.
     metadata: dict[str, Any] | None = None

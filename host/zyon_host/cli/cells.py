@@ -41,7 +41,7 @@ def learn_through(board: Board, plan: RunPlan, seconds: float) -> Learnt:
         seen = 0
         with closing(blocks), terminal.progress("watching", frames, profile) as bar:
             for block in blocks:
-                bar.update(min(block.end_frame - block.first_frame, frames - seen))
+                terminal.advance(bar, block.end_frame - block.first_frame)
                 if (seen := seen + block.end_frame - block.first_frame) >= frames:
                     break
         terminal.warn(board.run_warnings())

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from zyon.abi.sorter import MAX_SORTED_CHANNELS
@@ -38,9 +39,7 @@ def listen(board: Board, plan: RunPlan, seconds: float) -> gathering.Gathered:
         blocks = board.follow(past_s=0, field=False, watch=True)
     try:
         with closing(blocks), terminal.progress("listening", frames, board.profile) as bar:
-            return gathering.from_board(
-                board, blocks, frames, lambda count: bar.update(min(count, frames - bar.n))
-            )
+            return gathering.from_board(board, blocks, frames, partial(terminal.advance, bar))
     finally:
         terminal.warn(board.run_warnings())
 

@@ -105,6 +105,12 @@ def progress(label: str, frames: int | None, profile: ArrayProfile) -> "tqdm[Any
     )
 
 
+def advance(bar: "tqdm[Any]", frames: int) -> None:
+    """For a run whose last block may reach past the bar's end."""
+    assert bar.total is not None
+    bar.update(min(frames, bar.total - bar.n))
+
+
 def electrode_progress(label: str, count: int) -> "tqdm[Any]":
     form = "{desc} {percentage:3.0f}% |{bar:24}| {n} of {total} electrodes"
     interval_s = _update_interval_s()

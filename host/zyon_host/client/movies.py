@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from zyon import typed
 from zyon.abi.video_registers import MOST_CELLS
 from zyon.errors import BadInput
 from zyon.extras import require
@@ -24,6 +23,7 @@ from zyon_host.client.pictures import (
     MOST_PIXELS,
     Placement,
     as_picture,
+    check_number,
     greys_of,
     opened_picture,
     shrunk,
@@ -48,9 +48,7 @@ def _refreshes(rate_hz: float | None, projection: Projection) -> int:
     refresh_hz = projection.video.refresh_hz
     if rate_hz is None:
         return 1
-    typed.check_range(
-        "a movie's rate", _number("a movie's rate", rate_hz), 0.001, 1.01 * refresh_hz
-    )
+    check_number("a movie's rate", rate_hz, 0.001, 1.01 * refresh_hz)
     refreshes = max(round(refresh_hz / rate_hz), 1)
     if abs(refresh_hz / refreshes / rate_hz - 1) > 0.01:
         words = f"the movie plays at {refresh_hz / refreshes:.4g} Hz and not {rate_hz:.4g}"
@@ -58,14 +56,8 @@ def _refreshes(rate_hz: float | None, projection: Projection) -> int:
     return refreshes
 
 
-def _number(name: str, value: object) -> float:
-    if isinstance(value, str) or (number := typed.as_number(value)) is None:
-        raise BadInput(f"{name} must be a number, not {value!r}")
-    return number
-
-
 def _share(name: str, value: float) -> float:
-    typed.check_range(name, _number(name, value), 0, 1)
+    check_number(name, value, 0, 1)
     return value
 
 
@@ -162,7 +154,7 @@ def checker_reel(
     check_um: float, projection: Projection, rate_hz: float | None, seed: int, contrast: float
 ) -> Reel:
     """It covers the array, around the mean of its two lights."""
-    typed.check_range("check_um", _number("check_um", check_um), 0.1, 1e5)
+    check_number("check_um", check_um, 0.1, 1e5)
     centre_um, size_um = extent_um(projection.profile)
     columns, rows = np.ceil(size_um / check_um - 1e-9).astype(int).tolist()
     if columns * rows > MOST_CELLS or max(columns, rows) > MOST_SIDE:

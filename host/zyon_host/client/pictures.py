@@ -27,6 +27,12 @@ MOST_PIXELS = 1 << 25
 PICTURE_FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
 
 
+def check_number(name: str, value: object, least: float, most: float) -> None:
+    if isinstance(value, str) or (number := typed.as_number(value)) is None:
+        raise BadInput(f"{name} must be a number, not {value!r}")
+    typed.check_range(name, number, least, most)
+
+
 @dataclass(frozen=True)
 class Placement:
     """Where a picture goes. With no width, it is fitted to the array; its pixels are square."""
@@ -47,9 +53,7 @@ class Placement:
             ("width_um", 1 if self.width_um is None else self.width_um, 1, 1e6),
             ("degrees", self.degrees, -360, 360),
         ):
-            if (number := typed.as_number(value)) is None or isinstance(value, str):
-                raise BadInput(f"{name} must be a number, not {value!r}")
-            typed.check_range(name, number, least, most)
+            check_number(name, value, least, most)
 
     def box_um(self, projection: Projection, columns: int, rows: int) -> tuple[Floats, Floats]:
         """Its centre and its size."""

@@ -21,8 +21,8 @@ T = TypeVar("T")
 Channels = NDArray[np.int64]
 
 NEWEST_S = 0.1
-# A longer list would not fit an observer's request.
 WAIT_S = 0.002
+# A longer list would not fit an observer's request.
 _MOST_LISTED = 4096
 
 

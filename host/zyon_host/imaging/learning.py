@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -11,6 +12,7 @@ from zyon.abi.miniscope import CELL, CELLS, MATCH_BITS, PERCENT_PER_COUNT, STEAD
 from zyon.array_types import Floats, Indices
 from zyon.cells import Cells
 from zyon.dsp.imaging import ImagingProgram, rise_taps
+from zyon.dsp.parameters import MEDIAN_PER_SIGMA
 from zyon.errors import BadInput
 from zyon.miniscope import MiniscopeSettings
 from zyon.sim.overlay.imaging import measure_natively
@@ -23,7 +25,6 @@ TEMPLATE_FRAMES, CLUSTER_RUNS, LEAST_CLUSTER_S = 40, 100, 30.0
 # An event's rise must pass all three. The last keeps out a neighbour's light.
 LEAST_RISE_PERCENT, NOISE_SIGMAS, OWN_PEAK_SHARE = 3.0, 5.0, 0.25
 LEAST_MATCHED_SHARE, DOUBTED_BELOW, RAILED_SHARE = 0.8, 0.9, 0.01
-_MAD_PER_SIGMA = 0.6745
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Learnt:
     offline: Floats
     warnings: list[str]
 
-    @property
+    @cached_property
     def agreement(self) -> Floats:
         """By cell, the correlation of those two."""
         both = np.isfinite(self.online + self.offline)
@@ -93,7 +94,7 @@ def _table(
         _clusters(found, chosen),
     )
     steps = np.abs(np.diff(online[~np.isnan(online[:, 0])], axis=0))
-    table["noise_percent"] = np.median(steps, axis=0) / _MAD_PER_SIGMA / math.sqrt(2)
+    table["noise_percent"] = np.median(steps, axis=0) / MEDIAN_PER_SIGMA / math.sqrt(2)
     table["events_per_min"] = np.bincount(events.cells, minlength=chosen[-1] + 1)[chosen] * 60
     table["events_per_min"] /= events.duration_s
     # Of the online trace, whose scale is its own, and in the frames of the offline one's events.

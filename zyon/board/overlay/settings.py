@@ -8,11 +8,11 @@ from zyon.abi.denoiser_registers import MAX_SHIFT
 from zyon.abi.lines import LINES, MOST_PHASE_DUTY_PERCENT
 from zyon.abi.profile import ArrayProfile
 from zyon.abi.registers import CONTROL_BITS, DUTY_SCALE, REGISTERS
-from zyon.abi.video_registers import LIGHTCRAFTER, VIDEO_MODES, VideoMode
+from zyon.abi.video_registers import LIGHTCRAFTER, VideoMode, video_mode
 from zyon.board.overlay.adapter import AdapterPins
 from zyon.cells import Cells
 from zyon.dsp.parameters import ChainParameters
-from zyon.errors import BadInput, unknown_name
+from zyon.errors import BadInput
 from zyon.light import Calibration, Projection
 from zyon.lines import WIDEST_PHASE_US, Line, Lines, check_timing, numbered
 from zyon.miniscope import MiniscopeSettings
@@ -96,12 +96,11 @@ class ProjectorSettings:
     mode: str = LIGHTCRAFTER.name
 
     def __post_init__(self) -> None:
-        if self.mode not in VIDEO_MODES:
-            raise unknown_name("video mode", self.mode, VIDEO_MODES)
+        video_mode(self.mode)
 
     @property
     def video(self) -> VideoMode:
-        return VIDEO_MODES[self.mode]
+        return video_mode(self.mode)
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ class Recorder:
         source: str | None,
         find_units: Callable[[int], bytes],
         choices: Choices,
-        acquisition: Acquisition | None = None,
+        acquisition: Acquisition,
     ) -> None:
         self.cursor, self.known_routines = cursors.at_start(run.first_frame), 1
         self.sources = {run.routine.id: source}
@@ -69,8 +69,8 @@ class Recorder:
         self._writer: RunWriter | None = None
         self._outcome: RunStatus | None = None
         self._pictures: PictureTaker | None = None
-        self._traces = acquisition.field if acquisition and run.cells else None
-        if acquisition and (scope := acquisition.miniscope):
+        self._traces = acquisition.field if run.cells else None
+        if scope := acquisition.miniscope:
             ring, step = scope.pictures, picture_step(run, CARD_BYTES_PER_S)
             self._pictures = PictureTaker(
                 run, step, ring.picture, lambda: ring.frames().stop, "card"

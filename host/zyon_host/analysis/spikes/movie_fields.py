@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zyon.array_types import Flags, Floats, Indices, Singles
+from zyon_host.analysis.arrays import SD_PER_MAD
 from zyon_host.analysis.spikes.trains import AnyTrains
 
 _AT_ONCE = 1024
@@ -21,7 +22,7 @@ class MovieFields:
     @property
     def z(self) -> Singles:
         """In the spread of each cell's own average, most of which lies outside its field."""
-        spread = 1.4826 * np.median(np.abs(self.values), axis=(1, 2, 3), keepdims=True)
+        spread = SD_PER_MAD * np.median(np.abs(self.values), axis=(1, 2, 3), keepdims=True)
         return np.asarray(self.values / np.where(spread > 0, spread, np.inf), np.float32)
 
 

@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -57,11 +58,7 @@ def _by_answers(board: Board, arguments: argparse.Namespace) -> Fit:
     with terminal.progress("stripes", frames, profile) as bar:
         answers = [
             measuring.Answers.measure(
-                board,
-                axis,
-                patterns,
-                arguments.seed or 0,
-                lambda n: bar.update(min(n, frames - bar.n)),
+                board, axis, patterns, arguments.seed or 0, partial(terminal.advance, bar)
             )
             for axis in range(2)
         ]
@@ -89,8 +86,7 @@ def _by_points(board: Board, path: Path) -> Fit:
     if misses_um.max() > profile.pitch_um:
         raise BadInput(
             f"{path}: no map fits these points, and the best misses one by {misses_um.max():.0f} "
-            "µm; "
-            "check each for a slip"
+            "µm; check each for a slip"
         )
     if fit.error_um is None:
         terminal.warn(["so few points fit any map, so a slip would not show; give 5 or more"])
@@ -146,9 +142,7 @@ def _print(facts: dict[str, Any], calibration: Calibration) -> None:
 def _delays_ms(board: Board, trigger_input: int) -> Floats:
     frames = board.profile.frames(measuring.FLASHES * measuring.FLASH_REFRESHES / 60 + 0.6)
     with terminal.progress("flashes", frames, board.profile) as bar:
-        found = measuring.measure_delay(
-            board, trigger_input, lambda n: bar.update(min(n, frames - bar.n))
-        )
+        found = measuring.measure_delay(board, trigger_input, partial(terminal.advance, bar))
     if np.ptp(found) > 2:
         terminal.warn(
             [
