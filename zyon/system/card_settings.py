@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from zyon.board.driver import rings_for
-from zyon.config import Config, load_config, parse_config
-from zyon.dsp.parameters import derive_parameters
+from zyon.config import Config, chain_for, load_config, parse_config
 from zyon.errors import BadInput
 from zyon.protocol.keys import AllowedKeys
 from zyon.textfile import read_text
@@ -28,7 +27,7 @@ def _check_against_array(config: Config) -> None:
     """What the drivers would refuse only once an overlay had been loaded."""
     try:
         config.registers(config.array)
-        rings_for(derive_parameters(config.chain, config.array), config.memory)
+        rings_for(chain_for(config, config.array), config.memory)
         config.projection(config.array)
     except BadInput as error:
         raise BadInput(f"{FILE_NAME}: {error}") from None
